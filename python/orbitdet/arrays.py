@@ -1,0 +1,29 @@
+"""Array types, and the decorators that compile loops over them."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Integers: TypeAlias = NDArray[np.integer[Any]]
+Booleans: TypeAlias = NDArray[np.bool_]
+Samples: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile on first use, keep the machine code on disk, and let other threads run meanwhile.
+
+    The cache notices edits to the function's own file only. After editing a compiled function that is
+    called from another file, delete the caller's `__pycache__`.
+    """
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+
+
+def vectorised(function: _Function) -> _Function:
+    """Like `compiled`, but free to reorder arithmetic, which loops over samples need for SIMD."""
+    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)(function)
