@@ -1,0 +1,244 @@
+"""Accelerations and their partial derivatives, compiled (Montenbruck and Gill, Satellite Orbits, ch. 3)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, compiled
+from .constants import (
+    ASTRONOMICAL_UNIT_M,
+    EARTH_FLATTENING,
+    EARTH_RADIUS_M,
+    MOON_MU_M3_S2,
+    SOLAR_PRESSURE_PA,
+    SUN_MU_M3_S2,
+    SUN_RADIUS_M,
+)
+from .environment import DENSITY_HEIGHTS_M, SKY_KNOTS_PER_DAY
+
+PARAMETERS = 8  # the state, the drag coefficient and the reflectivity
+
+Triple = tuple[float, float, float]
+
+
+class ForceModel(NamedTuple):
+    """What `accelerate` needs. Its time runs in seconds from the start of the tables' first day."""
+
+    mu_m3_s2: float
+    spin_rad_s: float
+    spin_at_start_rad: float
+    harmonics: Floats  # empty where the Earth is a point mass
+    field_radius_m: float
+    sky: Floats  # empty where no force needs it
+    sun_moon: bool
+    log_density: Floats  # [noon, height, latitude, local time], from the day before; empty without drag
+    drag_coefficient: float
+    radiation_pressure: bool
+    reflectivity: float
+    area_to_mass_m2_kg: float
+
+
+class Workspace(NamedTuple):
+    """Arrays that `accelerate` fills."""
+
+    acceleration_m_s2: Floats  # (3,)
+    partials: Floats  # (3, PARAMETERS)
+    sky: Floats
+    legendre: Floats
+
+
+@compiled
+def workspace(model: ForceModel) -> Workspace:
+    legendre = np.zeros((2, model.harmonics.shape[1] + 1, model.harmonics.shape[2] + 1))
+    return Workspace(np.zeros(3), np.zeros((3, PARAMETERS)), np.zeros(15), legendre)
+
+
+@compiled
+def accelerate(model: ForceModel, time_s: float, state: Floats, work: Workspace) -> None:
+    """Fill in the acceleration and its partials. Of the Earth's field, the partials keep J2 alone."""
+    work.acceleration_m_s2[:] = 0.0
+    work.partials[:] = 0.0
+    position_m = (state[0], state[1], state[2])
+    _attract(model.mu_m3_s2, position_m, work)
+    if len(model.sky) == 0:
+        return
+    _interpolate_sky(model.sky, time_s, work.sky)
+    sun_m = (work.sky[9], work.sky[10], work.sky[11])
+    if model.harmonics.size:
+        _add_harmonics(model, time_s, position_m, work)
+    if model.sun_moon:
+        _add_third_body(SUN_MU_M3_S2, sun_m, position_m, work)
+        _add_third_body(MOON_MU_M3_S2, (work.sky[12], work.sky[13], work.sky[14]), position_m, work)
+    if len(model.log_density):
+        _add_drag(model, time_s, state, sun_m, work)
+    if model.radiation_pressure:
+        from_sun_m = _minus(position_m, sun_m)
+        scale = SOLAR_PRESSURE_PA * model.area_to_mass_m2_kg * ASTRONOMICAL_UNIT_M**2 / _norm(from_sun_m) ** 3
+        scale *= _sunlit_fraction(shadow_depth_rad(position_m, sun_m))
+        for i in range(3):
+            work.partials[i, 7] = scale * from_sun_m[i]
+            work.acceleration_m_s2[i] += model.reflectivity * work.partials[i, 7]
+
+
+@compiled
+def _norm(a: Triple) -> float:
+    return math.sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2])
+
+
+@compiled
+def _minus(a: Triple, b: Triple) -> Triple:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@compiled
+def _interpolate_sky(table: Floats, time_s: float, row: Floats) -> None:
+    place = time_s * SKY_KNOTS_PER_DAY / 86_400
+    k = min(max(int(place), 1), len(table) - 3)
+    x = place - k
+    a, b = -x * (x - 1) * (x - 2) / 6, (x + 1) * (x - 1) * (x - 2) / 2
+    c, d = -(x + 1) * x * (x - 2) / 2, (x + 1) * x * (x - 1) / 6
+    for i in range(len(row)):
+        row[i] = a * table[k - 1, i] + b * table[k, i] + c * table[k + 1, i] + d * table[k + 2, i]
+
+
+@compiled
+def _attract(mu_m3_s2: float, offset_m: Triple, work: Workspace) -> None:
+    distance_m = _norm(offset_m)
+    scale = mu_m3_s2 / distance_m**3
+    tidal = 3 * scale / distance_m**2
+    for i in range(3):
+        work.acceleration_m_s2[i] -= scale * offset_m[i]
+        work.partials[i, i] -= scale
+        for j in range(3):
+            work.partials[i, j] += tidal * offset_m[i] * offset_m[j]
+
+
+@compiled
+def _add_third_body(mu_m3_s2: float, body_m: Triple, position_m: Triple, work: Workspace) -> None:
+    _attract(mu_m3_s2, _minus(position_m, body_m), work)
+    on_earth = mu_m3_s2 / _norm(body_m) ** 3
+    for i in range(3):
+        work.acceleration_m_s2[i] -= on_earth * body_m[i]
+
+
+@compiled
+def _add_harmonics(model: ForceModel, time_s: float, position_m: Triple, work: Workspace) -> None:
+    angle_rad = model.spin_at_start_rad + model.spin_rad_s * time_s
+    cosine, sine, despun = math.cos(angle_rad), math.sin(angle_rad), work.sky
+    x = despun[0] * position_m[0] + despun[3] * position_m[1] + despun[6] * position_m[2]
+    y = despun[1] * position_m[0] + despun[4] * position_m[1] + despun[7] * position_m[2]
+    z = despun[2] * position_m[0] + despun[5] * position_m[1] + despun[8] * position_m[2]
+    ax, ay, az = _field(model, (cosine * x + sine * y, cosine * y - sine * x, z), work.legendre)
+    ax, ay = cosine * ax - sine * ay, cosine * ay + sine * ax
+    distance_m = _norm(position_m)
+    sine_latitude = z / distance_m
+    oblate = 1.5 * model.harmonics[0, 2, 0] * model.mu_m3_s2 * model.field_radius_m**2 / distance_m**5
+    for i in range(3):
+        work.acceleration_m_s2[i] += despun[3 * i] * ax + despun[3 * i + 1] * ay + despun[3 * i + 2] * az
+        work.partials[i, i] += oblate * (1 - 5 * sine_latitude**2)
+        for j in range(3):
+            radial_i, radial_j = position_m[i] / distance_m, position_m[j] / distance_m
+            pole_i, pole_j = despun[3 * i + 2], despun[3 * j + 2]
+            work.partials[i, j] += oblate * (
+                (35 * sine_latitude**2 - 5) * radial_i * radial_j
+                - 10 * sine_latitude * (radial_i * pole_j + pole_i * radial_j)
+                + 2 * pole_i * pole_j
+            )
+
+
+@compiled
+def _field(model: ForceModel, fixed_m: Triple, legendre: Floats) -> Triple:
+    """The acceleration beyond the point mass in Earth-fixed axes, by Cunningham's recursion (1970)."""
+    c, s, v, w = model.harmonics[0], model.harmonics[1], legendre[0], legendre[1]
+    degree, order = c.shape[0] - 1, c.shape[1] - 1
+    scale = model.field_radius_m / _norm(fixed_m) ** 2
+    x, y, z, squared = (
+        fixed_m[0] * scale,
+        fixed_m[1] * scale,
+        fixed_m[2] * scale,
+        model.field_radius_m * scale,
+    )
+    v[0, 0] = math.sqrt(squared)
+    for n in range(1, degree + 2):
+        older = max(n - 2, 0)  # where there is no such row, its factor is zero
+        for m in range(min(n, order + 2)):
+            near, far = (2 * n - 1) * z / (n - m), (n + m - 1) * squared / (n - m)
+            v[n, m] = near * v[n - 1, m] - far * v[older, m]
+            w[n, m] = near * w[n - 1, m] - far * w[older, m]
+        if n <= order + 1:
+            v[n, n] = (2 * n - 1) * (x * v[n - 1, n - 1] - y * w[n - 1, n - 1])
+            w[n, n] = (2 * n - 1) * (x * w[n - 1, n - 1] + y * v[n - 1, n - 1])
+    ax = ay = az = 0.0
+    for n in range(2, degree + 1):
+        ax -= 2 * c[n, 0] * v[n + 1, 1]
+        ay -= 2 * c[n, 0] * w[n + 1, 1]
+        az -= (n + 1) * c[n, 0] * v[n + 1, 0]
+        for m in range(1, min(n, order) + 1):
+            c_nm, s_nm, factor = c[n, m], s[n, m], (n - m + 1) * (n - m + 2)
+            v_down, w_down = factor * v[n + 1, m - 1], factor * w[n + 1, m - 1]
+            ax += c_nm * (v_down - v[n + 1, m + 1]) + s_nm * (w_down - w[n + 1, m + 1])
+            ay += s_nm * (v_down + v[n + 1, m + 1]) - c_nm * (w_down + w[n + 1, m + 1])
+            az -= (n - m + 1) * (c_nm * v[n + 1, m] + s_nm * w[n + 1, m])
+    strength = model.mu_m3_s2 / model.field_radius_m**2
+    return strength * ax / 2, strength * ay / 2, strength * az
+
+
+@compiled
+def _add_drag(model: ForceModel, time_s: float, state: Floats, sun_m: Triple, work: Workspace) -> None:
+    distance_m = _norm((state[0], state[1], state[2]))
+    sine_latitude = state[2] / distance_m
+    height_m = distance_m - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * sine_latitude**2)
+    if not 0 <= height_m < DENSITY_HEIGHTS_M[-1]:
+        return
+    day_fraction = (0.5 + (math.atan2(state[1], state[0]) - math.atan2(sun_m[1], sun_m[0])) / math.tau) % 1.0
+    density_kg_m3, log_slope_per_m = _density(
+        model.log_density, time_s / 86_400 + 0.5, height_m, 0.5 + math.asin(sine_latitude) / math.pi, day_fraction
+    )
+    wind_m_s = (state[3] + model.spin_rad_s * state[1], state[4] - model.spin_rad_s * state[0], state[5])
+    speed_m_s = _norm(wind_m_s)
+    scale = -0.5 * density_kg_m3 * model.area_to_mass_m2_kg * speed_m_s
+    for i in range(3):
+        work.partials[i, 6] = scale * wind_m_s[i]
+        drag_m_s2 = model.drag_coefficient * work.partials[i, 6]
+        work.acceleration_m_s2[i] += drag_m_s2
+        work.partials[i, 3 + i] += model.drag_coefficient * scale
+        for j in range(3):
+            work.partials[i, j] += drag_m_s2 * log_slope_per_m * state[j] / distance_m
+            work.partials[i, 3 + j] += drag_m_s2 * wind_m_s[j] / speed_m_s**2
+
+
+@compiled
+def _density(table: Floats, day: float, height_m: float, northward: float, hour: float) -> tuple[float, float]:
+    """Density, and the slope of its logarithm in height. `northward` and `hour` run from 0 to 1."""
+    days, _, latitudes, hours = table.shape
+    level = 0
+    while DENSITY_HEIGHTS_M[level + 1] <= height_m:
+        level += 1
+    northward, hour = northward * (latitudes - 1), hour * hours
+    i, j, k = min(int(day), days - 2), min(int(northward), latitudes - 2), int(hour)
+    below = above = 0.0
+    for di in range(2):
+        for dj in range(2):
+            for dk in range(2):
+                weight = (1 - abs(day - i - di)) * (1 - abs(northward - j - dj)) * (1 - abs(hour - k - dk))
+                below += weight * table[i + di, level, j + dj, (k + dk) % hours]
+                above += weight * table[i + di, level + 1, j + dj, (k + dk) % hours]
+    slope_per_m = (above - below) / (DENSITY_HEIGHTS_M[level + 1] - DENSITY_HEIGHTS_M[level])
+    return math.exp(below + slope_per_m * (height_m - DENSITY_HEIGHTS_M[level])), slope_per_m
+
+
+@compiled
+def shadow_depth_rad(position_m: Triple, sun_m: Triple) -> float:
+    """How far behind the Earth's limb the centre of the Sun is; negative where it is in view."""
+    to_sun_m, distance_m = _minus(sun_m, position_m), _norm(position_m)
+    toward_earth = -(position_m[0] * to_sun_m[0] + position_m[1] * to_sun_m[1] + position_m[2] * to_sun_m[2])
+    separation_rad = math.acos(min(max(toward_earth / (distance_m * _norm(to_sun_m)), -1.0), 1.0))
+    return math.asin(min(EARTH_RADIUS_M / distance_m, 1.0)) - separation_rad
+
+
+@compiled
+def _sunlit_fraction(depth_rad: float) -> float:
+    # The Earth looks so much larger than the Sun that its limb cuts the disc as a straight line.
+    chord = min(max(depth_rad * ASTRONOMICAL_UNIT_M / SUN_RADIUS_M, -1.0), 1.0)
+    return (math.acos(chord) - chord * math.sqrt(1 - chord * chord)) / math.pi

@@ -1,0 +1,142 @@
+"""Carrying an orbit through time under a choice of forces, from two bodies to the full set."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from ..arrays import Floats
+from ..errors import NoResultError
+from ..settings import NonNegative, Positive, Settings
+from . import environment, integrator
+from .earth import Earth
+from .forces import PARAMETERS, ForceModel
+from .orbit import Orbit
+from .time import DAY_NS, SECOND_NS, format_utc, seconds_between, to_ns
+
+_Degree = Annotated[int, Field(ge=0, le=environment.MAX_GRAVITY_DEGREE, strict=True)]
+
+
+class PropagationError(NoResultError):
+    """The orbit cannot be carried to the time asked for."""
+
+
+class Forces(Settings):
+    """The `[forces]` table. Degree 0 is a point mass; degree 2 with order 0 adds J2 alone."""
+
+    gravity_degree: _Degree = 20
+    gravity_order: _Degree | None = None
+    sun_moon: bool = True
+    drag: bool = True
+    radiation_pressure: bool = True
+
+
+TWO_BODY = Forces(gravity_degree=0, sun_moon=False, drag=False, radiation_pressure=False)
+J2_ONLY = TWO_BODY.replace(gravity_degree=2, gravity_order=0)
+
+
+class Spacecraft(Settings):
+    """The `[spacecraft]` table: a sphere, as far as air and sunlight are concerned."""
+
+    mass_kg: Positive = 100.0
+    area_m2: NonNegative = 1.0
+    drag_coefficient: NonNegative = 2.2
+    reflectivity: NonNegative = 1.3
+
+
+@dataclass(frozen=True, eq=False)
+class Ephemeris:
+    """An integrated orbit that can be read at any instant of its span."""
+
+    epoch_tai_ns: int
+    _times_s: Floats
+    _nodes: Floats
+
+    def states(self, tai_ns: ArrayLike) -> Floats:
+        """States (n, 6) in GCRF."""
+        return self._read(tai_ns)[:, :, 0].copy()
+
+    def states_and_partials(self, tai_ns: ArrayLike) -> tuple[Floats, Floats]:
+        """States (n, 6), and their partials (n, 6, 8) by the epoch state, drag coefficient and reflectivity."""
+        if self._nodes.shape[2] == 3:
+            raise ValueError("propagate with partials=True to read partials")
+        columns = self._read(tai_ns)
+        return columns[:, :, 0].copy(), columns[:, :, 1:]
+
+    def _read(self, tai_ns: ArrayLike) -> Floats:
+        wanted_s = np.atleast_1d(seconds_between(self.epoch_tai_ns, tai_ns))
+        if np.any((wanted_s < self._times_s[0]) | (wanted_s > self._times_s[-1])):
+            raise ValueError("an instant lies outside the span that was propagated")
+        values = integrator.interpolate(self._times_s, self._nodes, wanted_s)
+        return values.reshape(len(wanted_s), 6, self._nodes.shape[2] // 3)
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """A world to propagate in. The default is the real Earth with every force."""
+
+    earth: Earth = field(default_factory=Earth)
+    forces: Forces = field(default_factory=Forces)
+    spacecraft: Spacecraft = field(default_factory=Spacecraft)
+
+    def propagate(self, orbit: Orbit, tai_ns: ArrayLike, partials: bool = False) -> Ephemeris:
+        """The ephemeris over a span that holds the orbit's epoch and all of `tai_ns`, with a second to spare."""
+        epoch_ns, instants = orbit.epoch_tai_ns, np.append(tai_ns, orbit.epoch_tai_ns).astype(np.int64)
+        ends_ns = int(instants.min()) - SECOND_NS, int(instants.max()) + SECOND_NS
+        model, origin_ns = self.force_model(*ends_ns)
+        columns = np.column_stack([orbit.state, np.eye(6, PARAMETERS)] if partials else [orbit.state])
+        first = np.vstack([columns, np.zeros_like(columns[:3])]).astype(float).reshape(3, -1)
+        floor_m = self.earth.radius_m * (1 - self.earth.flattening)
+        legs = []
+        for end_ns in ends_ns:
+            start_s, duration_s = seconds_between(origin_ns, epoch_ns), seconds_between(epoch_ns, end_ns)
+            times_s, nodes = integrator.integrate(model, first, start_s, duration_s, floor_m)
+            if times_s[-1] != duration_s or not np.isfinite(nodes[-1]).all():
+                raise PropagationError(f"the orbit meets the ground at {format_utc(epoch_ns + to_ns(times_s[-1]), 0)}")
+            legs.append((times_s, nodes))
+        times_s, nodes = (np.concatenate([back[:0:-1], ahead]) for back, ahead in zip(*legs, strict=True))
+        return Ephemeris(epoch_ns, times_s, nodes)
+
+    def orbit_at(self, orbit: Orbit, tai_ns: int) -> Orbit:
+        """The same orbit, and its covariance if it has one, stated at another instant."""
+        if orbit.covariance is None:
+            return Orbit(tai_ns, self.propagate(orbit, tai_ns).states(tai_ns)[0])
+        states, partials = self.propagate(orbit, tai_ns, partials=True).states_and_partials(tai_ns)
+        covariance = partials[0, :, :6] @ orbit.covariance @ partials[0, :, :6].T
+        return Orbit(tai_ns, states[0], (covariance + covariance.T) / 2)
+
+    def force_model(self, start_tai_ns: int, stop_tai_ns: int) -> tuple[ForceModel, int]:
+        """The compiled code's view of this world over a span, and the instant from which its time runs."""
+        forces, craft = self.forces, self.spacecraft
+        margin_ns = 2 * DAY_NS // environment.SKY_KNOTS_PER_DAY
+        days = range((start_tai_ns - margin_ns) // DAY_NS, (stop_tai_ns + margin_ns) // DAY_NS + 1)
+        harmonics, field_radius_m = np.empty((2, 0, 0)), self.earth.radius_m
+        sky, log_density = np.empty((0, 15)), np.empty((0, 0, 0, 0))
+        if forces.gravity_degree >= 2:
+            order = forces.gravity_degree if forces.gravity_order is None else forces.gravity_order
+            harmonics, field_radius_m = environment.gravity_field(
+                forces.gravity_degree, min(order, forces.gravity_degree)
+            )
+        if harmonics.size or forces.sun_moon or forces.drag or forces.radiation_pressure:
+            sky = np.concatenate([environment.sky_of_day(self.earth, day) for day in days])
+        if forces.drag:
+            log_density = np.array(
+                [environment.log_density_of_day(day) for day in range(days.start - 1, days.stop + 1)]
+            )
+        model = ForceModel(
+            mu_m3_s2=self.earth.mu_m3_s2,
+            spin_rad_s=self.earth.rotation_rad_s,
+            spin_at_start_rad=self.earth.rotation_rad_s * (days.start * 86_400.0) % (2 * np.pi),
+            harmonics=harmonics,
+            field_radius_m=field_radius_m,
+            sky=sky,
+            sun_moon=forces.sun_moon,
+            log_density=log_density,
+            drag_coefficient=craft.drag_coefficient,
+            radiation_pressure=forces.radiation_pressure,
+            reflectivity=craft.reflectivity,
+            area_to_mass_m2_kg=craft.area_m2 / craft.mass_kg,
+        )
+        return model, days.start * DAY_NS

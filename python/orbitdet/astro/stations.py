@@ -1,0 +1,63 @@
+"""Ground stations, and where they are in GCRF."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..arrays import Floats, Integers
+from ..settings import NonNegative, Number, Positive, Settings
+from .earth import Earth
+
+
+@dataclass(frozen=True)
+class StationTrack:
+    """A station at n instants, in GCRF."""
+
+    position_m: Floats  # (n, 3)
+    spin_rad_s: Floats  # (n, 3), the Earth's angular velocity
+    axes: Floats  # (n, 3, 3), whose rows are east, north and up
+
+    @property
+    def velocity_m_s(self) -> Floats:
+        return np.cross(self.spin_rad_s, self.position_m)
+
+
+class Station(Settings):
+    """One `[[station]]` table: a site, and the noise and bias of what it measures.
+
+    A sigma applies to measurements that carry none of their own. A bias is subtracted from the measurement.
+    """
+
+    name: Annotated[str, Field(min_length=1)]
+    latitude_deg: Annotated[Number, Field(ge=-90, le=90)]
+    longitude_deg: Annotated[Number, Field(ge=-180, le=360)]
+    height_m: Annotated[Number, Field(ge=-500, le=20_000)] = 0.0
+    atmosphere: bool = True
+    vertical_tec_tecu: NonNegative = 0.0
+    range_sigma_m: Positive | None = None
+    range_rate_sigma_m_s: Positive | None = None
+    azimuth_sigma_deg: Positive | None = None
+    elevation_sigma_deg: Positive | None = None
+    frequency_sigma_hz: Positive | None = None
+    range_bias_m: Number = 0.0
+    range_rate_bias_m_s: Number = 0.0
+    azimuth_bias_deg: Number = 0.0
+    elevation_bias_deg: Number = 0.0
+    frequency_bias_hz: Number = 0.0
+    range_rate_sign: Literal[1, -1] = 1
+
+    def track(self, earth: Earth, tai_ns: Integers) -> StationTrack:
+        latitude_rad, longitude_rad = np.radians([self.latitude_deg, self.longitude_deg])
+        east = np.array([-np.sin(longitude_rad), np.cos(longitude_rad), 0.0])
+        up = np.append(np.cos(latitude_rad) * np.array([east[1], -east[0]]), np.sin(latitude_rad))
+        rotation, spin_rad_s = earth.attitude(tai_ns)
+        position_m = rotation @ earth.fixed_position_m(latitude_rad, longitude_rad, self.height_m)
+        return StationTrack(position_m, spin_rad_s, [east, np.cross(up, east), up] @ rotation.swapaxes(1, 2))
+
+
+def direction_enu(azimuth_rad: Floats | float, elevation_rad: Floats | float) -> Floats:
+    """Unit vectors (..., 3) in east, north and up."""
+    level = np.cos(elevation_rad)
+    return np.stack([level * np.sin(azimuth_rad), level * np.cos(azimuth_rad), np.sin(elevation_rad)], axis=-1)
