@@ -1,0 +1,122 @@
+"""Stream records: one JSON object for each ZeroMQ message, and for each line of `detections.jsonl`."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..astro import format_utc, parse_time
+from ..errors import InputError
+from ..observations import Link, Observations, Quantity
+
+RECORD_FORMAT = 1
+MAX_RECORD_BYTES = 1 << 20
+_ROUNDING = 1e-9  # of a correlation, allowed when checking a covariance
+
+Record = dict[str, Any]
+
+
+def new_record(record_type: str, **fields: Any) -> Record:
+    return {"format": RECORD_FORMAT, "type": record_type, **fields}
+
+
+def encode_record(record: Record) -> bytes:
+    return json.dumps(record, allow_nan=False).encode()
+
+
+def decode_record(message: bytes | str) -> Record:
+    """The object in a message, checked as far as its format and type."""
+    if len(message) > MAX_RECORD_BYTES:
+        raise InputError(f"a record is longer than the limit of {MAX_RECORD_BYTES} bytes")
+    try:
+        record = json.loads(message, parse_constant=_refuse_constant)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"a record is not valid JSON: {error}") from None
+    if not isinstance(record, dict) or not isinstance(record.get("type"), str):
+        raise InputError('a record must be a JSON object with a "type"')
+    if record.get("format") != RECORD_FORMAT:
+        raise InputError(f"a record has format {record.get('format')!r:.20}; this version reads {RECORD_FORMAT}")
+    return record
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"{name} is not a finite number")
+
+
+def detection_records(observations: Observations) -> list[Record]:
+    """One record for each instant. The sender adds `seq` and `stream`."""
+    link, records = observations.link, []
+    for row, tai_ns in enumerate(observations.tai_ns):
+        record = new_record("detection", station=link.receiver, time=format_utc(tai_ns))
+        if link.is_bistatic:
+            record["transmitter"] = link.transmitter
+        quantities = [quantity for quantity in Quantity if np.isfinite(observations.column(quantity)[row])]
+        columns = [observations.quantities.index(quantity) for quantity in quantities]
+        units = np.array([quantity.si_per_unit for quantity in quantities])
+        values = observations.values[row, columns] / units
+        record.update(zip((quantity.key for quantity in quantities), values.tolist(), strict=True))
+        if observations.snr_db is not None and np.isfinite(observations.snr_db[row]):
+            record["snr_db"] = float(observations.snr_db[row])
+        if observations.covariance is not None:
+            covariance = observations.covariance[row][np.ix_(columns, columns)] / np.outer(units, units)
+            if np.isfinite(covariance).all():
+                record["covariance"] = covariance.tolist()
+        if link.carrier_hz is not None:
+            record["carrier_hz"] = link.carrier_hz
+        records.append(record)
+    return records
+
+
+def observations_from_record(record: Record) -> Observations:
+    """The measurements in a detection record, checked."""
+    quantities = tuple(quantity for quantity in Quantity if record.get(quantity.key) is not None)
+    if not quantities:
+        raise InputError("a detection holds no measurement")
+    units = np.array([quantity.si_per_unit for quantity in quantities])
+    values = np.array([_number(record, quantity.key) for quantity in quantities]) * units
+    station = transmitter = _text(record, "station")
+    if record.get("transmitter") is not None:
+        transmitter = _text(record, "transmitter")
+    is_downlink = Quantity.FREQUENCY in quantities and transmitter == station
+    carrier_hz = None if record.get("carrier_hz") is None else _number(record, "carrier_hz")
+    if carrier_hz is not None and carrier_hz <= 0:
+        raise InputError("carrier_hz of a detection must be positive")
+    return Observations(
+        Link(station, None if is_downlink else transmitter, carrier_hz=carrier_hz),
+        quantities,
+        np.array([parse_time(_text(record, "time"))]),
+        values[None],
+        None if record.get("covariance") is None else _covariance(record["covariance"], units)[None],
+        None if record.get("snr_db") is None else np.array([_number(record, "snr_db")]),
+    )
+
+
+def _text(record: Record, key: str) -> str:
+    if not isinstance(record.get(key), str):
+        raise InputError(f"a detection needs {key}, as text")
+    return record[key]
+
+
+def _number(record: Record, key: str) -> float:
+    value = record[key]
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+        raise InputError(f"{key} of a detection must be a finite number")
+    return float(value)
+
+
+def _covariance(rows: Any, units: Floats) -> Floats:
+    count = len(units)
+    try:
+        covariance = np.array(rows, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        covariance = np.empty(0)
+    if covariance.shape != (count, count) or not math.isfinite(covariance.sum()):
+        raise InputError(f"covariance of a detection must be {count} x {count} finite numbers")
+    if covariance.diagonal().min() > 0:
+        sigmas = np.sqrt(covariance.diagonal())
+        correlation = covariance / np.outer(sigmas, sigmas)
+        if np.abs(correlation - correlation.T).max() < _ROUNDING and np.linalg.eigvalsh(correlation)[0] > 0:
+            return covariance * np.outer(units, units)
+    raise InputError("covariance of a detection must be symmetric and positive definite")

@@ -1,0 +1,133 @@
+"""The `[radar]`, `[waveform]`, `[source]` and `[[target]]` tables."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from ..astro import Earth, Elements, Orbit, Tle
+from ..astro.time import Instant
+from ..settings import Decibels, FilePath, Interval, Number, Positive, Seed, Settings, Vector
+
+
+def _within(lowest: float, highest: float) -> AfterValidator:
+    def check(interval: tuple[float, float]) -> tuple[float, float]:
+        if not all(lowest <= end <= highest for end in interval):
+            raise ValueError(f"must lie between {lowest:g} and {highest:g}")
+        return interval
+
+    return AfterValidator(check)
+
+
+class RadarSettings(Settings):
+    """The `[radar]` table: the receiver, what it searches, and its link budget."""
+
+    table = "radar"
+
+    station: str | None = None
+    transmitter: str | None = None
+    carrier_hz: Annotated[Number, Field(gt=0, le=1e12)] | None = None
+    sample_rate_hz: Annotated[Number, Field(gt=0, le=1e11)] | None = None
+    dwell_s: Annotated[Number, Field(gt=0, le=3600)] | None = None
+    elements_enu_m: Annotated[tuple[Vector, ...], Field(min_length=1)] = ((0.0, 0.0, 0.0),)
+
+    range_m: Annotated[Interval, _within(0, 1e9)] | None = None
+    range_rate_m_s: Annotated[Interval, _within(-1e5, 1e5)] | None = None
+    acceleration_m_s2: Annotated[Interval, _within(-1e4, 1e4)] | None = None
+    azimuth_deg: Annotated[Interval, _within(-360, 360)] = (0.0, 360.0)
+    elevation_deg: Annotated[Interval, _within(0, 90)] = (0.0, 90.0)
+    false_alarm_rate: Annotated[Number, Field(ge=1e-30, le=0.5)] = 1e-4
+    sweep_dwells: Annotated[int, Field(ge=1, strict=True)] | None = None
+    search_cells: Annotated[Number, Field(ge=1e4)] = 1e9
+
+    power_w: Positive | None = None
+    transmit_gain_db: Decibels = 0.0
+    element_gain_db: Decibels = 0.0
+    system_temperature_k: Positive = 290.0
+    loss_db: Annotated[Decibels, Field(ge=0)] = 0.0
+
+
+class WaveformSettings(Settings):
+    """The `[waveform]` table. With `pulse_s`, the modulation fills only the start of each period."""
+
+    table = "waveform"
+
+    kind: Literal["awpn", "sinusoidal_fm", "linear_fm", "file"] = "awpn"
+    bandwidth_hz: Positive | None = None
+    period_s: Annotated[Number, Field(gt=0, le=3600)] | None = None
+    pulse_s: Positive | None = None
+    path: FilePath | None = None
+    epoch: Instant | None = None
+    seed: Seed = 0
+
+
+class SourceSettings(Settings):
+    """The `[source]` table: where the samples come from."""
+
+    table = "source"
+
+    kind: Literal["simulation", "recording"] = "simulation"
+    path: FilePath | None = None
+    start: Instant | None = None
+    duration_s: Annotated[Number, Field(gt=0, le=366 * 86_400)] | None = None
+    dwell_interval_s: Annotated[Number, Field(gt=0, le=366 * 86_400)] | None = None
+    noise: bool = True
+    seed: Seed = 1
+
+
+_ELEMENT_KEYS = frozenset(
+    {
+        "semi_major_axis_m",
+        "eccentricity",
+        "inclination_deg",
+        "node_deg",
+        "perigee_argument_deg",
+        "true_anomaly_deg",
+    }
+)
+
+
+class Target(Settings):
+    """One `[[target]]` table: a simulated satellite, given by elements, a GCRF state or a TLE.
+
+    `snr_db` fixes its strength after integration over a dwell and the array. Without it, the strength
+    follows from `rcs_m2` and the radar equation.
+    """
+
+    name: str = ""
+    epoch: Instant | None = None
+    semi_major_axis_m: Positive | None = None
+    eccentricity: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    inclination_deg: Annotated[Number, Field(ge=0, le=180)] = 0.0
+    node_deg: Number = 0.0
+    perigee_argument_deg: Number = 0.0
+    true_anomaly_deg: Number = 0.0
+    position_m: Vector | None = None
+    velocity_m_s: Vector | None = None
+    tle: tuple[str, str] | None = None
+    rcs_m2: Positive = 1.0
+    snr_db: Decibels | None = None
+
+    @model_validator(mode="after")
+    def _has_one_orbit(self) -> Self:
+        has_state = self.position_m is not None or self.velocity_m_s is not None
+        has_elements = bool(self.model_fields_set & _ELEMENT_KEYS)
+        if has_elements + has_state + (self.tle is not None) != 1:
+            raise ValueError("needs exactly one of: elements; position_m with velocity_m_s; tle")
+        if has_state and (self.position_m is None or self.velocity_m_s is None):
+            raise ValueError("needs both position_m and velocity_m_s")
+        if has_elements and self.semi_major_axis_m is None:
+            raise ValueError("needs semi_major_axis_m among its elements")
+        if self.tle is not None:
+            Tle.from_lines(*self.tle)
+        return self
+
+    def orbit(self, earth: Earth, start_tai_ns: int) -> Orbit:
+        """The orbit at `epoch`, or without one at the start of the run. A TLE is read there by SGP4."""
+        epoch_ns = start_tai_ns if self.epoch is None else self.epoch
+        if self.tle is not None:
+            return Tle.from_lines(*self.tle).orbit_at(epoch_ns)
+        if self.semi_major_axis_m is None:
+            return Orbit(epoch_ns, np.array([self.position_m, self.velocity_m_s], dtype=float).ravel())
+        angles_rad = np.radians([self.inclination_deg, self.node_deg, self.perigee_argument_deg, self.true_anomaly_deg])
+        return Orbit(epoch_ns, Elements(self.semi_major_axis_m, self.eccentricity, *angles_rad).state(earth.mu_m3_s2))

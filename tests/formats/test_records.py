@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from orbitdet import InputError
+from orbitdet.formats.records import decode_record, detection_records, encode_record, observations_from_record
+from orbitdet.observations import Link
+
+RECORD = {
+    "format": 1,
+    "type": "detection",
+    "station": "A",
+    "transmitter": "B",
+    "time": "2016-12-31T23:59:60.123456789Z",
+    "range_m": 1234567.890123456,
+    "azimuth_deg": 90.0,
+    "snr_db": 21.5,
+    "covariance": [[4.0, 0.0], [0.0, 0.25]],
+}
+
+
+def test_a_record_is_read_in_si_and_written_back_exactly():
+    observations = observations_from_record(decode_record(encode_record(RECORD)))
+    assert observations.link == Link("A", "B")
+    assert observations.values[0] == pytest.approx([RECORD["range_m"], np.pi / 2])
+    assert observations.covariance[0, 1, 1] == pytest.approx(np.radians(0.5) ** 2)
+    assert detection_records(observations) == [RECORD]
+
+
+@pytest.mark.parametrize("message", [b"\xff", b"[]", b'{"format": 2, "type": "x"}', b'{"a": NaN}', b"[" * 10**5])
+def test_a_malformed_message_is_refused(message):
+    with pytest.raises(InputError, match="a record"):
+        decode_record(message)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"range_m": "far"},
+        {"range_m": 10**400},
+        {"station": 3},
+        {"covariance": [[1]]},
+        {"covariance": [[1, 2], [2, 1]]},
+    ],
+)
+def test_a_malformed_detection_names_the_field(change):
+    with pytest.raises(InputError, match=next(iter(change))):
+        observations_from_record(RECORD | change)
