@@ -1,11 +1,13 @@
 """Stream records: one JSON object for each ZeroMQ message, and for each line of `detections.jsonl`."""
 
+import base64
 import json
 import math
 from typing import Any
 
 import numpy as np
 
+from .. import radar
 from ..arrays import Floats
 from ..astro import format_utc, parse_time
 from ..errors import InputError
@@ -14,6 +16,8 @@ from ..observations import Link, Observations, Quantity
 RECORD_FORMAT = 1
 MAX_RECORD_BYTES = 1 << 20
 _ROUNDING = 1e-9  # of a correlation, allowed when checking a covariance
+_MAP_SIDE = 512  # cells; keeps any map well under the size limit of a record
+_MAP_FLOOR_DB = -10.0
 
 Record = dict[str, Any]
 
@@ -23,7 +27,10 @@ def new_record(record_type: str, **fields: Any) -> Record:
 
 
 def encode_record(record: Record) -> bytes:
-    return json.dumps(record, allow_nan=False).encode()
+    try:
+        return json.dumps(record, allow_nan=False).encode()
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"a record cannot be written as JSON: {error}") from None
 
 
 def decode_record(message: bytes | str) -> Record:
@@ -93,16 +100,54 @@ def observations_from_record(record: Record) -> Observations:
     )
 
 
+def map_record(range_doppler: "radar.RangeDopplerMap") -> Record:
+    """A map for display, at one byte a cell. A large one is shrunk by keeping the strongest of neighbours."""
+    snr_db = np.fmax(np.asarray(range_doppler.snr_db, dtype=float), _MAP_FLOOR_DB)
+    axes = []
+    for axis, centres in enumerate((range_doppler.range_rate_m_s, range_doppler.range_m)):
+        starts = np.arange(0, len(centres), math.ceil(len(centres) / _MAP_SIDE))
+        snr_db = np.maximum.reduceat(snr_db, starts, axis=axis)
+        axes.append(np.add.reduceat(np.asarray(centres, dtype=float), starts) / np.diff(starts, append=len(centres)))
+    step_db = max(float(snr_db.max()) - _MAP_FLOOR_DB, 1.0) / 255
+    return new_record(
+        "map",
+        time=format_utc(range_doppler.tai_ns),
+        range_rate_m_s=axes[0].tolist(),
+        range_m=axes[1].tolist(),
+        floor_db=_MAP_FLOOR_DB,
+        step_db=step_db,
+        levels=base64.b64encode(np.rint((snr_db - _MAP_FLOOR_DB) / step_db).astype(np.uint8).tobytes()).decode(),
+    )
+
+
+def map_from_record(record: Record) -> "radar.RangeDopplerMap":
+    """The map in a record, checked."""
+    try:
+        range_m, range_rate_m_s = (np.array(record[key], dtype=float) for key in ("range_m", "range_rate_m_s"))
+        levels = np.frombuffer(base64.b64decode(record["levels"], validate=True), np.uint8)
+        levels = levels.reshape(len(range_rate_m_s), len(range_m))
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise InputError("a map needs range_m, range_rate_m_s, and levels with one byte for each cell") from None
+    if not all(axis.ndim == 1 and axis.size and np.isfinite(axis).all() for axis in (range_m, range_rate_m_s)):
+        raise InputError("the axes of a map must be lists of finite numbers")
+    return radar.RangeDopplerMap(
+        tai_ns=parse_time(_text(record, "time")),
+        range_m=range_m,
+        range_rate_m_s=range_rate_m_s,
+        snr_db=_number(record, "floor_db") + _number(record, "step_db") * levels,
+    )
+
+
 def _text(record: Record, key: str) -> str:
     if not isinstance(record.get(key), str):
-        raise InputError(f"a detection needs {key}, as text")
+        raise InputError(f"a {record.get('type', 'record')} needs {key}, as text")
     return record[key]
 
 
 def _number(record: Record, key: str) -> float:
-    value = record[key]
+    value = record.get(key)
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
-        raise InputError(f"{key} of a detection must be a finite number")
+        raise InputError(f"{key} of a {record.get('type', 'record')} must be a finite number")
     return float(value)
 
 
