@@ -1,0 +1,46 @@
+"""Files of two-line element sets, each with or without a name line above it."""
+
+import re
+from pathlib import Path
+
+from ..astro import Tle
+from ..errors import InputError
+
+_ELEMENT_LINE = re.compile(r"^[ \t]*([12])[ \t]+[A-Z]?\d+[A-Z]?[ \t].{30}", re.MULTILINE | re.IGNORECASE)
+
+
+def has_tles(text: str) -> bool:
+    return _ELEMENT_LINE.search(text) is not None
+
+
+def parse_tles(text: str, path: Path, norad_id: int | None = None) -> list[Tle]:
+    """Every element set, or those of one object, in which case a fault in another's does not matter."""
+    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), start=1) if line.strip()]
+    kinds = [match[1] if (match := _ELEMENT_LINE.match(line)) else None for _, line in lines] + [None]
+    tles = []
+    for i, (number, line) in enumerate(lines):
+        if kinds[i] is None or (norad_id is not None and catalogue_number(line[1:].lstrip()[:5]) != norad_id):
+            continue
+        if kinds[i] == "2" and kinds[i - 1] != "1":
+            raise InputError("TLE line 2 has no line 1 before it", path, number)
+        if kinds[i] == "1":
+            if kinds[i + 1] != "2":
+                raise InputError("TLE line 1 has no line 2 after it", path, number)
+            name = lines[i - 1][1].removeprefix("0 ") if i and kinds[i - 1] is None else ""
+            try:
+                tles.append(Tle.from_lines(line.upper(), lines[i + 1][1].upper(), name))
+            except InputError as error:
+                raise InputError(error.cause, path, lines[i + ("line 2" in error.cause)][0]) from None
+    return tles
+
+
+def catalogue_number(text: str) -> int | None:
+    """The number that starts the text, in digits or Alpha-5, which counts on from A = 10 without I and O."""
+    match = re.match(r"([A-HJ-NP-Z])(\d{4})|\d{1,9}", text.upper(), re.ASCII)
+    if match is None:
+        return None
+    return (
+        int(match[0])
+        if match[1] is None
+        else (10 + "ABCDEFGHJKLMNPQRSTUVWXYZ".index(match[1])) * 10_000 + int(match[2])
+    )

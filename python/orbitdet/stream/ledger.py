@@ -1,0 +1,38 @@
+"""What a listener knows of each stream: which detections came, how far it has got, and how it ended."""
+
+from bisect import bisect_right
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Ledger:
+    """The account of one stream. It grows with the gaps, not with the records."""
+
+    name: str | None  # None for a plain client, which is known by its connection
+    connection: bytes
+    heard_s: float = 0.0  # on the monotonic clock
+    dwells: int = 0
+    total_dwells: int | None = None
+    ended: bool = False
+    error: str | None = None
+    expected: int = 0  # one past the highest `seq` known to have been sent
+    gaps: list[range] = field(default_factory=list)
+
+    @property
+    def first_missing(self) -> int:
+        return self.gaps[0].start if self.gaps else self.expected
+
+    def expect(self, count: int) -> None:
+        """Note that at least `count` detections were sent."""
+        if count > self.expected:
+            self.gaps.append(range(self.expected, count))
+            self.expected = count
+
+    def enter(self, seq: int) -> bool:
+        """Note a detection's number, and say whether it is new."""
+        self.expect(seq + 1)
+        index = bisect_right(self.gaps, seq, key=lambda gap: gap.start) - 1
+        if index < 0 or seq not in (gap := self.gaps[index]):
+            return False
+        self.gaps[index : index + 1] = [part for part in (range(gap.start, seq), range(seq + 1, gap.stop)) if part]
+        return True

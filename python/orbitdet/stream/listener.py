@@ -1,0 +1,145 @@
+"""The receiving end of any number of streams."""
+
+import time
+from collections import Counter
+from typing import TYPE_CHECKING, Self
+
+import zmq
+
+from ..errors import InputError
+from ..formats.records import (
+    MAX_RECORD_BYTES,
+    Record,
+    decode_record,
+    encode_record,
+    map_from_record,
+    new_record,
+    observations_from_record,
+)
+from ..observations import Observations
+from .endpoints import DEFAULT_ENDPOINT, bind
+from .journal import Journal
+from .ledger import Ledger
+
+if TYPE_CHECKING:
+    from ..radar import RangeDopplerMap
+
+_BATCH = 1000  # messages for one write to the journal and one acknowledgement
+_MAX_CAUSES = 10
+_LINGER_MS = 1000  # for the last acknowledgement
+
+
+class Listener:
+    """Binds, checks what arrives, and acknowledges detections once they are in the journal.
+
+    One thread at a time may call it. `endpoint` is the address bound, with its actual port.
+    """
+
+    def __init__(self, endpoint: str = DEFAULT_ENDPOINT, insecure: bool = False) -> None:
+        self.detections = 0
+        self.repeated = 0
+        self.malformed: Counter[str] = Counter()  # by cause
+        self.strongest_map: RangeDopplerMap | None = None
+        self._ledgers: dict[str | bytes, Ledger] = {}
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.ROUTER)
+        self._socket.linger = _LINGER_MS
+        # ZeroMQ drops the connection above this size, unannounced. Below it, a long message can be counted.
+        self._socket.maxmsgsize = 16 * MAX_RECORD_BYTES
+        try:
+            self.endpoint = bind(self._socket, endpoint, insecure)
+        except InputError:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._socket.close()
+        self._context.term()
+
+    @property
+    def streams(self) -> list[Ledger]:
+        return list(self._ledgers.values())
+
+    def receive(self, journal: Journal, timeout_s: float) -> list[Observations] | None:
+        """The new detections among the messages that are waiting, or None if no message comes in time."""
+        if not self._socket.poll(1000 * timeout_s):
+            return None
+        detections, lines, heard = [], [], {}
+        for _ in range(_BATCH):
+            try:
+                connection, *frames = self._socket.recv_multipart(zmq.NOBLOCK)
+            except zmq.Again:
+                break
+            try:
+                record = decode_record(b"".join(frames))
+                ledger = self._ledger_of(record, connection)
+                heard[ledger.name] = ledger
+                if record["type"] != "detection":
+                    self._note(record, ledger)
+                elif (seq := _count(record, "seq")) is not None and not ledger.enter(seq):
+                    self.repeated += 1
+                else:
+                    detection, line = observations_from_record(record), encode_record(record)
+                    detections.append(detection)
+                    lines.append(line)
+            except InputError as error:
+                is_listed = error.cause in self.malformed or len(self.malformed) < _MAX_CAUSES
+                self.malformed[error.cause if is_listed else "other causes"] += 1
+        journal.append(lines)
+        self.detections += len(lines)
+        # A plain client gets no reply: one that reaches a closed socket can reset the connection under its data.
+        for ledger in heard.values():
+            if ledger.name is not None:
+                reply = new_record("ack", stream=ledger.name, next=ledger.first_missing, ended=ledger.ended)
+                self._socket.send_multipart([ledger.connection, encode_record(reply)])
+        return detections
+
+    def faults(self) -> list[str]:
+        """What was skipped or never came, in words."""
+        faults = [f"skipped {count} malformed message(s): {cause}" for cause, count in self.malformed.items()]
+        if self.repeated:
+            faults.append(f"skipped {self.repeated} detection(s) whose seq had already come")
+        for gaps in (ledger.gaps for ledger in self.streams if ledger.gaps):
+            spans = [str(gap.start) if len(gap) == 1 else f"{gap.start} to {gap[-1]}" for gap in gaps[:5]]
+            listed = ", ".join(spans) + (", ..." if len(gaps) > len(spans) else "")
+            faults.append(f"a stream has gaps: {sum(map(len, gaps))} detection(s) never came (seq {listed})")
+        return faults
+
+    def _ledger_of(self, record: Record, connection: bytes) -> Ledger:
+        name = record.get("stream")
+        if name is not None and not (isinstance(name, str) and 0 < len(name) <= 128):
+            raise InputError("stream of a record must be text of 1 to 128 characters")
+        ledger = self._ledgers.setdefault(name or connection, Ledger(name, connection))
+        ledger.connection, ledger.heard_s = connection, time.monotonic()
+        return ledger
+
+    def _note(self, record: Record, ledger: Ledger) -> None:
+        if record["type"] == "map":
+            new = map_from_record(record)
+            if self.strongest_map is None or new.snr_db.max() > self.strongest_map.snr_db.max():
+                self.strongest_map = new
+        elif record["type"] == "progress":
+            ledger.dwells, ledger.total_dwells = _count(record, "dwells") or 0, _count(record, "total")
+        elif record["type"] == "end":
+            ledger.expect(_count(record, "sent") or 0)
+            ledger.dwells = _count(record, "dwells") or ledger.dwells
+            ledger.error = None if record.get("error") is None else str(record["error"])
+            ledger.ended = True
+            # A plain client that replays a journal sends stream ids that its own end record lacks.
+            for other in self.streams:
+                other.ended |= ledger.name is None and other.connection == ledger.connection
+        else:
+            raise InputError(f"a record has the unknown type {record['type']!r:.40}")
+
+
+def _count(record: Record, key: str) -> int | None:
+    value = record.get(key)
+    if value is not None and (type(value) is not int or not 0 <= value < 2**53):
+        raise InputError(f"{key} of a record must be a whole number, 0 or more")
+    return value
