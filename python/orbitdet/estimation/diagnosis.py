@@ -1,0 +1,79 @@
+"""Reasons not to trust a fit, in plain words."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from ..astro import Earth, Elements, Orbit
+from .correction import Correction
+from .fit import Residuals
+from .settings import EstimatorSettings
+
+MIN_INSTANTS = 3
+_MIN_SPARE = 3  # measurements beyond the six unknowns, without which a wrong fit would not show
+_PRIOR_CHANCE = 1e-5
+_FEW = 3  # rejections that say nothing about a quantity, however few its measurements
+
+
+def misfits(correction: Correction, settings: EstimatorSettings) -> list[str]:
+    """The ways in which the orbit fails to explain the measurements."""
+    problems, residuals = [], correction.residuals
+    if not correction.converged:
+        problems.append(
+            f"the fit did not converge (estimator.max_iterations is {settings.max_iterations}): the arc may be "
+            "too short, the starting orbit too far off, or the measurements not of one satellite"
+        )
+    for part in residuals:
+        problems += _misfits_of_link(part, settings)
+    if correction.prior is not None:
+        shift = correction.orbit.state - correction.prior.state
+        if shift @ np.linalg.solve(np.asarray(correction.prior.covariance), shift) > chdtri(6, _PRIOR_CHANCE):
+            problems.append(
+                f"the measurements disagree with the initial orbit, by {np.linalg.norm(shift[:3]) / 1e3:.1f} km and "
+                f"{np.linalg.norm(shift[3:]):.1f} m/s: check that it is this satellite's, or raise "
+                "estimator.prior_position_sigma_m and estimator.prior_velocity_sigma_m_s"
+            )
+    return problems
+
+
+def _misfits_of_link(part: Residuals, settings: EstimatorSettings) -> list[str]:
+    problems = []
+    for column, quantity in enumerate(part.observations.quantities):
+        name = f"{quantity.stem.replace('_', ' ')} from {part.observations.link.receiver}"
+        rejected, count = part.rejected[:, column].sum(), np.isfinite(part.values[:, column]).sum()
+        if part.noise_scale[column] > settings.max_residual_ratio:
+            problems.append(
+                f"residuals in {name} are {part.noise_scale[column]:,.1f} times the stated noise: "
+                "check its sigma, bias and sign, the station's position and the clock"
+            )
+        if rejected > max(settings.max_rejected_fraction * count, _FEW):
+            problems.append(f"{rejected} of {count} measurements of {name} do not fit the orbit and were rejected")
+    return problems
+
+
+def weaknesses(correction: Correction, settings: EstimatorSettings, earth: Earth) -> list[str]:
+    """The ways in which an orbit that may well explain the measurements is of no use."""
+    orbit, residuals = correction.orbit, correction.residuals
+    used = sum(int(part.used.sum()) for part in residuals)
+    rejected = sum(int(part.rejected.sum()) for part in residuals)
+    # A rejection uses up a spare measurement too, because the fit could choose what to drop.
+    if used - rejected + (0 if correction.prior is None else 6) < 6 + _MIN_SPARE:
+        return [f"too little data: {used} measurements were used and {rejected} rejected, too few to check an orbit"]
+    if not (
+        orbit.position_sigma_m <= settings.max_position_sigma_m
+        and orbit.velocity_sigma_m_s <= settings.max_velocity_sigma_m_s
+    ):
+        return [
+            f"the orbit is unobservable from these data: it is uncertain by {orbit.position_sigma_m / 1e3:,.1f} km "
+            f"and {orbit.velocity_sigma_m_s:,.0f} m/s. It needs a longer arc, another station, or --initial"
+        ]
+    return _impossibilities(orbit, earth)
+
+
+def _impossibilities(orbit: Orbit, earth: Earth) -> list[str]:
+    elements = Elements.from_state(orbit.state, earth.mu_m3_s2)
+    if elements.eccentricity >= 1:
+        return [f"the fitted path escapes the Earth (eccentricity {elements.eccentricity:.3f}), so it is no orbit"]
+    depth_m = earth.radius_m * (1 - earth.flattening) - elements.perigee_radius_m
+    if depth_m > 0:
+        return [f"the orbit passes inside the Earth: its perigee is {depth_m / 1e3:,.0f} km underground"]
+    return []

@@ -1,0 +1,70 @@
+"""Gauss-Newton steps for whitened residuals, with step control that follows curved valleys."""
+
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from ..arrays import Floats
+
+_SMALLEST_SINGULAR_RATIO = 1e-12
+_FRACTIONS = 0.3 ** np.arange(7)
+_CORRECTIONS = 4
+
+_Point = TypeVar("_Point")
+
+
+class Linearised:
+    """Whitened residuals (k,) and the partials (k, p) of their predictions, factored without normal equations."""
+
+    def __init__(self, residuals: Floats, partials: Floats) -> None:
+        self.residuals, self.partials = residuals, partials
+        self.cost = float(residuals @ residuals)
+        lengths = np.linalg.norm(partials, axis=0)
+        lengths[lengths == 0] = 1.0
+        self._basis, singular, directions = np.linalg.svd(partials / lengths, full_matrices=False)
+        floor = _SMALLEST_SINGULAR_RATIO * max(singular[0], 1.0)
+        self._basis[:, singular < floor] = 0.0
+        # A square root of the covariance. An unobserved direction gets a vast sigma, and no step.
+        self.root = directions.T / np.maximum(singular, floor) / lengths[:, None]
+
+    def solve(self, residuals: Floats) -> Floats:
+        """The change of parameters that best accounts for some residuals."""
+        return self.root @ (self._basis.T @ residuals)
+
+    @property
+    def step_sigmas(self) -> float:
+        """The length of the Gauss-Newton step, measured by the covariance."""
+        return float(np.linalg.norm(self._basis.T @ self.residuals))
+
+
+class Descent(Generic[_Point]):
+    """The best parameters so far. `evaluate` runs the model, and gives None where it cannot."""
+
+    def __init__(self, evaluate: Callable[[Floats], _Point | None], parameters: Floats, point: _Point) -> None:
+        self.evaluate, self.parameters, self.point = evaluate, parameters, point
+
+    def step(self, weigh: Callable[[_Point], Linearised], here: Linearised) -> bool:
+        """Move downhill from `here`, which is the present point as weighed. False if no move lowers the cost.
+
+        Precise ranges with coarse angles make a narrow, bent valley, which a straight step leaves at once.
+        So a failed step is first steered back to the residuals that it promised, much like Transtrum and
+        Sethna's geodesic acceleration, and only then shortened.
+        """
+        full_step = here.solve(here.residuals)
+        for fraction in _FRACTIONS:
+            parameters = self.parameters + fraction * full_step
+            promised = here.residuals - fraction * (here.partials @ full_step)
+            enough, last_cost = here.cost - 0.1 * (here.cost - promised @ promised), np.inf
+            for _ in range(1 + _CORRECTIONS):
+                point = self.evaluate(parameters)
+                if point is None:
+                    break
+                there = weigh(point)
+                if there.cost < enough:
+                    self.parameters, self.point = parameters, point
+                    return True
+                if there.cost > last_cost:
+                    break
+                parameters, last_cost = parameters + there.solve(there.residuals - promised), there.cost
+        return False

@@ -1,0 +1,94 @@
+"""`result.json`: the orbits of a run, and any reasons not to trust them."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..astro import Orbit, format_utc, parse_time
+from ..errors import InputError, warn
+from ..estimation import Fit
+from ..tracking import Solution
+from .text import read_text, write_text
+
+RESULT_FORMAT = 1
+_MAX_BYTES = 64 << 20
+
+
+def write_result(path: Path, solution: Solution) -> None:
+    result = {
+        "format": RESULT_FORMAT,
+        "orbits": [_entry(fit) for fit in solution.fits],
+        "problems": solution.problems,
+        "notes": solution.notes,
+        "unassociated": solution.unassociated,
+    }
+    write_text(path, json.dumps(result, indent=1, allow_nan=False) + "\n")
+
+
+def _entry(fit: Fit) -> dict[str, Any]:
+    entry = {
+        **_orbit_fields(fit.orbit),
+        "used": fit.used,
+        "rejected": fit.rejected,
+        "residual_rms": {quantity.key: rms / quantity.si_per_unit for quantity, rms in fit.residual_rms.items()},
+        "manoeuvres": [],
+        "trustworthy": fit.trustworthy,
+        "problems": fit.problems,
+    }
+    return entry if fit.prior is None else {**entry, "prior": _orbit_fields(fit.prior)}
+
+
+def _orbit_fields(orbit: Orbit) -> dict[str, Any]:
+    return {
+        "epoch": format_utc(orbit.epoch_tai_ns),
+        "frame": "GCRF",
+        "position_m": orbit.position_m.tolist(),
+        "velocity_m_s": orbit.velocity_m_s.tolist(),
+        "covariance": None if orbit.covariance is None else orbit.covariance.tolist(),
+    }
+
+
+def read_result(path: Path) -> list[Orbit]:
+    """The orbits in a result. One that is marked as untrustworthy earns a warning."""
+    text = read_text(path, _MAX_BYTES)
+    try:
+        result = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        cause = f"is not valid JSON: {getattr(error, 'msg', error)}"
+        raise InputError(cause, path, getattr(error, "lineno", None)) from None
+    if not isinstance(result, dict) or not isinstance(result.get("orbits"), list):
+        raise InputError('is not a result: it has no list of "orbits"', path)
+    if result.get("format") != RESULT_FORMAT:
+        raise InputError(f"has format {result.get('format')!r:.20}; this version reads {RESULT_FORMAT}", path)
+    orbits = []
+    for number, entry in enumerate(result["orbits"], start=1):
+        try:
+            orbits.append(_orbit(entry))
+        except InputError as error:
+            raise InputError(f"orbit {number}: {error.cause}", path) from None
+        if entry.get("trustworthy") is False:
+            warn(f"orbit {number} is marked as not trustworthy", path)
+    return orbits
+
+
+def _orbit(entry: Any) -> Orbit:
+    if not isinstance(entry, dict) or not isinstance(entry.get("epoch"), str):
+        raise InputError("epoch is missing, or is not text")
+    if entry.get("frame") != "GCRF":
+        raise InputError(f"frame must be GCRF, not {entry.get('frame')!r:.20}")
+    state = np.concatenate([_numbers(entry, key, (3,)) for key in ("position_m", "velocity_m_s")])
+    covariance = None if entry.get("covariance") is None else _numbers(entry, "covariance", (6, 6))
+    return Orbit(parse_time(entry["epoch"]), state, covariance)
+
+
+def _numbers(entry: dict[str, Any], key: str, shape: tuple[int, ...]) -> Floats:
+    try:
+        numbers = np.array(entry.get(key), dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        numbers = np.empty(0)
+    if numbers.shape != shape or not np.isfinite(numbers).all():
+        raise InputError(f"{key} must be {' x '.join(map(str, shape))} finite numbers")
+    return numbers

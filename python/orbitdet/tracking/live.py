@@ -1,0 +1,64 @@
+"""A track between batch fits, kept current by a Kalman filter."""
+
+import numpy as np
+
+from ..astro import Orbit
+from ..astro.propagation import PropagationError
+from ..errors import NoResultError
+from ..estimation.arc import Series, times, whitener
+from ..estimation.least_squares import Linearised
+from ..observations import Observations
+from .track import Track
+
+_REFIT_GROWTH = 0.5  # refitting at each such growth costs a constant amount for each detection
+
+
+class LiveTrack:
+    """The filter's state stays at the epoch of the last batch fit, so late detections are like any others."""
+
+    def __init__(self, track: Track) -> None:
+        self._restart(track)
+
+    def _restart(self, track: Track) -> None:
+        self.track, self.orbit = track, track.estimate.orbit
+        self.last_tai_ns = int(track.estimate.arc.instants_tai_ns[-1])
+        self.recent: list[Observations] = []
+        self._until_refit = _REFIT_GROWTH * len(track)
+
+    def update(self, detections: Observations) -> None:
+        """Take in detections that passed the gate."""
+        self.recent.append(detections)
+        self.last_tai_ns = max(self.last_tai_ns, int(detections.tai_ns.max()))
+        self._until_refit -= len(detections)
+        if self._until_refit <= 0 and self._refit():
+            return
+        series = Series(detections, self.track.context.network)
+        compared, _ = self.track.predict(series, self.orbit)
+        # In square-root form, with the state in units of its own sigmas, so the covariance stays positive.
+        root, whiten = (
+            np.linalg.cholesky(np.asarray(self.orbit.covariance)),
+            whitener(self.track.noise(series), series.present),
+        )
+        system = Linearised(
+            np.append(times(whiten, compared.residuals), np.zeros(6)),
+            np.vstack([(whiten @ compared.partials).reshape(-1, 6) @ root, np.eye(6)]),
+        )
+        state, root = self.orbit.state + root @ system.solve(system.residuals), root @ system.root
+        self.orbit = Orbit(self.orbit.epoch_tai_ns, state, root @ root.T)
+
+    def _refit(self) -> bool:
+        self._until_refit = _REFIT_GROWTH * (len(self.track) + sum(map(len, self.recent)))
+        try:
+            track = Track(self.track.context, [*self.track.detections, *self.recent], self.track)
+        except NoResultError:
+            return False
+        if track.is_confirmed:
+            self._restart(track)
+        return track.is_confirmed
+
+    def current(self) -> Orbit:
+        """The estimate at the latest detection."""
+        try:
+            return self.track.context.dynamics.orbit_at(self.orbit, self.last_tai_ns)
+        except PropagationError:
+            return self.orbit

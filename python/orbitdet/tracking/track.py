@@ -1,0 +1,111 @@
+"""One target's detections and the orbit through them, and the tests of whether others belong to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, chdtri
+
+from ..arrays import Booleans, Floats, Integers
+from ..astro import Dynamics, Orbit
+from ..astro.propagation import PropagationError
+from ..errors import NoResultError
+from ..estimation import EstimatorSettings
+from ..estimation.arc import Arc, Comparison, Series, diagonals, masked, times
+from ..estimation.batch import Estimate
+from ..observations import Link, Network, Observations, merge
+
+_WIDEST_GATE = 100.0  # in measurement sigmas; a vaguer prediction would gather false alarms one by one
+
+
+@dataclass(frozen=True)
+class Context:
+    """What every fit of a run has in common."""
+
+    network: Network
+    dynamics: Dynamics
+    settings: EstimatorSettings
+    initial: Orbit | None
+
+
+class Track:
+    """Detections, as they were received, and their batch fit. Raises NoResultError if they give no orbit."""
+
+    def __init__(self, context: Context, detections: Sequence[Observations], earlier: "Track | None" = None) -> None:
+        self.context, self.detections = context, merge(detections)
+        arc = Arc(self.detections, context.network)
+        if earlier is None or earlier.estimate.prior is not None:
+            self.estimate = Estimate.of(arc, context.dynamics, context.settings, context.initial)
+        else:
+            self.estimate = Estimate(arc, context.dynamics, context.settings, earlier.estimate.orbit)
+
+    def __len__(self) -> int:
+        return sum(map(len, self.detections))
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether enough detections fit one orbit in every respect for chance to be ruled out."""
+        clean = sum(int((~part.rejected.any(axis=1)).sum()) for part in self.estimate.residuals)
+        return self.estimate.explains_data and clean >= self.context.settings.min_detections
+
+    def strays(self) -> list[Booleans]:
+        """For each link, the detections of which half or more was rejected: they are of something else."""
+        return [part.rejected.sum(axis=1) >= part.used.sum(axis=1) for part in self.estimate.residuals]
+
+    def dwells_tai_ns(self, link: Link) -> Integers:
+        return next((part.tai_ns for part in self.detections if part.link == link), np.empty(0, np.int64))
+
+    def noise(self, series: Series) -> Floats:
+        """The covariances of some measurements, widened as far as the fit found necessary on their link."""
+        scales = {
+            quantity: scale
+            for part in self.estimate.residuals
+            if part.observations.link == series.observations.link
+            for quantity, scale in zip(part.observations.quantities, part.noise_scale, strict=True)
+        }
+        widening = np.array([scales.get(quantity, 1.0) ** 2 - 1 for quantity in series.observations.quantities])
+        return series.covariance + series.sigmas[:, None, :] ** 2 * np.diag(widening)
+
+    def distances(self, series: Series, orbit: Orbit) -> Floats:
+        """The squared Mahalanobis distance (n,) of each detection from an orbit; infinite outside the gate."""
+        try:
+            compared, spread = self.predict(series, orbit)
+        except PropagationError:
+            return np.full(len(series.observations), np.inf)
+        noise = self.noise(series)
+        sharp = np.all(diagonals(spread) <= _WIDEST_GATE**2 * diagonals(noise), axis=1) & series.present.any(axis=1)
+        information = np.linalg.inv(masked(noise + spread, series.present & sharp[:, None]))
+        distances = np.sum(compared.residuals * times(information, compared.residuals), axis=1)
+        gate = chdtri(series.present.sum(axis=1), chdtrc(1, self.context.settings.gate_sigma**2))
+        return np.where(sharp & (distances < gate), distances, np.inf)
+
+    def predict(self, series: Series, orbit: Orbit) -> tuple[Comparison, Floats]:
+        """How some measurements compare with an orbit, and the covariances (n, m, m) of its predictions."""
+        compared = series.compare(self.context.dynamics.propagate(orbit, series.observations.tai_ns, partials=True))
+        return compared, compared.partials @ np.asarray(orbit.covariance) @ compared.partials.swapaxes(1, 2)
+
+    def joined(self, tracklet: Observations) -> "Track | None":
+        """This track with a tracklet added, if one orbit fits both. It may lie far beyond the sharp gate."""
+        if np.isin(tracklet.tai_ns, self.dwells_tai_ns(tracklet.link)).any():
+            return None
+        series = Series(tracklet, self.context.network)
+        try:
+            compared, spread = self.predict(series, self.estimate.orbit)
+            # Far from the arc only the sigmas of a linear prediction hold, not its correlations.
+            misses = np.abs(compared.residuals) / np.sqrt(diagonals(self.noise(series) + spread))
+            if np.median(misses.max(axis=1)) > self.context.settings.gate_sigma:
+                return None
+            both = Track(self.context, [*self.detections, tracklet], self)
+        except NoResultError:
+            return None
+        lost = sum(int(strays.sum()) for strays in both.strays())
+        allowed = self.context.settings.max_rejected_fraction * min(len(tracklet), len(self))
+        spoilt = both.estimate.problems and not self.estimate.problems
+        return both if both.is_confirmed and lost <= allowed and not spoilt else None
+
+
+def nearest_in_each_dwell(distances: Floats, tai_ns: Integers) -> Integers:
+    """The rows of the nearest detection within the gate at each instant: a target gives one echo in a dwell."""
+    rows = np.flatnonzero(np.isfinite(distances))
+    rows = rows[np.argsort(distances[rows], kind="stable")]
+    return rows[np.unique(tai_ns[rows], return_index=True)[1]]
