@@ -1,0 +1,26 @@
+"""Waveforms, arrays, echoes, the matched filter, the peak search and the link budget."""
+
+from .channel import EchoChannel
+from .dwells import Dwell, DwellPlan
+from .maps import RangeDopplerMap, range_doppler_map
+from .matched_filter import MatchedFilter
+from .peak_search import PeakSearch
+from .radar import Candidate, Radar
+from .settings import RadarSettings, Target, WaveformSettings
+from .waveforms import Waveform
+
+__all__ = [
+    "Candidate",
+    "Dwell",
+    "DwellPlan",
+    "EchoChannel",
+    "MatchedFilter",
+    "PeakSearch",
+    "Radar",
+    "RadarSettings",
+    "RangeDopplerMap",
+    "Target",
+    "Waveform",
+    "WaveformSettings",
+    "range_doppler_map",
+]

@@ -1,0 +1,178 @@
+"""An antenna array of any shape: its beams, and the direction of arrival with its information."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Samples
+from ..astro.stations import direction_enu
+
+_BEAM_STEP_RAD = 0.8  # of RMS phase across the array, which costs 0.5 dB on average
+_FLAT_RAD = 0.02  # an array with less RMS phase than this along an axis has no extent there
+_RIVAL_POWER = 0.7  # a beam this close to the best may hide the higher peak
+_UP = np.array([0.0, 0.0, 1.0])
+
+
+class Arrival(NamedTuple):
+    """The plane wave that best explains one amplitude for each element."""
+
+    direction: Floats
+    power: float  # of the amplitudes along its unit steering vector
+    is_unique: bool  # false where another direction in view gives the same phases
+
+
+class AntennaArray:
+    """Elements at offsets in east, north and up, and the part of the sky that they search."""
+
+    def __init__(
+        self,
+        elements_enu_m: Floats,
+        wavelength_m: float,
+        azimuth_rad: tuple[float, float] = (0.0, math.tau),
+        elevation_rad: tuple[float, float] = (0.0, math.pi / 2),
+    ) -> None:
+        self.positions_rad = math.tau / wavelength_m * np.asarray(elements_enu_m, dtype=float)
+        self.azimuth_rad, self.elevation_rad = azimuth_rad, elevation_rad
+        self._centred_rad = self.positions_rad - self.positions_rad.mean(axis=0)
+        self._spread = self._centred_rad.T @ self._centred_rad / len(self)
+        variances, self._axes = np.linalg.eigh(self._spread)
+        self.dimensions = int(np.sum(variances > _FLAT_RAD**2))
+
+    def __len__(self) -> int:
+        return len(self.positions_rad)
+
+    def steering(self, direction: Floats) -> Samples:
+        """The factor (..., elements) by which each element sees a wave from unit vectors (..., 3)."""
+        return np.exp(1j * (direction @ self.positions_rad.T)).astype(np.complex64)
+
+    def beamform(self, samples: Samples, direction: Floats) -> Samples:
+        """One channel from samples (n, elements), with the noise power of one element."""
+        if len(self) == 1:
+            return samples[:, 0]
+        return samples @ (self.steering(direction).conj() / np.float32(math.sqrt(len(self))))
+
+    @cached_property
+    def _rings(self) -> list[tuple[float, int]]:
+        """The elevations of the beams, and how many lie at each."""
+        level, vertical = math.sqrt(np.linalg.eigvalsh(self._spread[:2, :2])[1]), math.sqrt(self._spread[2, 2])
+        span_rad = min(self.azimuth_rad[1] - self.azimuth_rad[0], math.tau)
+        lowest, highest = self.elevation_rad
+        fine_rad = np.linspace(lowest, highest, 2001)
+        steps = np.cumsum(np.hypot(level * np.sin(fine_rad), vertical * np.cos(fine_rad)) + 1e-9)
+        steps *= (highest - lowest + 1e-9) / len(fine_rad) / _BEAM_STEP_RAD
+        count = min(math.ceil(steps[-1]) + 1, 1 << 16)
+        elevations_rad = np.interp((np.arange(count) + 0.5) / count * steps[-1], steps, fine_rad)
+        return [(ring, math.ceil(span_rad * level * math.cos(ring) / _BEAM_STEP_RAD) + 1) for ring in elevations_rad]
+
+    @property
+    def beam_count(self) -> int:
+        if self.dimensions >= 2:
+            return sum(count for _, count in self._rings)
+        return 1 + self.dimensions * math.ceil(2 * math.sqrt(np.trace(self._spread)) / _BEAM_STEP_RAD)
+
+    @cached_property
+    def beams(self) -> Floats:
+        """Directions (beams, 3) that cover the field of view. For a line, one stands for its whole cone."""
+        if self.dimensions == 0:
+            return _UP[None]
+        if self.dimensions == 1:
+            cosines = (2 * np.arange(self.beam_count) + 1) / self.beam_count - 1
+            return np.outer(cosines, self._axes[:, 2]) + np.outer(np.sqrt(1 - cosines**2), self._axes[:, 0])
+        first_rad, span_rad = self.azimuth_rad[0], min(self.azimuth_rad[1] - self.azimuth_rad[0], math.tau)
+        return np.concatenate(
+            [
+                direction_enu(first_rad + (np.arange(count) + 0.5) / count * span_rad, np.full(count, ring))
+                for ring, count in self._rings
+            ]
+        )
+
+    @cached_property
+    def _beam_weights(self) -> Samples:
+        return np.ascontiguousarray(self.steering(self.beams).conj().T / np.float32(math.sqrt(len(self))))
+
+    def beam_powers(self, amplitudes: Samples) -> Floats:
+        """The power (..., beams) in each beam, from amplitudes (..., elements)."""
+        return np.abs(amplitudes @ self._beam_weights) ** 2
+
+    def independent_beams(self, threshold: float) -> float:
+        """How many times as often noise passes a threshold in some direction as in a given one."""
+        crossings = math.sqrt(threshold / math.pi)
+        if self.dimensions < 2:
+            return 1 + 2 * self.dimensions * math.sqrt(np.trace(self._spread)) * crossings
+        # The beams tile the sky in squares of equal phase; a narrow array fills less of each.
+        tangents = _tangents(self.beams[:: max(len(self.beams) // 500, 1)])
+        metric = tangents @ self._spread @ tangents.swapaxes(1, 2)
+        level, vertical = np.linalg.eigvalsh(self._spread[:2, :2])[1], self._spread[2, 2]
+        sines = self.beams[:: max(len(self.beams) // 500, 1), 2]
+        assumed = np.sqrt(level * (level * sines**2 + vertical * (1 - sines**2))) + 1e-12
+        filled = np.mean(np.sqrt(np.abs(np.linalg.det(metric))) / assumed)
+        return (1 + math.sqrt(filled * len(self.beams)) * _BEAM_STEP_RAD * crossings) ** 2
+
+    def find_arrival(self, amplitudes: Samples) -> Arrival:
+        """Search the beams, then climb the strongest lobes off the grid."""
+        powers = self.beam_powers(amplitudes)
+        if self.dimensions == 0:
+            return Arrival(_UP, float(powers[0]), is_unique=False)
+        rivals = np.flatnonzero(powers >= _RIVAL_POWER * powers.max())
+        starts, peaks = self.beams[rivals[np.argsort(-powers[rivals], kind="stable")]], []
+        while len(starts) and len(peaks) < 6:
+            peaks.append(self._climb(amplitudes, starts[0]))
+            starts = starts[self._phase_distance_rad(starts - starts[0]) > 2 * _BEAM_STEP_RAD]
+        direction, power = max(peaks, key=lambda peak: peak[1])
+        twins = [other for other, level in peaks if level > (1 - 1e-5) * power]
+        apart = any(self._phase_distance_rad(twin - direction) > _BEAM_STEP_RAD for twin in twins)
+        if self.dimensions == 2:
+            direction, has_mirror = self._choose_side(direction)
+            apart |= has_mirror
+        return Arrival(direction, power, self.dimensions >= 2 and not apart)
+
+    def _phase_distance_rad(self, offsets: Floats) -> Floats:
+        return np.sqrt(np.abs(np.sum(offsets @ self._spread * offsets, axis=-1)))
+
+    def _climb(self, amplitudes: Samples, direction: Floats) -> tuple[Floats, float]:
+        """Newton's method on the sphere."""
+        power = 0.0
+        for _ in range(20):
+            aligned = amplitudes * np.exp(-1j * (self._centred_rad @ direction))
+            total = aligned.sum()
+            power = abs(total) ** 2 / len(self)
+            if power == 0:
+                break
+            tangents = _tangents(direction)
+            pull = (aligned / total).imag @ self._centred_rad
+            # The sphere's curvature stands in where the array has none, as a flat one at the horizon.
+            curvature = tangents @ self._spread @ tangents.T + (abs(pull @ direction) + 1e-9) * np.eye(2)
+            step = np.linalg.solve(curvature, tangents @ pull)
+            if step @ curvature @ step < 1e-10:
+                break
+            moved = direction + step @ tangents / max(1.0, 4 * math.hypot(*step))
+            direction = moved / np.linalg.norm(moved)
+        return direction, power
+
+    def _choose_side(self, direction: Floats) -> tuple[Floats, bool]:
+        """A flat array sees both its sides alike. Take the upper one, or for an upright array the one in view."""
+        normal = self._axes[:, 0]
+        sides = [direction, direction - 2 * (direction @ normal) * normal]
+        if abs(normal[2]) > 0.05:
+            return max(sides, key=lambda side: side @ normal * normal[2]), False
+        first_rad, last_rad = self.azimuth_rad
+        seen = [side for side in sides if (math.atan2(side[0], side[1]) - first_rad) % math.tau <= last_rad - first_rad]
+        return (seen or sides)[0], len(seen) != 1
+
+    def angle_covariance(self, direction: Floats, snr: float) -> Floats:
+        """The Cramér-Rao bound (2, 2) on azimuth and elevation, at an SNR after integration."""
+        tangents = _tangents(direction)
+        information, axes = np.linalg.eigh(2 * snr * tangents @ self._spread @ tangents.T)
+        # Where the phases do not change to first order, the second order still bounds the error.
+        floor = max(math.sqrt(2 * snr * abs(direction @ self._spread @ direction)) / 2, 1.0)
+        per_angle = np.array([1 / max(math.hypot(direction[0], direction[1]), 1e-6), 1.0])
+        return (axes / np.maximum(information, floor)) @ axes.T * np.outer(per_angle, per_angle)
+
+
+def _tangents(direction: Floats) -> Floats:
+    """Unit vectors (..., 2, 3) towards greater azimuth and greater elevation."""
+    azimuth_rad, up = np.arctan2(direction[..., 0], direction[..., 1]), direction[..., 2]
+    sine, cosine, level = np.sin(azimuth_rad), np.cos(azimuth_rad), np.hypot(direction[..., 0], direction[..., 1])
+    return np.array([[cosine, -up * sine], [-sine, -up * cosine], [0 * up, level]]).T

@@ -1,0 +1,44 @@
+"""Dwells: the stretches of samples that are integrated, and when they are taken."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+from ..arrays import Samples
+from ..astro.time import SECOND_NS
+
+
+def duration_ns(samples: float, sample_rate_hz: float) -> int:
+    """How long some samples last, without the rounding of a float over a long run."""
+    return round(Fraction(samples) * SECOND_NS / Fraction(sample_rate_hz))
+
+
+@dataclass(frozen=True, eq=False)
+class Dwell:
+    start_tai_ns: int  # of the first sample
+    samples: Samples  # (dwell samples, channels), complex64
+
+
+@dataclass(frozen=True)
+class DwellPlan:
+    """Evenly spaced dwells, each of which starts on a whole sample."""
+
+    start_tai_ns: int
+    count: int
+    dwell_samples: int
+    interval_samples: int
+    sample_rate_hz: float
+
+    def start_of(self, index: int) -> int:
+        return self.start_tai_ns + duration_ns(index * self.interval_samples, self.sample_rate_hz)
+
+    @property
+    def stop_tai_ns(self) -> int:
+        return self.start_of(self.count - 1) + duration_ns(self.dwell_samples, self.sample_rate_hz)
+
+    def runs(self) -> Iterator[tuple[int, int]]:
+        """The start and the length in samples of each unbroken stretch."""
+        if self.interval_samples == self.dwell_samples:
+            yield self.start_tai_ns, self.count * self.dwell_samples
+        else:
+            yield from ((self.start_of(index), self.dwell_samples) for index in range(self.count))

@@ -1,0 +1,138 @@
+"""The compiled loops that make samples: a moving fractional delay, a carrier, and Gaussian noise.
+
+They work on complex64 seen as float32 pairs, in a form that the compiler turns into SIMD code.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats, Samples, vectorised
+
+TAPS = 32  # flat to -70 dB within 0.43 of the sample rate
+_PHASES = 512
+_BLOCK = 64  # samples that share one set of taps; at 8 km/s the delay moves 0.003 samples across them
+_f32 = np.float32
+
+
+def _windowed_sinc(offset: Floats) -> Floats:
+    taper = np.sqrt(np.maximum(1 - (2 * offset / TAPS) ** 2, 0))
+    return np.sinc(offset) * np.i0(7.0 * taper) / np.i0(7.0)
+
+
+_OFFSETS = np.arange(_PHASES + 2)[:, None] / _PHASES + (TAPS // 2 - 1) - np.arange(TAPS)
+VALUE_TAPS = _windowed_sinc(_OFFSETS).astype(_f32)
+SLOPE_TAPS = ((_windowed_sinc(_OFFSETS + 1e-6) - _windowed_sinc(_OFFSETS - 1e-6)) / 2e-6).astype(_f32)
+
+
+@vectorised
+def _phasor(cycles: np.float32) -> tuple[np.float32, np.float32]:
+    """Cosine and sine to 1e-6, by series in the half angle, since the library's do not vectorise."""
+    x = _f32(math.pi) * (cycles - np.rint(cycles))
+    x2 = x * x
+    sine = _f32(1 / 362_880) - x2 * _f32(1 / 39_916_800)
+    sine = x * (_f32(1) - x2 * (_f32(1 / 6) - x2 * (_f32(1 / 120) - x2 * (_f32(1 / 5040) - x2 * sine))))
+    cosine = _f32(1 / 40_320) - x2 * _f32(1 / 3_628_800)
+    cosine = _f32(1) - x2 * (_f32(1 / 2) - x2 * (_f32(1 / 24) - x2 * (_f32(1 / 720) - x2 * cosine)))
+    return cosine * cosine - sine * sine, _f32(2) * sine * cosine
+
+
+@vectorised
+def _cubic(coefficients: Floats, x: float) -> float:
+    return coefficients[0] + x * (coefficients[1] + x * (coefficients[2] + x * coefficients[3]))
+
+
+@vectorised
+def _turn(pairs: Floats, cycles: Floats, x: float, out: Floats) -> None:
+    """Multiply by the carrier from `x` on. The large part of its phase is taken out in double precision."""
+    start, step = _cubic(cycles, x), cycles[1] + x * (2 * cycles[2] + 3 * x * cycles[3])
+    start32, step32 = _f32(start - np.rint(start)), _f32(step - np.rint(step))
+    curve32 = _f32(cycles[2] + 3 * x * cycles[3])
+    for i in range(len(out) // 2):
+        place = _f32(np.int32(i))
+        cosine, sine = _phasor(start32 + place * (step32 + place * curve32))
+        out[2 * i] = pairs[2 * i] * cosine - pairs[2 * i + 1] * sine
+        out[2 * i + 1] = pairs[2 * i] * sine + pairs[2 * i + 1] * cosine
+
+
+@vectorised
+def shift_frequency(source: Samples, cycles: Floats, out: Samples) -> None:
+    """out[n] = source[n] exp(2 pi j cycles(x)), for a cubic in x = n - len(out) / 2."""
+    source_pairs, out_pairs = source.view(_f32), out.view(_f32)
+    for first in range(0, len(out), _BLOCK):
+        _turn(source_pairs[2 * first :], cycles, first - len(out) / 2, out_pairs[2 * first : 2 * (first + _BLOCK)])
+
+
+@vectorised
+def delay_and_shift(source: Samples, table: Floats, position: Floats, cycles: Floats, out: Samples) -> None:
+    """out[n] = source(n + position(x)) exp(2 pi j cycles(x)), for cubics in x = n - len(out) / 2.
+
+    With `SLOPE_TAPS` as the table, the source's derivative by position takes the place of its value.
+    Blocks that need samples from outside the source come out as zero.
+    """
+    source_pairs, out_pairs = source.view(_f32), out.view(_f32)
+    taps, filtered = np.empty(TAPS, _f32), np.empty(2 * _BLOCK, _f32)
+    for first in range(0, len(out), _BLOCK):
+        block, x = out_pairs[2 * first : 2 * (first + _BLOCK)], first - len(out) / 2
+        place = _cubic(position, x + (len(block) // 2 - 1) / 2)
+        whole = math.floor(place)
+        start, phase = first + whole - (TAPS // 2 - 1), (place - whole) * _PHASES
+        if start < 0 or start + len(block) // 2 + TAPS - 1 > len(source):
+            block[:] = 0
+            continue
+        below, above, blend = table[int(phase)], table[int(phase) + 1], _f32(phase - int(phase))
+        for tap in range(TAPS):
+            taps[tap] = below[tap] + blend * (above[tap] - below[tap])
+        filtered[:] = 0
+        for group in range(0, TAPS, 8):
+            a, b, c, d = taps[group], taps[group + 1], taps[group + 2], taps[group + 3]
+            e, f, g, h = taps[group + 4], taps[group + 5], taps[group + 6], taps[group + 7]
+            near = source_pairs[2 * (start + group) :]
+            for i in range(len(block)):
+                early = a * near[i] + b * near[i + 2] + c * near[i + 4] + d * near[i + 6]
+                filtered[i] += early + e * near[i + 8] + f * near[i + 10] + g * near[i + 12] + h * near[i + 14]
+        _turn(filtered, cycles, x, block)
+
+
+@vectorised
+def add_outer(out: Samples, signal: Samples, gains: Samples) -> None:
+    """out[n, k] += signal[n] gains[k], with no temporary array."""
+    if len(gains) == 1:
+        flat, gain = out.reshape(-1), gains[0]
+        for n in range(len(signal)):
+            flat[n] += signal[n] * gain
+        return
+    for n in range(len(signal)):
+        for k in range(len(gains)):
+            out[n, k] += signal[n] * gains[k]
+
+
+@vectorised
+def fill_noise(out: Samples, key: np.uint64) -> None:
+    """Complex Gaussian noise of unit power, whose tail is true down to a probability of 1e-12.
+
+    Box and Muller's transform (1958) of the SplitMix64 sequence (Steele, Lea and Flood, 2014).
+    """
+    pairs = out.reshape(-1).view(_f32)
+    for n in range(len(pairs) // 2):
+        bits = key + np.uint64(n) * np.uint64(0x9E3779B97F4A7C15)
+        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        bits ^= bits >> np.uint64(31)
+        coarse, fine = np.int32(bits >> np.uint64(43)), np.int32((bits >> np.uint64(22)) & np.uint64(0x1FFFFF))
+        uniform = (_f32(coarse) + (_f32(fine) + _f32(0.5)) * _f32(2.0**-21)) * _f32(2.0**-21)
+        radius = np.sqrt(max(-_log(uniform), _f32(0)))
+        cosine, sine = _phasor(_f32(np.int32(bits & np.uint64(0x3FFFFF))) * _f32(2.0**-22))
+        pairs[2 * n], pairs[2 * n + 1] = radius * cosine, radius * sine
+
+
+@vectorised
+def _log(x: np.float32) -> np.float32:
+    """The logarithm, from the exponent bits and a series for a mantissa between 0.7 and 1.4."""
+    bits = _f32(x).view(np.int32)
+    exponent = np.int32(bits - 0x3F3504F3) >> 23
+    mantissa = np.int32(bits - (exponent << 23)).view(_f32)
+    ratio = (mantissa - _f32(1)) / (mantissa + _f32(1))
+    r2 = ratio * ratio
+    series = _f32(2) + r2 * (_f32(2 / 3) + r2 * (_f32(2 / 5) + r2 * _f32(2 / 7)))
+    return _f32(np.int32(exponent)) * _f32(math.log(2)) + ratio * series

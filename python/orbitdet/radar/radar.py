@@ -1,0 +1,139 @@
+"""A radar as the signal processing sees it, and the echo that it expects from a moving target."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Samples
+from ..astro.constants import SPEED_OF_LIGHT_M_S
+from ..errors import InputError
+from ..observations import Link
+from . import kernels
+from .antenna import AntennaArray
+from .dwells import duration_ns
+from .settings import RadarSettings
+from .waveforms import Waveform
+
+_ORBITAL_SPEED_M_S = 8000.0
+_LOWEST_ORBIT_M = 160e3
+
+
+class Candidate(NamedTuple):
+    """A target's motion at the centre of a dwell."""
+
+    range_m: float
+    range_rate_m_s: float
+    acceleration_m_s2: float
+
+    @property
+    def jerk_m_s3(self) -> float:
+        """That of flight in a straight line, which is within a tenth of a low orbit's."""
+        return -3 * self.range_rate_m_s * self.acceleration_m_s2 / max(self.range_m, _LOWEST_ORBIT_M)
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A box of range, range rate and acceleration."""
+
+    lowest: Floats
+    highest: Floats
+
+    @classmethod
+    def around(cls, centre: Candidate, half_widths: Floats) -> "Window":
+        return cls(np.subtract(centre, half_widths), np.add(centre, half_widths))
+
+    @property
+    def widths(self) -> Floats:
+        return self.highest - self.lowest
+
+    @property
+    def centre(self) -> Candidate:
+        return Candidate(*((self.lowest + self.highest) / 2).tolist())
+
+    def within(self, other: "Window") -> "Window":
+        return Window(*np.clip([self.lowest, self.highest], other.lowest, other.highest))
+
+
+class Radar:
+    """The `[radar]` table joined with its waveform. `carrier_hz`, `dwell_s` and `range_m` must be set."""
+
+    def __init__(self, settings: RadarSettings, waveform: Waveform) -> None:
+        self.settings, self.waveform, self.sample_rate_hz = settings, waveform, waveform.sample_rate_hz
+        self.carrier_hz: float = settings.need("carrier_hz")
+        self.wavelength_m = SPEED_OF_LIGHT_M_S / self.carrier_hz
+        self.dwell_samples = round(settings.need("dwell_s") * self.sample_rate_hz)
+        self.dwell_s = self.dwell_samples / self.sample_rate_hz
+        if self.dwell_samples < 16:
+            raise InputError(f"radar.dwell_s holds {self.dwell_samples} samples, and at least 16 are needed")
+        station = settings.need("station")
+        self.link = Link(station, settings.transmitter or station, carrier_hz=self.carrier_hz)
+        azimuth_rad, elevation_rad = np.radians([settings.azimuth_deg, settings.elevation_deg]).tolist()
+        self.array = AntennaArray(np.array(settings.elements_enu_m), self.wavelength_m, azimuth_rad, elevation_rad)
+        self.window = self._search_window()
+
+    @property
+    def channels(self) -> int:
+        return len(self.array)
+
+    @property
+    def metres_per_sample(self) -> float:
+        return SPEED_OF_LIGHT_M_S / (2 * self.sample_rate_hz)
+
+    def centre_of(self, start_tai_ns: int) -> int:
+        """The time tag of the dwell that starts then."""
+        return start_tai_ns + duration_ns(self.dwell_samples / 2, self.sample_rate_hz)
+
+    def resolution(self, duration_s: float | None = None) -> Floats:
+        """The changes in range, rate and acceleration that take an echo from its peak to about the first null."""
+        duration_s = duration_s or self.dwell_s
+        range_m = SPEED_OF_LIGHT_M_S / (2 * math.sqrt(12) * self.waveform.rms_bandwidth_hz)
+        rate_m_s = self.wavelength_m / (2 * duration_s)
+        return np.array([range_m, rate_m_s, math.sqrt(60) * rate_m_s / duration_s])
+
+    def _search_window(self) -> Window:
+        settings = self.settings
+        range_m = settings.need("range_m")
+        unambiguous_m = len(self.waveform.period) * self.metres_per_sample
+        if range_m[1] - range_m[0] > unambiguous_m:
+            raise InputError(
+                f"radar.range_m is wider than the {unambiguous_m:.0f} m in which the waveform repeats; "
+                "narrow it, or lengthen the waveform's period"
+            )
+        unambiguous_m_s = self.wavelength_m * self.sample_rate_hz / 2
+        fastest_m_s = min(_ORBITAL_SPEED_M_S, unambiguous_m_s / 2)
+        rate_m_s = settings.range_rate_m_s or (-fastest_m_s, fastest_m_s)
+        if rate_m_s[1] - rate_m_s[0] > unambiguous_m_s:
+            raise InputError(
+                f"radar.range_rate_m_s is wider than the {unambiguous_m_s:.0f} m/s that the sample rate can "
+                "tell apart; narrow it, or raise radar.sample_rate_hz"
+            )
+        overhead_m_s2 = _ORBITAL_SPEED_M_S**2 / max(range_m[0], _LOWEST_ORBIT_M)
+        acceleration_m_s2 = settings.acceleration_m_s2 or (-min(10.0, overhead_m_s2), overhead_m_s2)
+        return Window(*np.array([range_m, rate_m_s, acceleration_m_s2], dtype=float).T)
+
+    def echo_of(
+        self, source: Samples, origin: float, path: tuple[float, ...], table: Floats = kernels.VALUE_TAPS
+    ) -> Samples:
+        """One dwell of `source`, as it returns from a target. Its phase is zero at the dwell's centre.
+
+        `origin` is the position in the source at the dwell's start, and `path` is the range at the dwell's
+        centre with its first three derivatives.
+        """
+        range_m = np.array(path) / [1, self.sample_rate_hz, 2 * self.sample_rate_hz**2, 6 * self.sample_rate_hz**3]
+        position, cycles = -range_m / self.metres_per_sample, -2 * range_m / self.wavelength_m
+        position[0] += origin
+        cycles[0] = 0.0
+        echo = np.empty(self.dwell_samples, np.complex64)
+        kernels.delay_and_shift(source, table, position, cycles, echo)
+        return echo
+
+    def replica(self, start_tai_ns: int, motion: Candidate, table: Floats = kernels.VALUE_TAPS) -> Samples:
+        """The echo of the waveform that a target of this motion gives in the dwell that starts then."""
+        walk_m = (abs(motion.range_rate_m_s) + abs(motion.acceleration_m_s2) * self.dwell_s) * self.dwell_s
+        margin = kernels.TAPS + math.ceil(walk_m / self.metres_per_sample)
+        origin = self.waveform.position(start_tai_ns)
+        first = math.floor(origin - motion.range_m / self.metres_per_sample) - margin
+        source = self.waveform.segment(first, self.dwell_samples + 2 * margin)
+        return self.echo_of(source, origin - first, (*motion, motion.jerk_m_s3), table)

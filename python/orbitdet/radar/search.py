@@ -1,0 +1,137 @@
+"""The coarse search: which cells of a window are worth an exact fit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammainccinv
+
+from ..arrays import Floats, Integers, Samples, vectorised
+from .dwells import Dwell
+from .grid import Grid
+from .radar import Candidate, Radar, Window
+
+GRID_LOSS = 0.62  # nearly every peak keeps this much of its power at the nearest cell
+_MOST_CELLS = 32
+_MOST_EXTENDED = 8
+_MOST_BEAMFORMED = 20_000
+
+
+class Cell(NamedTuple):
+    snr: float
+    motion: Candidate
+    direction: Floats
+
+
+def affordable_grid(radar: Radar, window: Window) -> Grid:
+    """The grid for as much of the dwell as `radar.search_cells` allows. The work grows as its cube."""
+    # Less than a period of a pulsed waveform might hold no pulse.
+    is_pulsed = radar.waveform.mean_power < 0.9
+    shortest = min(len(radar.waveform.period) if is_pulsed else 256, radar.dwell_samples)
+    grid = Grid(radar, window, radar.dwell_samples)
+    while grid.cells * radar.channels > radar.settings.search_cells and grid.samples - 2 >= shortest:
+        cut = min(max(grid.samples // 20, 1), (grid.samples - shortest) // 2)
+        grid = Grid(radar, window, grid.samples - 2 * cut)
+    return grid
+
+
+def search(grid: Grid, dwell: Dwell, threshold: float, rate_bins: range | None = None) -> list[Cell]:
+    """The cells that could refine to `threshold`, strongest first. The strongest is given in any case."""
+    radar = grid.radar
+    share = grid.samples / radar.dwell_samples
+    cells = _scan(grid, dwell.start_tai_ns, dwell.samples, GRID_LOSS * share * threshold, rate_bins)
+    if share == 1:
+        return cells
+    extended = []
+    for cell in cells[:_MOST_EXTENDED]:
+        whole = Grid(radar, Window.around(cell.motion, grid.resolution).within(radar.window), radar.dwell_samples)
+        beam = radar.array.beamform(dwell.samples, cell.direction)[:, None]
+        extended.append(_scan(whole, dwell.start_tai_ns, beam, math.inf, None)[0]._replace(direction=cell.direction))
+    extended.sort(key=lambda cell: -cell.snr)
+    return extended[:1] + [cell for cell in extended[1:] if cell.snr > GRID_LOSS * threshold]
+
+
+def _scan(grid: Grid, start_tai_ns: int, samples: Samples, threshold: float, rate_bins: range | None) -> list[Cell]:
+    array, channels = grid.radar.array, samples.shape[1]
+    floor = _power_floor(grid, channels, threshold)
+    places, strengths, amplitudes = [], [], []
+    strongest = 0.0
+    for rows in grid.correlate(start_tai_ns, samples, rate_bins):
+        row, delay, power, noise = _peaks(rows.correlations, len(grid.ranges_m), floor, strongest)
+        if len(row):
+            strongest = max(strongest, float(power.max()))
+            places.append(
+                np.column_stack([grid.ranges_m[delay], rows.rates_m_s[row], np.full(len(row), rows.acceleration_m_s2)])
+            )
+            strengths.append(power)
+            amplitudes.append(rows.correlations[row, :, delay] / np.sqrt(noise[:, None]))
+    if not places:
+        return [Cell(0.0, grid.window.centre, array.beams[0])]
+    kept = np.argsort(-np.concatenate(strengths), kind="stable")[:_MOST_BEAMFORMED]
+    motions, snr, beams = np.concatenate(places)[kept], np.concatenate(strengths)[kept], np.zeros(len(kept), int)
+    if channels > 1:
+        snr, beams = _best_beams(grid.radar, np.concatenate(amplitudes)[kept])
+    order = np.argsort(-snr, kind="stable")
+    order = order[: max(int(np.sum(snr >= threshold)), 1)]
+    cells: list[Cell] = []
+    while len(order) and len(cells) < _MOST_CELLS:
+        best = order[0]
+        cells.append(Cell(float(snr[best]), Candidate(*motions[best].tolist()), array.beams[beams[best]]))
+        order = order[np.any(np.abs(motions[order] - motions[best]) > 1.1 * grid.resolution, axis=1)]
+    return cells
+
+
+def _power_floor(grid: Grid, channels: int, threshold: float) -> float:
+    """The power over all channels below which a cell is not worth beamforming.
+
+    No beam holds more than that power, and the directions outside the beam add their noise to it.
+    """
+    others = channels - 1
+    needed = threshold + max(others - 2 * math.sqrt(others), 0)
+    # Beamforming the cells that noise lifts over the floor must cost less than finding them did.
+    share = min(0.5 * channels / grid.radar.array.beam_count, _MOST_BEAMFORMED / grid.cells, 0.5)
+    return max(needed, float(gammainccinv(channels, share)))
+
+
+def _best_beams(radar: Radar, amplitudes: Samples) -> tuple[Floats, Integers]:
+    snr, beams = np.empty(len(amplitudes)), np.empty(len(amplitudes), int)
+    batch = max((1 << 17) // len(radar.array.beams), 1)
+    for first in range(0, len(amplitudes), batch):
+        powers = radar.array.beam_powers(amplitudes[first : first + batch])
+        snr[first : first + batch], beams[first : first + batch] = powers.max(axis=1), powers.argmax(axis=1)
+    return snr, beams
+
+
+@vectorised
+def _peaks(
+    correlations: Samples, ranges: int, floor: float, record: float
+) -> tuple[Integers, Integers, Floats, Floats]:
+    """Row, delay, power over noise, and noise, of the peaks along range that pass the floor or the record."""
+    rows, channels, delays = correlations.shape
+    most = 64 * rows
+    found, levels, count = np.empty((2, most), np.int64), np.empty((2, most), np.float32), 0
+    power = np.empty(delays, np.float32)
+    for row in range(rows):
+        power[:] = 0
+        for channel in range(channels):
+            pairs = correlations[row, channel].view(np.float32)
+            for i in range(delays):
+                power[i] += pairs[2 * i] * pairs[2 * i] + pairs[2 * i + 1] * pairs[2 * i + 1]
+        total = np.float32(0)
+        for i in range(delays):
+            total += power[i]
+        if not total > 0:
+            continue
+        noise = total / (channels * delays)
+        level, passing = np.float32(min(floor, record) * noise), 0
+        for i in range(ranges):
+            passing += power[i] > level
+        for i in range(ranges if passing else 0):
+            if power[i] > level and power[i] >= power[max(i - 1, 0)] and power[i] >= power[min(i + 1, ranges - 1)]:
+                snr = power[i] / noise
+                # When the list is full, only a new record may displace the last entry.
+                if (snr > floor and count < most) or snr > record:
+                    count, record = min(count + 1, most), max(record, snr)
+                    found[0, count - 1], found[1, count - 1] = row, i
+                    levels[0, count - 1], levels[1, count - 1] = snr, noise
+    return found[0, :count], found[1, :count], levels[0, :count], levels[1, :count]

@@ -1,0 +1,165 @@
+"""What is transmitted: one period of samples, repeated without a break."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ..arrays import Floats, Samples
+from ..astro.time import SECOND_NS
+from ..errors import InputError
+from .settings import WaveformSettings
+
+MAX_PERIOD_SAMPLES = 1 << 26
+_AWPN_OVERSAMPLING = 8
+_AWPN_ROUNDS = 300
+_RIDGE_CORRELATION = 0.8
+
+
+class Ridge(NamedTuple):
+    """A row of look-alikes in the ambiguity function, one for each Doppler step of 1 / period."""
+
+    delay_step_s: float  # zero for pulses of noise; a chirp's range-Doppler coupling otherwise
+    correlation: float  # with the nearest look-alike
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """A periodic signal, band-limited between its samples, one of whose periods starts at `epoch_tai_ns`."""
+
+    period: Samples
+    sample_rate_hz: float
+    epoch_tai_ns: int
+
+    @classmethod
+    def generate(cls, settings: WaveformSettings, sample_rate_hz: float, epoch_tai_ns: int) -> "Waveform":
+        """The waveform of any kind but `file`. Its period and pulse are rounded to whole samples."""
+        bandwidth = settings.need("bandwidth_hz") / sample_rate_hz
+        count = round(settings.need("period_s") * sample_rate_hz)
+        pulse = count if settings.pulse_s is None else round(min(settings.pulse_s, 1e4) * sample_rate_hz)
+        if bandwidth > 1:
+            raise InputError(f"waveform.bandwidth_hz exceeds the sample rate of {sample_rate_hz:g} Hz")
+        if count > MAX_PERIOD_SAMPLES:
+            raise InputError(f"waveform.period_s is too large for memory: {count} samples, of {MAX_PERIOD_SAMPLES}")
+        if pulse > count:
+            raise InputError("waveform.pulse_s is longer than waveform.period_s")
+        if pulse * bandwidth < 1:
+            key = "period_s" if settings.pulse_s is None else "pulse_s"
+            raise InputError(f"waveform.{key} must be at least 1 / waveform.bandwidth_hz")
+        period, time = np.zeros(count, np.complex64), np.arange(pulse)
+        if settings.kind == "awpn":
+            period[:pulse] = _awpn(pulse, bandwidth, settings.seed)
+        elif settings.kind == "sinusoidal_fm":
+            period[:pulse] = np.exp(-0.5j * bandwidth * pulse * np.cos(2 * np.pi * time / pulse))
+        elif settings.kind == "linear_fm":
+            period[:pulse] = np.exp(1j * np.pi * bandwidth / pulse * (time - pulse / 2) ** 2)
+        else:
+            raise ValueError(f"a waveform of kind {settings.kind} is read, not generated")
+        return cls(period, sample_rate_hz, epoch_tai_ns)
+
+    @classmethod
+    def from_samples(cls, period: Samples, sample_rate_hz: float, epoch_tai_ns: int) -> "Waveform":
+        """A recorded period, scaled to unit power while the transmitter is on."""
+        power = np.abs(period.astype(complex)) ** 2
+        if len(period) < 2 or not 0 < power.sum() < np.inf:
+            raise InputError("a waveform needs at least two samples, finite and not all zero")
+        scale = np.sqrt(power[power > power.max() / 100].mean())
+        waveform = cls((period / scale).astype(np.complex64), sample_rate_hz, epoch_tai_ns)
+        if waveform.rms_bandwidth_hz * waveform.period_s < 0.1:
+            raise InputError("the waveform is a plain carrier, which cannot measure range")
+        return waveform
+
+    @property
+    def period_s(self) -> float:
+        return len(self.period) / self.sample_rate_hz
+
+    @cached_property
+    def mean_power(self) -> float:
+        """The duty cycle, for a waveform of unit modulus."""
+        return float(np.mean(np.abs(self.period) ** 2, dtype=float))
+
+    def position(self, tai_ns: int) -> float:
+        """How many samples into its period the waveform is at an instant."""
+        elapsed = Fraction(int(tai_ns) - self.epoch_tai_ns, SECOND_NS) * Fraction(self.sample_rate_hz)
+        return float(elapsed % len(self.period))
+
+    def segment(self, first: int, count: int) -> Samples:
+        """Samples from a position on, which may lie outside the period."""
+        head = self.period[first % len(self.period) :][:count]
+        repeats, rest = divmod(count - len(head), len(self.period))
+        return np.concatenate([head, np.tile(self.period, repeats), self.period[:rest]])
+
+    def at(self, start_tai_ns: int, count: int) -> Samples:
+        """What is transmitted from the sample nearest to an instant on."""
+        return self.segment(round(self.position(start_tai_ns)), count)
+
+    @cached_property
+    def _spectral_moments_hz(self) -> tuple[float, float]:
+        power = np.abs(scipy.fft.fft(self.period)).astype(float) ** 2
+        frequency_hz = scipy.fft.fftfreq(len(power), 1 / self.sample_rate_hz)
+        centre_hz = np.average(frequency_hz, weights=power)
+        return float(centre_hz), float(np.sqrt(np.average((frequency_hz - centre_hz) ** 2, weights=power)))
+
+    @property
+    def centre_hz(self) -> float:
+        return self._spectral_moments_hz[0]
+
+    @property
+    def rms_bandwidth_hz(self) -> float:
+        return self._spectral_moments_hz[1]
+
+    @cached_property
+    def ridge(self) -> Ridge | None:
+        """Found from the samples, so that a chirp in a file is known for one."""
+        spectrum, count = scipy.fft.fft(self.period), len(self.period)
+        delay_step, nearest, steps = 0.0, None, 1
+        while steps < count // 8:
+            delay, correlation = _best_delay(spectrum, steps)
+            if correlation < _RIDGE_CORRELATION:
+                break
+            # Further look-alikes fix the slope better; the earlier ones say which period they lie in.
+            delay_step += ((delay - steps * delay_step + count / 2) % count - count / 2) / steps
+            nearest = 1 - (1 - correlation) / steps if abs(delay_step * steps) > 1 or nearest is None else nearest
+            steps *= 4
+        return None if nearest is None else Ridge(delay_step / self.sample_rate_hz, min(nearest, 1.0))
+
+
+def _best_delay(spectrum: Samples, doppler_bins: int) -> tuple[float, float]:
+    """The delay in samples at which a Doppler-shifted copy best matches, and their correlation there."""
+    cross = scipy.fft.fftshift(spectrum * np.roll(spectrum, doppler_bins).conj()).astype(complex)
+    nearest = float(np.argmax(np.abs(scipy.fft.ifft(cross))))
+    radians = 2 * np.pi * np.arange(len(cross)) / len(cross)
+    radians -= np.average(radians, weights=np.abs(cross) + 1e-30)
+    delay, value = nearest, 0j
+    for _ in range(3):
+        terms = cross * np.exp(1j * radians * delay)
+        value = terms.sum()
+        curvature = (value.conjugate() * (terms @ radians**2)).real
+        if curvature > 0:
+            delay = np.clip(delay - (value.conjugate() * (terms @ radians)).imag / curvature, nearest - 1, nearest + 1)
+    return delay, abs(value) / float(np.sum(np.abs(spectrum) ** 2, dtype=float))
+
+
+@lru_cache(maxsize=4)
+def _awpn(count: int, bandwidth: float, seed: int) -> Samples:
+    """Autocorrelation-optimised white phase noise (Kukic and Kylin, 2020); `bandwidth` is per sample.
+
+    Alternating projections between unit modulus and a Gaussian spectrum push the sidelobes down. The
+    spectrum has the RMS width of a flat one of that bandwidth.
+    """
+    points = min(count, scipy.fft.next_fast_len(round(_AWPN_OVERSAMPLING * bandwidth * count)))
+    bins = np.rint(scipy.fft.fftfreq(points) * points).astype(int)
+    magnitude: Floats = np.exp(-3 * (bins / (bandwidth * count)) ** 2).astype(np.float32)
+    spectrum = (magnitude * np.exp(2j * np.pi * np.random.default_rng(seed).random(points))).astype(np.complex64)
+    for _ in range(_AWPN_ROUNDS):
+        spectrum = magnitude * _unit_modulus(scipy.fft.fft(_unit_modulus(scipy.fft.ifft(spectrum))))
+    padded = np.zeros(count, np.complex64)
+    padded[bins] = spectrum
+    return _unit_modulus(scipy.fft.ifft(padded))
+
+
+def _unit_modulus(samples: Samples) -> Samples:
+    return samples * (1 / np.maximum(np.abs(samples), np.float32(1e-30)))
