@@ -1,0 +1,35 @@
+id: orbitdet_range_doppler_sink
+label: QT GUI Range-Doppler Sink
+category: '[orbitdet]'
+flags: [python]
+
+parameters:
+-   id: top_db
+    label: Top (dB)
+    dtype: raw
+    hide: ${ 'part' if top_db is None else 'none' }
+-   id: gui_hint
+    label: GUI Hint
+    dtype: gui_hint
+    hide: part
+
+inputs:
+-   domain: message
+    id: maps
+
+templates:
+    imports: from gnuradio import orbitdet; orbitdet.report_failures(__name__)
+    make: |-
+        orbitdet.range_doppler_sink(top_db=${top_db or None})
+        self._${id}_win = self.${id}.qwidget()
+        ${gui_hint() % ('self._%s_win' % id)}
+
+documentation: |-
+    Shows the latest range-Doppler map, which is centred on the strongest peak of its dwell, whether target or noise.
+
+    Input maps: the maps output of a Peak Search.
+
+    Parameters:
+        Top (dB): the top of the colour scale. Empty follows the strongest cell so far.
+
+file_format: 1

@@ -1,0 +1,86 @@
+"""What every block shares: recording its failure, and queueing output until there is room for it."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from orbitdet.errors import OrbitdetError
+
+from ._outcome import WORK_DONE, Outcome
+from ._tags import Tags
+
+# A call into Python costs as much as copying tens of kilobytes, which is all that a default buffer holds.
+_BUFFER_BYTES = 2 << 20
+# A multiple of this many items fills whole pages whatever their size, as GNU Radio's buffers must.
+_BUFFER_STEP_ITEMS = 4096
+
+
+def sample_port(channels: int) -> np.dtype:
+    return np.dtype((np.complex64, (channels,)) if channels > 1 else np.complex64)
+
+
+class Block(gr.basic_block):
+    """A block with at most one stream in and one out. A subclass gives `_step`, which calls `_emit`."""
+
+    def __init__(self, takes: np.dtype | None, gives: np.dtype | None) -> None:
+        in_sig, out_sig = ([] if port is None else [port] for port in (takes, gives))
+        super().__init__(name=type(self).__name__, in_sig=in_sig, out_sig=out_sig)
+        self._outcome = Outcome.forming()
+        self._queue: deque[tuple[np.ndarray, Tags]] = deque()
+        self._is_finished = False
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        if gives is not None:
+            steps = max(_BUFFER_BYTES // gives.itemsize // _BUFFER_STEP_ITEMS, 1)
+            self.set_min_output_buffer(steps * _BUFFER_STEP_ITEMS)
+
+    @property
+    def failure(self) -> OrbitdetError | None:
+        """What stopped this block's flowgraph short, if anything did."""
+        return self._outcome.failure
+
+    def start(self) -> bool:
+        self._outcome.has_started = True
+        return True
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        # Asking for input while output is queued would lose that output when the input ends.
+        return [0 if self._queue or self._is_finished else 1] * ninputs
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        try:
+            if not self._queue:
+                if self._is_finished:
+                    return WORK_DONE
+                self._step(*input_items)
+            return self._drain(output_items[0]) if output_items else 0
+        except Exception as error:
+            self._fail(error)
+            return WORK_DONE
+
+    def _step(self, *items: Any) -> None:
+        """Do a little work: consume some input, emit some output, or set `_is_finished`."""
+        raise NotImplementedError
+
+    def _fail(self, error: Exception) -> None:
+        self._outcome.fail(f"the block {self.name()}", error)
+
+    def _emit(self, items: np.ndarray, tags: Tags) -> None:
+        """Queue output, with tags for its first item."""
+        if len(items):
+            self._queue.append((items, tags))
+
+    def _drain(self, room: np.ndarray) -> int:
+        produced = 0
+        while self._queue and produced < len(room):
+            items, tags = self._queue.popleft()
+            for key, value in tags.items():
+                self.add_item_tag(0, self.nitems_written(0) + produced, pmt.intern(key), value)
+            count = min(len(items), len(room) - produced)
+            room[produced : produced + count] = items[:count].reshape(count, *room.shape[1:])
+            produced += count
+            if count < len(items):
+                self._queue.appendleft((items[count:], {}))
+        return produced

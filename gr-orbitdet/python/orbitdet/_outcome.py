@@ -1,0 +1,125 @@
+"""How a flowgraph ended. GNU Radio itself tells nobody when a block fails."""
+
+import atexit
+import os
+import sys
+import textwrap
+import threading
+import warnings
+from collections import Counter
+from functools import cache
+from typing import Any, ClassVar, NoReturn
+
+from gnuradio.gr.gateway import gateway_block
+
+from orbitdet.errors import OrbitdetError
+
+WORK_DONE = -1
+
+
+class Outcome:
+    """The first failure and the counts of one flowgraph.
+
+    A block cannot see its flowgraph, so the blocks that are made between one start and the next share an outcome.
+    """
+
+    _latest: ClassVar["Outcome | None"] = None
+
+    def __init__(self) -> None:
+        self.failure: OrbitdetError | None = None
+        self.has_started = False
+        self.is_interrupted = False
+        self.stream_ends: list[threading.Event] = []
+        self._counts: dict[int, dict[str, int]] = {}
+        # Re-entrant, because a signal handler records a failure too.
+        self._lock = threading.RLock()
+
+    @classmethod
+    def forming(cls) -> "Outcome":
+        """The outcome of the flowgraph that is being built."""
+        if cls._latest is None or cls._latest.has_started:
+            cls._latest = cls()
+        return cls._latest
+
+    @classmethod
+    def latest(cls) -> "Outcome":
+        return cls._latest or cls.forming()
+
+    def fail(self, culprit: str, error: BaseException) -> None:
+        """Keep the first failure, since any later one is likely to be its consequence."""
+        with self._lock:
+            self.failure = self.failure or as_failure(culprit, error)
+
+    def count(self, block: object, **counts: int) -> None:
+        """Set one block's share of some counts."""
+        with self._lock:
+            self._counts.setdefault(id(block), {}).update(counts)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        total = Counter(dwells=0, dropped=0)
+        with self._lock:
+            for counts in self._counts.values():
+                total.update(counts)
+        return dict(total)
+
+
+def as_failure(culprit: str, error: BaseException) -> OrbitdetError:
+    """Any exception as one that can be shown to the user."""
+    if isinstance(error, OrbitdetError):
+        return error
+    failure = OrbitdetError(f"{culprit} failed: {type(error).__name__}: {error}".removesuffix(": "))
+    failure.__cause__ = error
+    return failure
+
+
+def exit_now(failure: OrbitdetError | None) -> NoReturn:
+    """End the process with the failure's message and status, without waiting for a block that is still busy.
+
+    `orbitdet run` tells the message from other output by the start of its lines.
+    """
+    try:
+        sys.stdout.flush()
+        if failure is not None:
+            print(textwrap.indent(str(failure), "error: "), file=sys.stderr, flush=True)
+    finally:
+        os._exit(0 if failure is None else failure.exit_status)
+
+
+def report_failures(module_name: str = "__main__") -> None:
+    """Make a failure in any Python block end this program with a plain message and a status other than 0.
+
+    The programs that Companion generates pass their `__name__`; nothing is done unless that is "__main__".
+    """
+    if module_name == "__main__":
+        _install_hooks()
+
+
+@cache
+def _install_hooks() -> None:
+    unguarded_work, show_traceback = gateway_block.handle_general_work, sys.excepthook
+
+    # Left to GNU Radio, an exception in somebody else's block ends one thread, and the others wait for it for ever.
+    def guarded_work(block: Any, *arguments: Any) -> int:
+        try:
+            return unguarded_work(block, *arguments)
+        except (Exception, SystemExit) as error:
+            Outcome.latest().fail(f"the block {block.name()}", error)
+            return WORK_DONE
+
+    def on_exception(kind: type[BaseException], error: BaseException, traceback: Any) -> None:
+        if isinstance(error, OrbitdetError):
+            exit_now(error)
+        show_traceback(kind, error, traceback)
+
+    def on_exit() -> None:
+        if (failure := Outcome.latest().failure) is not None:
+            exit_now(failure)
+
+    def format_warning(message: Warning | str, *_: Any, **__: Any) -> str:
+        return f"warning: {message}\n"
+
+    gateway_block.handle_general_work = guarded_work
+    sys.excepthook = on_exception
+    warnings.formatwarning = format_warning
+    atexit.register(on_exit)

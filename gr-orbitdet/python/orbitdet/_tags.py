@@ -1,0 +1,85 @@
+"""The stream tags that the blocks write and read, and the PDUs that they publish."""
+
+import json
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pmt
+
+from orbitdet.astro.time import SECOND_NS, format_utc, tai_from_unix, unix_from_tai
+from orbitdet.errors import InputError
+from orbitdet.radar import Candidate
+
+TIME = "rx_time"
+RATE = "rx_rate"
+CARRIER = "rx_freq"
+LEAP_SECOND = "orbitdet_leap_second"
+LEAD_IN = "orbitdet_lead_in"
+CHANGES = "orbitdet_changes"
+DWELLS = "orbitdet_dwells"
+CANDIDATES = "orbitdet_candidates"
+
+# The tags of one item: PMT values by key.
+Tags: TypeAlias = dict[str, Any]
+
+
+def time_tags(tai_ns: int, sample_rate_hz: float, carrier_hz: float) -> Tags:
+    """What UHD puts on the first sample of a run."""
+    unix_ns = unix_from_tai(tai_ns)
+    if unix_ns < 0:
+        raise InputError(f"{format_utc(tai_ns, 0)} is before 1970, which an rx_time tag cannot express")
+    seconds, fraction_ns = divmod(unix_ns, SECOND_NS)
+    tags = {
+        TIME: pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction_ns / SECOND_NS)),
+        RATE: pmt.from_double(sample_rate_hz),
+        CARRIER: pmt.from_double(carrier_hz),
+    }
+    # Unix time cannot tell a leap second from the second after it.
+    return tags if tai_from_unix(unix_ns) == tai_ns else {**tags, LEAP_SECOND: pmt.PMT_T}
+
+
+def read_time(tags: Tags) -> int:
+    """The instant of an `rx_time` tag, in TAI nanoseconds."""
+    try:
+        seconds, fraction_s = pmt.to_python(tags[TIME])
+        unix_ns = seconds * SECOND_NS + round(fraction_s * SECOND_NS)
+        is_sound = isinstance(seconds, int) and 0 <= unix_ns < 5e18
+    except (TypeError, ValueError, OverflowError):
+        is_sound = False
+    if not is_sound:
+        raise InputError(f"an rx_time tag must be a tuple of whole Unix seconds and a fraction; got {tags[TIME]}")
+    return tai_from_unix(unix_ns) - (SECOND_NS if LEAP_SECOND in tags else 0)
+
+
+def changes_tags(changes: dict[str, Any]) -> Tags:
+    return {CHANGES: _from_bytes(json.dumps(changes).encode())} if changes else {}
+
+
+def read_changes(tags: Tags) -> dict[str, Any]:
+    return json.loads(bytes(pmt.u8vector_elements(tags[CHANGES])))
+
+
+def candidates_tags(candidates: Sequence[Candidate]) -> Tags:
+    values = np.array(candidates, dtype=float).ravel().tolist()
+    return {CANDIDATES: pmt.init_f64vector(len(values), values)}
+
+
+def read_candidates(tags: Tags) -> list[Candidate]:
+    rows = np.reshape(pmt.f64vector_elements(tags[CANDIDATES]), (-1, len(Candidate._fields)))
+    return [Candidate(*row) for row in rows.tolist()]
+
+
+def to_pdu(payload: bytes) -> Any:
+    return pmt.cons(pmt.PMT_NIL, _from_bytes(payload))
+
+
+def from_pdu(message: Any) -> bytes:
+    if not pmt.is_pair(message) or not pmt.is_u8vector(pmt.cdr(message)):
+        raise InputError("a message is not a PDU of bytes")
+    return bytes(pmt.u8vector_elements(pmt.cdr(message)))
+
+
+def _from_bytes(payload: bytes) -> Any:
+    # Not a symbol: every distinct symbol stays in memory for good.
+    return pmt.init_u8vector(len(payload), list(payload))

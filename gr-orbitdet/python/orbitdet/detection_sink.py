@@ -1,0 +1,58 @@
+"""The block that sends records to the estimator."""
+
+import threading
+
+import numpy as np
+
+from orbitdet.errors import InputError, OrbitdetError, warn
+from orbitdet.formats.records import MAX_RECORD_BYTES, decode_record
+from orbitdet.stream import DEFAULT_ENDPOINT, Sender
+
+from ._block import Block
+
+_INTERRUPTED_TIMEOUT_S = 0.5
+
+
+class detection_sink(Block):
+    """Sends a byte stream of JSON lines over ZeroMQ, and an end record when the flowgraph stops.
+
+    No wait for the listener is longer than `timeout_s`. The flowgraph fails if none confirms the end.
+    """
+
+    def __init__(self, endpoint: str = DEFAULT_ENDPOINT, *, timeout_s: float = 10.0) -> None:
+        super().__init__(np.dtype(np.uint8), None)
+        self._sender = Sender(endpoint or DEFAULT_ENDPOINT, timeout_s)
+        self._unfinished_line = b""
+        self._ended = threading.Event()
+        self._outcome.stream_ends.append(self._ended)
+
+    def _step(self, items: np.ndarray) -> None:
+        *lines, self._unfinished_line = (self._unfinished_line + items.tobytes()).split(b"\n")
+        self.consume(0, len(items))
+        for line in lines:
+            record = decode_record(line)
+            if record["type"] == "detection":
+                self._sender.send(record)
+            else:
+                self._sender.notify(record)
+        if len(self._unfinished_line) > MAX_RECORD_BYTES:
+            raise InputError("the input of detection_sink is not lines of JSON; connect it to a peak_search")
+
+    def stop(self) -> bool:
+        sender, counts = self._sender, self._outcome.counts
+        try:
+            if counts["dropped"] and self.failure is None:
+                warn(f"{counts['dropped']} dwell(s) were cut short by a gap or the end of the samples, and dropped")
+            if self._outcome.is_interrupted:
+                sender.timeout_s = min(sender.timeout_s, _INTERRUPTED_TIMEOUT_S)
+            if not sender.close(None if self.failure is None else str(self.failure), **counts):
+                raise OrbitdetError(
+                    f"no estimator at {sender.endpoint} confirmed the end of the stream, and "
+                    f"{sender.sent - sender.acknowledged} of {sender.sent} detections may be lost; "
+                    "start `orbitdet listen` first"
+                )
+        except Exception as error:
+            self._fail(error)
+        finally:
+            self._ended.set()
+        return True

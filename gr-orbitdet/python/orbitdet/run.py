@@ -1,0 +1,156 @@
+"""Runs one flowgraph to its end: `python -m gnuradio.orbitdet.run --scenario FILE --endpoint E`.
+
+The exit status is 0 when done, 2 for bad input, and 1 for any other failure. On SIGINT or SIGTERM it
+ends the stream, and then dies of that signal, as a shell expects.
+"""
+
+import argparse
+import importlib.util
+import os
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from gnuradio import gr
+
+from orbitdet.errors import InputError, OrbitdetError
+from orbitdet.formats.scenario import load_scenario
+from orbitdet.stream import DEFAULT_ENDPOINT
+
+from . import detection_sink, echo_channel, matched_filter, peak_search, sigmf_source, waveform_source
+from ._grc import Program, compile_flowgraph, has_display
+from ._outcome import Outcome, as_failure, exit_now, report_failures
+
+_POLL_S = 0.02
+# How long the blocks get to deliver what they hold, after a failure or after the stream's end.
+_DRAIN_S = 3.0
+# How long they get to stop after a signal. One may be in the middle of a long dwell.
+_STOP_S = 1.0
+
+
+class _Interruption(OrbitdetError):
+    def __init__(self, signal_number: int) -> None:
+        super().__init__(f"the flowgraph was stopped by {signal.Signals(signal_number).name}")
+        self.signal_number = signal_number
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    parser = argparse.ArgumentParser(prog="python -m gnuradio.orbitdet.run", description=__doc__)
+    parser.add_argument("--scenario", required=True, help="a scenario file, or the name of a built-in one")
+    parser.add_argument("--endpoint", default=DEFAULT_ENDPOINT, help="where the estimator listens")
+    parser.add_argument("--flowgraph", type=Path, help="a .grc file to run in place of the standard chain")
+    options = parser.parse_args(arguments)
+    report_failures()
+    outcome = Outcome.forming()
+    _watch_signals(outcome)
+    try:
+        if options.flowgraph is None:
+            _run_standard_chain(options.scenario, options.endpoint, outcome)
+        else:
+            _run_flowgraph(options.flowgraph, options.scenario, options.endpoint, outcome)
+    except (Exception, SystemExit) as error:
+        outcome.fail("the flowgraph", error)
+    # A failure that came before the signal is what the caller needs to hear of.
+    if isinstance(outcome.failure, _Interruption):
+        signal.signal(outcome.failure.signal_number, signal.SIG_DFL)
+        signal.raise_signal(outcome.failure.signal_number)
+    exit_now(outcome.failure)
+
+
+def _watch_signals(outcome: Outcome) -> None:
+    def interrupt(signal_number: int, _frame: Any) -> None:
+        outcome.is_interrupted = True
+        outcome.fail("a signal", _Interruption(signal_number))
+        if not outcome.has_started:
+            raise SystemExit
+
+    for signal_number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(signal_number, interrupt)
+
+
+def _run_standard_chain(name: str, endpoint: str, outcome: Outcome) -> None:
+    scenario = load_scenario(name)
+    is_replay = scenario.source.kind == "recording"
+    sources = [sigmf_source(scenario)] if is_replay else [waveform_source(scenario), echo_channel(scenario)]
+    # GNU Radio does not keep Python blocks alive; this list does.
+    chain = [*sources, matched_filter(scenario), peak_search(scenario), detection_sink(endpoint)]
+    top = gr.top_block("orbitdet", catch_exceptions=False)
+    top.connect(*chain)
+    top.start()
+    _supervise(top, outcome)
+
+
+def _run_flowgraph(path: Path, scenario: str, endpoint: str, outcome: Outcome) -> None:
+    load_scenario(scenario)  # A fault in it is then not blamed on the flowgraph.
+    with tempfile.TemporaryDirectory(prefix="orbitdet-") as folder:
+        program = compile_flowgraph(path, Path(folder), {"scenario": scenario, "endpoint": endpoint})
+        application = _qt_application(path) if program.uses_qt else None
+        try:
+            module = _import(program, path)
+            top = getattr(module, program.path.stem)()
+        except OrbitdetError:
+            raise
+        except Exception as error:
+            raise InputError(str(as_failure("building it", error)), path) from None
+    if not outcome.stream_ends:
+        raise InputError("has no Detection Sink, so nothing would reach the estimator", path)
+
+    def run_snippets(section: str) -> None:
+        getattr(module, f"snippets_main_{section}", lambda _: None)(top)
+
+    run_snippets("after_init")
+    top.start(*filter(None, [program.max_noutput_items]))
+    run_snippets("after_start")
+    if application is not None:
+        top.show()
+    _supervise(top, outcome, application.processEvents if application else lambda: None)
+    # Closing the window has run them already.
+    if application is None or top.isVisible():
+        run_snippets("after_stop")
+
+
+def _qt_application(path: Path) -> Any:
+    if not has_display() and not os.environ.get("QT_QPA_PLATFORM"):
+        raise InputError("is a Qt flowgraph, but there is no display; run it on a desktop or under xvfb-run", path)
+    from PyQt5 import QtWidgets
+
+    return QtWidgets.QApplication(sys.argv[:1])
+
+
+def _import(program: Program, source: Path) -> Any:
+    # Embedded Python blocks are written beside the program, and a user's own modules lie beside the flowgraph.
+    sys.path[:0] = [str(program.path.parent), str(source.absolute().parent)]
+    specification: Any = importlib.util.spec_from_file_location("orbitdet_flowgraph", program.path)
+    module = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(module)
+    return module
+
+
+def _supervise(top: Any, outcome: Outcome, idle: Callable[[], None] = lambda: None) -> None:
+    """Return when the flowgraph has ended, or has been made to."""
+
+    def wait_until(condition: Callable[[], bool], limit_s: float = float("inf")) -> None:
+        deadline_s = time.monotonic() + limit_s
+        while not condition() and time.monotonic() < deadline_s:
+            idle()
+            time.sleep(_POLL_S)
+
+    def streams_have_ended() -> bool:
+        return all(end.is_set() for end in outcome.stream_ends)
+
+    wait_until(lambda: streams_have_ended() or outcome.failure is not None)
+    waiter = threading.Thread(target=top.wait, daemon=True)
+    waiter.start()
+    wait_until(lambda: not waiter.is_alive() or outcome.is_interrupted, _DRAIN_S)
+    if waiter.is_alive():
+        top.stop()
+        waiter.join(_STOP_S)
+
+
+if __name__ == "__main__":
+    main()
