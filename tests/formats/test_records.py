@@ -2,8 +2,16 @@ import numpy as np
 import pytest
 
 from orbitdet import InputError
-from orbitdet.formats.records import decode_record, detection_records, encode_record, observations_from_record
+from orbitdet.formats.records import (
+    decode_record,
+    detection_records,
+    encode_record,
+    map_from_record,
+    map_record,
+    observations_from_record,
+)
 from orbitdet.observations import Link
+from orbitdet.radar import RangeDopplerMap
 
 RECORD = {
     "format": 1,
@@ -45,3 +53,23 @@ def test_a_malformed_message_is_refused(message):
 def test_a_malformed_detection_names_the_field(change):
     with pytest.raises(InputError, match=next(iter(change))):
         observations_from_record(RECORD | change)
+
+
+def test_a_map_keeps_its_values_to_a_fraction_of_a_decibel():
+    snr_db = np.random.default_rng(1).uniform(-10, 40, (5, 7))
+    sent = RangeDopplerMap(10**18 + 1, 1e6 + 150 * np.arange(7), np.linspace(-9, 9, 5), snr_db)
+    received = map_from_record(decode_record(encode_record(map_record(sent))))
+    assert received.tai_ns == sent.tai_ns
+    assert np.array_equal(received.range_m, sent.range_m)
+    assert np.array_equal(received.range_rate_m_s, sent.range_rate_m_s)
+    assert received.snr_db == pytest.approx(snr_db, abs=0.1)
+
+
+def test_a_large_map_fits_a_record_and_keeps_its_peak():
+    snr_db = np.full((1024, 1501), -np.inf)
+    snr_db[700, 1234] = 30
+    sent = RangeDopplerMap(10**18, np.arange(1501.0), np.arange(1024.0), snr_db)
+    received = map_from_record(decode_record(encode_record(map_record(sent))))
+    row, column = np.unravel_index(received.snr_db.argmax(), received.snr_db.shape)
+    assert received.snr_db[row, column] == pytest.approx(30)
+    assert (received.range_rate_m_s[row], received.range_m[column]) == pytest.approx((700, 1234), abs=1)

@@ -1,5 +1,6 @@
 """The CCSDS Orbit Parameter Message (502.0-B): read as text or XML, written as text."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -23,10 +24,13 @@ _REQUIRED = ("CENTER_NAME", "REF_FRAME", "TIME_SYSTEM", "EPOCH", *_AXES)
 _USED = {*_REQUIRED, "REF_FRAME_EPOCH", "COV_REF_FRAME", *(key for key, *_ in _COVARIANCE)}
 
 
-def write_opm(path: Path, orbit: Orbit, name: str = "UNKNOWN", spacecraft: Spacecraft | None = None) -> None:
-    """Write the state and covariance to full precision, and the spacecraft that the forces assumed."""
+def write_opm(
+    path: Path, orbit: Orbit, name: str = "UNKNOWN", spacecraft: Spacecraft | None = None, doubts: Iterable[str] = ()
+) -> None:
+    """Write the state and covariance to full precision, the spacecraft assumed, and any reasons for doubt."""
     lines = [
         *header("OPM", "2.0"),
+        *(f"COMMENT {format_name(f'Not trustworthy: {doubt}')}" for doubt in doubts),
         f"OBJECT_NAME = {format_name(name)}",
         "OBJECT_ID = UNKNOWN",
         "CENTER_NAME = EARTH",

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import radar
 from ..arrays import Floats
 from ..astro import format_utc, parse_time
 from ..errors import InputError
 from ..observations import Link, Observations, Quantity
+from ..radar import RangeDopplerMap
 
 RECORD_FORMAT = 1
 MAX_RECORD_BYTES = 1 << 20
@@ -100,7 +100,7 @@ def observations_from_record(record: Record) -> Observations:
     )
 
 
-def map_record(range_doppler: "radar.RangeDopplerMap") -> Record:
+def map_record(range_doppler: RangeDopplerMap) -> Record:
     """A map for display, at one byte a cell. A large one is shrunk by keeping the strongest of neighbours."""
     snr_db = np.fmax(np.asarray(range_doppler.snr_db, dtype=float), _MAP_FLOOR_DB)
     axes = []
@@ -120,7 +120,7 @@ def map_record(range_doppler: "radar.RangeDopplerMap") -> Record:
     )
 
 
-def map_from_record(record: Record) -> "radar.RangeDopplerMap":
+def map_from_record(record: Record) -> RangeDopplerMap:
     """The map in a record, checked."""
     try:
         range_m, range_rate_m_s = (np.array(record[key], dtype=float) for key in ("range_m", "range_rate_m_s"))
@@ -130,7 +130,7 @@ def map_from_record(record: Record) -> "radar.RangeDopplerMap":
         raise InputError("a map needs range_m, range_rate_m_s, and levels with one byte for each cell") from None
     if not all(axis.ndim == 1 and axis.size and np.isfinite(axis).all() for axis in (range_m, range_rate_m_s)):
         raise InputError("the axes of a map must be lists of finite numbers")
-    return radar.RangeDopplerMap(
+    return RangeDopplerMap(
         tai_ns=parse_time(_text(record, "time")),
         range_m=range_m,
         range_rate_m_s=range_rate_m_s,

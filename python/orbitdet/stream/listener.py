@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import zmq
 
@@ -17,12 +17,10 @@ from ..formats.records import (
     observations_from_record,
 )
 from ..observations import Observations
+from ..radar import RangeDopplerMap
 from .endpoints import DEFAULT_ENDPOINT, bind
 from .journal import Journal
 from .ledger import Ledger
-
-if TYPE_CHECKING:
-    from ..radar import RangeDopplerMap
 
 _BATCH = 1000  # messages for one write to the journal and one acknowledgement
 _MAX_CAUSES = 10
@@ -89,8 +87,7 @@ class Listener:
                     detections.append(detection)
                     lines.append(line)
             except InputError as error:
-                is_listed = error.cause in self.malformed or len(self.malformed) < _MAX_CAUSES
-                self.malformed[error.cause if is_listed else "other causes"] += 1
+                count_cause(self.malformed, error)
         journal.append(lines)
         self.detections += len(lines)
         # A plain client gets no reply: one that reaches a closed socket can reset the connection under its data.
@@ -136,6 +133,12 @@ class Listener:
                 other.ended |= ledger.name is None and other.connection == ledger.connection
         else:
             raise InputError(f"a record has the unknown type {record['type']!r:.40}")
+
+
+def count_cause(counts: Counter[str], error: InputError) -> None:
+    """Count an error under its cause, keeping the list short however many causes a sender finds."""
+    cause = f"{error!s:.500}"
+    counts[cause if cause in counts or len(counts) < _MAX_CAUSES else "other causes"] += 1
 
 
 def _count(record: Record, key: str) -> int | None:

@@ -1,0 +1,102 @@
+"""The commands that work with flowgraphs: `run`, `listen` and `grc`."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from . import options
+from .terminal import progress, say, stop_on_signal
+
+if TYPE_CHECKING:
+    from ..session import Outcome
+
+
+def run(
+    scenario: options.ScenarioName,
+    flowgraph: Annotated[Path | None, Option(metavar="FILE.grc", help="Run your own flowgraph.")] = None,
+    out: options.Out = None,
+    overrides: options.Overrides = None,
+    seed: options.Seed = None,
+    initial: options.Initial = None,
+    norad_id: options.NoradId = None,
+    epoch: options.Epoch = None,
+) -> None:
+    """Run a flowgraph and the estimator, and print the orbit."""
+    folder = options.folder_from(out, scenario)
+    with stop_on_signal() as stop, progress() as show:
+        from .. import session
+
+        outcome = session.run(
+            options.scenario_from(scenario, overrides, seed),
+            folder,
+            flowgraph,
+            initial=options.initial_from(initial, norad_id),
+            epoch_tai_ns=options.epoch_from(epoch),
+            scenario_path=Path(scenario).expanduser(),
+            stop=stop,
+            on_line=say,
+            on_status=show,
+        )
+    _conclude(outcome, folder)
+
+
+def listen(
+    scenario: options.ScenarioName,
+    endpoint: Annotated[
+        str | None,
+        Option(metavar="E", help="Where to bind, such as tcp://127.0.0.1:* for a free port.  [default: the sink's]"),
+    ] = None,
+    senders: Annotated[int, Option(metavar="N", min=1, help="How many streams must end before the final fit.")] = 1,
+    insecure: Annotated[
+        bool, Option("--insecure", help="Allow an endpoint that other hosts can reach, with no authentication.")
+    ] = False,
+    out: options.Out = None,
+    overrides: options.Overrides = None,
+    seed: options.Seed = None,
+    initial: options.Initial = None,
+    norad_id: options.NoradId = None,
+    epoch: options.Epoch = None,
+) -> None:
+    """Run the estimator alone, for a flowgraph started elsewhere.
+
+    It ends when the stream does, or on Ctrl-C, and fits what it has received.
+    """
+    folder = options.folder_from(out, scenario)
+    with stop_on_signal() as stop, progress() as show:
+        from .. import session
+        from ..stream import DEFAULT_ENDPOINT
+
+        outcome = session.listen(
+            options.scenario_from(scenario, overrides, seed),
+            folder,
+            DEFAULT_ENDPOINT if endpoint is None else endpoint,
+            senders=senders,
+            insecure=insecure,
+            initial=options.initial_from(initial, norad_id),
+            epoch_tai_ns=options.epoch_from(epoch),
+            scenario_path=Path(scenario).expanduser(),
+            stop=stop,
+            on_bound=lambda bound: print(f"Listening on {bound}", flush=True),
+            on_status=show,
+        )
+    _conclude(outcome, folder)
+
+
+def grc(
+    file: Annotated[Path | None, Argument(metavar="[FILE]", help="A .grc file, or a shipped name.")] = None,
+) -> None:
+    """Open GNU Radio Companion with the orbitdet blocks."""
+    from ..session.flowgraph import gnuradio_command
+
+    command = gnuradio_command("companion")
+    os.execv(command[0], command if file is None else [*command, "--", str(file)])
+
+
+def _conclude(outcome: "Outcome", folder: Path) -> None:
+    if outcome.solution.fits:
+        print(outcome.summary.rstrip())
+    print(f"Saved in {folder}", flush=True)
+    if outcome.error is not None:
+        raise outcome.error

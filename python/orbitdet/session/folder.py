@@ -1,0 +1,75 @@
+"""The output folder of a session, in which nothing earlier is lost or mixed with what is new."""
+
+import fcntl
+import itertools
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..errors import InputError, warn
+from ..formats.scenario import Scenario, write_scenario
+from ..formats.text import read_text, write_text
+
+JOURNAL = "detections.jsonl"
+_OUTPUTS = (JOURNAL, "result.json", "orbit.opm", "orbit-[0-9]*.opm", "tracking.tdm", "report.html")
+_MARK = "# The scenario as orbitdet ran it, with every option applied.\n"
+
+
+@contextmanager
+def claim_folder(folder: Path, scenario: Scenario, scenario_path: Path | None) -> Iterator[Path]:
+    """Keep other sessions out, set earlier output aside, and yield the path of a copy of the scenario."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        handle = os.open(folder, os.O_RDONLY)
+    except OSError as error:
+        raise InputError(f"cannot be the output folder: {error.strerror}", folder) from None
+    try:
+        _lock(handle, folder)
+        copy = _place_for_scenario(folder, scenario_path)
+        _set_aside(folder, copy)
+        write_scenario(copy, scenario)
+        write_text(copy, _MARK + read_text(copy))
+        yield copy
+    finally:
+        os.close(handle)
+
+
+def _lock(handle: int, folder: Path) -> None:
+    # Some network file systems have no locks, which is no reason to refuse to run.
+    with suppress(OSError):
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError("is in use by another orbitdet; choose another with --out", folder) from None
+
+
+def _place_for_scenario(folder: Path, scenario_path: Path | None) -> Path:
+    """`scenario.toml`, unless that is the user's own file."""
+
+    def is_ours(path: Path) -> bool:
+        if scenario_path is not None and path.resolve() == scenario_path.resolve():
+            return False
+        try:
+            return read_text(path).startswith(_MARK)
+        except InputError:
+            return not path.exists()
+
+    names = itertools.chain(["scenario.toml"], (f"scenario-{number}.toml" for number in itertools.count(2)))
+    return next(folder / name for name in names if is_ours(folder / name))
+
+
+def _set_aside(folder: Path, scenario_copy: Path) -> None:
+    try:
+        earlier = [path for pattern in (*_OUTPUTS, scenario_copy.name) for path in folder.glob(pattern)]
+        if all(path == scenario_copy or path.stat().st_size == 0 for path in earlier):
+            (folder / JOURNAL).unlink(missing_ok=True)
+            return
+        numbers = (path.name.removeprefix("earlier-") for path in folder.glob("earlier-*"))
+        shelf = folder / f"earlier-{1 + max((int(number) for number in numbers if number.isdecimal()), default=0)}"
+        shelf.mkdir()
+        for path in earlier:
+            path.rename(shelf / path.name)
+    except OSError as error:
+        raise InputError(f"holds earlier output that cannot be moved: {error.strerror}", folder) from None
+    warn(f"earlier output was moved to {shelf}")

@@ -1,0 +1,65 @@
+"""What a session found, and the files that say so."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import OrbitdetError, warn
+from ..estimation import Fit
+from ..formats.assembly import true_orbits
+from ..formats.opm import write_opm
+from ..formats.result import write_result
+from ..formats.scenario import Scenario
+from ..formats.tdm import write_tdm
+from ..observations import Network, Observations, merge
+from ..radar import RangeDopplerMap
+from ..report import summary, write_report
+from ..tracking import Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A finished session. Its files are written even if `error` says why the result is not to be trusted."""
+
+    solution: Solution
+    summary: str
+    error: OrbitdetError | None
+
+
+def write_outputs(
+    folder: Path,
+    scenario: Scenario,
+    solution: Solution,
+    detections: Sequence[Observations],
+    range_doppler: RangeDopplerMap | None,
+) -> str:
+    """Write the result, the CCSDS messages and the report, and return the summary."""
+    received = merge(detections)
+    write_result(folder / "result.json", solution)
+    objects = []
+    for number, fit in enumerate(solution.fits, start=1):
+        name, file_name = f"OBJECT-{number}", "orbit.opm" if number == 1 else f"orbit-{number}.opm"
+        write_opm(folder / file_name, fit.orbit, name, scenario.spacecraft, fit.problems)
+        objects.append((name, [_share_of(fit, part, scenario.network) for part in received]))
+    if received:
+        write_tdm(folder / "tracking.tdm", objects or [("UNKNOWN", received)])
+    try:
+        truths = true_orbits(scenario)
+    except OrbitdetError as error:
+        warn(f"there is no truth to compare with: {error}")
+        truths = []
+    write_report(folder / "report.html", solution, received, scenario, truths, range_doppler)
+    return summary(solution, scenario, truths)
+
+
+def _share_of(fit: Fit, received: Observations, network: Network) -> Observations:
+    """A fit's detections as they were received: its own are calibrated, and a reader would calibrate again."""
+    own = {key for part in fit.observations if part.link == received.link for key in _row_keys(part)}
+    return received.select(np.array([key in own for key in _row_keys(network.calibrate(received))]))
+
+
+def _row_keys(observations: Observations) -> list[tuple[float, ...]]:
+    rows = zip(observations.tai_ns.tolist(), observations.values, strict=True)
+    return [(tai_ns, *values[~np.isnan(values)]) for tai_ns, values in rows]

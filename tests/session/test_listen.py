@@ -1,0 +1,119 @@
+import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from ccsds_ndm.ndm_io import NdmIo
+from sgp4.io import fix_checksum
+
+from orbitdet import OrbitdetWarning
+from orbitdet.astro import Tle
+from orbitdet.formats.initial import read_initial
+from orbitdet.formats.records import detection_records
+from orbitdet.formats.scenario import Scenario
+from orbitdet.observations import Link
+from orbitdet.session import listen, live, outcome
+from orbitdet.stream import Sender
+from support import passes
+from support.data import nees
+
+SCENARIO = Scenario(station=(passes.HERE,), forces=passes.DYNAMICS.forces)
+TRUTH, TIMES_S = passes.overflight(), np.arange(-150, 150, 10)
+PASS = passes.measure(TRUTH, TIMES_S)
+NEES_LIMIT = 22.5  # exceeded once in a thousand
+
+
+@pytest.fixture(autouse=True)
+def no_plots(monkeypatch):
+    """They take most of the time, and the tests of the command line look at them."""
+    monkeypatch.setattr(outcome, "write_report", lambda *_: None)
+
+
+def send(endpoint, *parts, error=None, end=True):
+    sender = Sender(endpoint, timeout_s=60)
+    for record in (record for part in parts for record in detection_records(part)):
+        sender.send(record)
+    return sender.close(error) if end else sender
+
+
+def listen_to(folder, feed, scenario=SCENARIO, **options):
+    with ThreadPoolExecutor() as pool:
+        return listen(scenario, folder, "tcp://127.0.0.1:*", on_bound=lambda to: pool.submit(feed, to), **options)
+
+
+def count_saved(folder):
+    return len((folder / "detections.jsonl").read_text().splitlines())
+
+
+def test_each_target_gets_an_opm_and_its_own_uncorrected_measurements(tmp_path):
+    other = passes.overflight(900e3, -400e3, 100)
+    parts = [PASS, passes.measure(other, TIMES_S + 1, seed=1), passes.false_alarms(TIMES_S, 3)]
+    biased = [replace(part, values=part.values + np.array([500, 0, 0, 0])) for part in parts]
+    scenario = SCENARIO.changed({"station.range_bias_m": 500})
+    found = listen_to(tmp_path, lambda to: send(to, *biased), scenario, epoch_tai_ns=passes.EPOCH)
+    assert found.error is None and count_saved(tmp_path) == 63
+    segments = NdmIo().from_path(tmp_path / "tracking.tdm").body.segment
+    for name, truth, part, segment in zip(("orbit", "orbit-2"), (TRUTH, other), biased[:2], segments, strict=True):
+        assert nees(read_initial(tmp_path / f"{name}.opm"), truth.state) < NEES_LIMIT
+        ranges_km = [line.range for line in segment.data.observation if line.range is not None]
+        assert ranges_km == pytest.approx(part.values[:, 0] / 1e3, abs=1e-8)
+
+
+def test_it_waits_for_every_sender_that_it_was_told_of(tmp_path):
+    halves = PASS.select(slice(15)), PASS.select(slice(15, None))
+    found = listen_to(tmp_path, lambda to: [send(to, half) for half in halves], senders=2)
+    assert found.error is None and found.solution.fits[0].used == PASS.values.size
+
+
+def test_a_stream_that_died_does_not_hold_up_its_successor(tmp_path, monkeypatch):
+    monkeypatch.setattr(live, "_SILENCE_S", 0.0)
+    endpoints, dead, successors = [], [], []
+
+    def restart(status):
+        if status.detections == 15 and not successors:
+            successors.append(send(endpoints[0], PASS.select(slice(15, None))))
+
+    def start(endpoint):
+        endpoints.append(endpoint)
+        dead.append(send(endpoint, PASS.select(slice(15)), end=False))
+
+    with pytest.warns(OrbitdetWarning, match="fell silent"):
+        found = listen_to(tmp_path, start, on_status=restart)
+    assert found.error is None and found.solution.fits[0].used == PASS.values.size
+
+
+def test_a_tle_makes_range_and_rate_enough(tmp_path):
+    tle = Tle.from_lines(
+        fix_checksum("1 90001U 24001A   25073.55370370  .00000000  00000-0  00000-0 0  999"),
+        fix_checksum("2 90001  65.0000 350.0000 0010000   0.0000  56.0000 14.60000000 1000"),
+    )
+    truth = passes.displaced(tle.orbit_at(passes.EPOCH), 300, 0.3)
+    ranges = passes.measure(truth, TIMES_S, passes.FINE[:2])
+    without = listen_to(tmp_path / "without", lambda to: send(to, ranges))
+    assert without.error.exit_status == 1 and "--initial" in str(without.error)
+    assert count_saved(tmp_path / "without") == len(ranges)
+    found = listen_to(tmp_path / "with", lambda to: send(to, ranges), initial=tle, epoch_tai_ns=passes.EPOCH)
+    assert found.error is None and nees(found.solution.orbits[0], truth.state) < NEES_LIMIT
+
+
+def test_a_failed_stream_is_fitted_but_not_passed_off(tmp_path):
+    found = listen_to(tmp_path, lambda to: send(to, PASS, error="the fuse blew"))
+    result = json.loads((tmp_path / "result.json").read_text())
+    assert found.error.exit_status == 1 and "the fuse blew" in result["problems"][0]
+    assert len(result["orbits"]) == 1
+
+
+def test_detections_from_an_unknown_station_are_kept_and_named(tmp_path):
+    with pytest.warns(OrbitdetWarning, match="HEER"):
+        found = listen_to(tmp_path, lambda to: send(to, replace(PASS, link=Link("HEER", "HEER"))))
+    assert found.error.exit_status == 2 and "did you mean 'HERE'" in str(found.error)
+    assert count_saved(tmp_path) == len(PASS)
+
+
+def test_stopping_with_nothing_received_gives_the_reason(tmp_path):
+    stop = threading.Event()
+    found = listen_to(tmp_path, lambda _: stop.set(), stop=stop)
+    assert found.error.exit_status == 1 and "nothing was detected" in str(found.error)
+    assert not (tmp_path / "orbit.opm").exists()
