@@ -12,6 +12,7 @@ from orbitdet.formats.scenario import load_scenario
 from orbitdet.observations import Link, MeasurementModel, Network, Observations, Quantity, merge
 from orbitdet.observations.model import RADAR_QUANTITIES
 from support.data import case, true_orbit
+from support.oracles import leo_pass
 
 EPOCH = parse_time("2025-03-14T13:17:20")
 ORBIT = Orbit(EPOCH, np.array([3765700.0, 1198800.0, 5958000.0, -5133.0, -3707.0, 3972.0]))
@@ -29,13 +30,8 @@ def predicted(network, link, tai_ns=TIMES):
 
 
 def test_the_model_matches_orekit():
-    folder = case("oracle-leo-pass")
-    scenario = load_scenario(folder / "config.toml")
-    lines = [line.split() for line in (folder / "noise-free.tdm").read_text().splitlines()]
-    rows = [line for line in lines if line[0] in ("RANGE", "DOPPLER_INSTANTANEOUS", "ANGLE_1", "ANGLE_2")]
-    tai_ns = np.array([parse_time(row[2]) for row in rows[::4]])
-    measured = np.array([float(row[3]) for row in rows]).reshape(-1, 4) * [1e3, 1e3, np.pi / 180, np.pi / 180]
-    model = MeasurementModel(scenario.network, Link("ONSALA", "ONSALA"), RADAR_QUANTITIES, tai_ns)
+    scenario, exact = load_scenario(case("oracle-leo-pass") / "config.toml"), leo_pass("noise-free.tdm")
+    tai_ns, measured, model = exact.tai_ns, exact.values, MeasurementModel.of(scenario.network, exact)
     states = scenario.dynamics.propagate(true_orbit("oracle-leo-pass"), tai_ns).states(tai_ns)
     worst = np.abs(model.residuals(measured, model.predict(states)[0])).max(axis=0)
     assert np.all(worst < [0.02, 0.5e-3, np.radians(1e-5), np.radians(1e-5)]), worst

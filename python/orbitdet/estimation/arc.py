@@ -52,6 +52,14 @@ class Series:
         # An azimuth error moves the direction by the true zenith distance, which the measured one can understate.
         self.covariance[rows, azimuth, azimuth] *= 1 + variance[rows] / self._zenith_rad**2
 
+    def usable(self, kept: Booleans) -> Booleans:
+        """Near the zenith the two angles are one direction, so neither is of use without the other."""
+        usable = kept.copy()
+        if len(self._overhead):
+            pairs = self._overhead[:, None], self._angles
+            usable[pairs] = kept[pairs].all(axis=1, keepdims=True)
+        return usable
+
     def compare(self, ephemeris: Ephemeris) -> Comparison:
         """The partials are by the state at the ephemeris's epoch."""
         states, transitions = ephemeris.states_and_partials(self.observations.tai_ns)

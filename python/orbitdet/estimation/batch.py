@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from ..arrays import Floats
 from ..astro import Dynamics, Orbit
 from ..astro.propagation import PropagationError
 from ..errors import NoResultError
@@ -43,6 +45,7 @@ class Estimate:
         self, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, start: Orbit, initial: Orbit | None = None
     ) -> None:
         """Fit from `start`, with `initial`, if there is one, as the prior."""
+        diagnosis.require_enough(arc)
 
         def in_middle(orbit: Orbit) -> Orbit:
             return dynamics.orbit_at(replace(orbit, covariance=None), arc.middle_tai_ns)
@@ -61,11 +64,7 @@ class Estimate:
     @classmethod
     def of(cls, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, initial: Orbit | None) -> "Estimate":
         """Fit the data alone if they allow it, and otherwise with `initial` as a prior."""
-        if len(arc.instants_tai_ns) < diagnosis.MIN_INSTANTS:
-            raise NoResultError(
-                f"too little data: an orbit takes measurements at {diagnosis.MIN_INSTANTS} times or more, "
-                f"and there are {len(arc.instants_tai_ns)}"
-            )
+        diagnosis.require_enough(arc)
         try:
             starts = first_orbits(arc, dynamics.earth)[:_STARTS]
         except NoResultError:
@@ -100,12 +99,20 @@ class Estimate:
                 return estimates[-1]
         return min(estimates, key=lambda estimate: len(estimate.problems), default=None)
 
+    def stated_at(self, tai_ns: int) -> Orbit:
+        """The orbit at any instant, with the whole of its uncertainty."""
+        linear = self._correction.dynamics.orbit_at(self.orbit, tai_ns)
+        return replace(linear, covariance=np.asarray(linear.covariance) + self._correction.bend_at(tai_ns))
+
+    @cached_property
+    def bend(self) -> Floats:
+        """What the covariance of `orbit` lacks as a measure of its error."""
+        return self._correction.bend_at(self.orbit.epoch_tai_ns)
+
     def fit(self, epoch_tai_ns: int | None = None) -> Fit:
         problems = self.problems
         try:
-            orbit = self._correction.orbit_at(
-                int(self.arc.instants_tai_ns[-1]) if epoch_tai_ns is None else epoch_tai_ns
-            )
+            orbit = self.stated_at(int(self.arc.instants_tai_ns[-1]) if epoch_tai_ns is None else epoch_tai_ns)
         except PropagationError as error:
             orbit, problems = self.orbit, (*problems, f"the orbit cannot be stated at the epoch asked for: {error}")
         return Fit(orbit, self.residuals, problems, self.prior)

@@ -17,6 +17,7 @@ _NEAR_SIGMAS = 0.5  # a step this short ends the approach
 _CONVERGED_SIGMAS = 1e-3
 _STALLED_SIGMAS = 0.1  # rounding may stop the descent this near the minimum, which is near enough
 _EDITS = 10  # measurements that lie on the limit can go in and out for ever
+_BEND_MARGIN = 1.5  # on its mean square: a bend is the square of a Gaussian error, so its tail is long
 _FASTEST_M_S = 1e5  # no trial beyond this is worth propagating
 
 
@@ -86,7 +87,8 @@ class Correction:
                 # What was left out is being predicted, so it may also miss by the orbit's own uncertainty.
                 spread = (compared.partials * ~self._kept[index][:, :, None]) @ self._here.root
                 covariance = covariance + np.sum(spread**2, axis=2)[:, :, None] * np.eye(covariance.shape[1])
-            kept.append(outliers.screen(compared.residuals, covariance, series.present, self.settings.reject_sigma))
+            passed = outliers.screen(compared.residuals, covariance, series.present, self.settings.reject_sigma)
+            kept.append(series.usable(passed))
             whiten = whitener(series.covariance, kept[-1])
             scales.append(outliers.noise_scale(times(whiten, compared.residuals), kept[-1]))
             weights.append(whiten / scales[-1][:, None])
@@ -126,28 +128,27 @@ class Correction:
         """The solution with its linear covariance, which is the one that predicts measurements."""
         return Orbit(self.epoch_tai_ns, self._descent.parameters, self._here.root @ self._here.root.T)
 
-    def orbit_at(self, tai_ns: int) -> Orbit:
-        """The solution at any instant, with its mean square error to second order as the covariance.
+    def bend_at(self, tai_ns: int) -> Floats:
+        """What the linear covariance at an instant lacks, because the region of likely states is bent.
 
         A weakly observed direction is an arc about the station, not a line. A few kilometres along it, the
         state has left the linear covariance's thin ellipsoid. The bend (Bates and Watts's parameter-effects
         curvature, and that of the propagation) follows from how the partials change over one sigma.
         """
-        state, transition = self._carry(self._descent.parameters, tai_ns)
+        transition = self._transition(self._descent.parameters, tai_ns)
         root, size = self._here.root, len(self._here.root)
         bends = np.zeros((size, size, size))
         for i, sigma in enumerate(root.T):
             displaced = self._try(self._descent.parameters + sigma)
             if displaced is not None:
                 change = (self._weigh(displaced).partials - self._here.partials) @ root
-                bends[:, i] = (self._carry(displaced.state, tai_ns)[1] - transition) @ root
+                bends[:, i] = (self._transition(displaced.state, tai_ns) - transition) @ root
                 bends[:, i] -= transition @ self._here.solve(change)
         bends = (bends + bends.swapaxes(1, 2)) / 2
         offset = np.trace(bends, axis1=1, axis2=2) / 2
-        factor = np.column_stack([transition @ root, offset, bends.reshape(size, -1) / np.sqrt(2)])
-        return Orbit(tai_ns, state, factor @ factor.T)
+        factor = np.column_stack([offset, bends.reshape(size, -1) / np.sqrt(2)])
+        return _BEND_MARGIN * factor @ factor.T
 
-    def _carry(self, state: Floats, tai_ns: int) -> tuple[Floats, Floats]:
+    def _transition(self, state: Floats, tai_ns: int) -> Floats:
         ephemeris = self.dynamics.propagate(Orbit(self.epoch_tai_ns, state), tai_ns, partials=True)
-        states, partials = ephemeris.states_and_partials(tai_ns)
-        return states[0], partials[0, :, :6]
+        return ephemeris.states_and_partials(tai_ns)[1][0, :, :6]

@@ -4,14 +4,24 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..astro import Earth, Elements, Orbit
+from ..errors import NoResultError
+from .arc import Arc
 from .correction import Correction
 from .fit import Residuals
 from .settings import EstimatorSettings
 
-MIN_INSTANTS = 3
+_MIN_INSTANTS = 3
 _MIN_SPARE = 3  # measurements beyond the six unknowns, without which a wrong fit would not show
 _PRIOR_CHANCE = 1e-5
 _FEW = 3  # rejections that say nothing about a quantity, however few its measurements
+
+
+def require_enough(arc: Arc) -> None:
+    if len(arc.instants_tai_ns) < _MIN_INSTANTS:
+        raise NoResultError(
+            f"too little data: an orbit takes measurements at {_MIN_INSTANTS} times or more, "
+            f"not {len(arc.instants_tai_ns)}"
+        )
 
 
 def misfits(correction: Correction, settings: EstimatorSettings) -> list[str]:
@@ -23,7 +33,7 @@ def misfits(correction: Correction, settings: EstimatorSettings) -> list[str]:
             "too short, the starting orbit too far off, or the measurements not of one satellite"
         )
     for part in residuals:
-        problems += _misfits_of_link(part, settings)
+        problems += _misfits_of_link(part, settings, correction.prior is not None)
     if correction.prior is not None:
         shift = correction.orbit.state - correction.prior.state
         if shift @ np.linalg.solve(np.asarray(correction.prior.covariance), shift) > chdtri(6, _PRIOR_CHANCE):
@@ -35,18 +45,20 @@ def misfits(correction: Correction, settings: EstimatorSettings) -> list[str]:
     return problems
 
 
-def _misfits_of_link(part: Residuals, settings: EstimatorSettings) -> list[str]:
-    problems = []
+def _misfits_of_link(part: Residuals, settings: EstimatorSettings, has_prior: bool) -> list[str]:
+    station, noisy, problems = part.observations.link.receiver, [], []
     for column, quantity in enumerate(part.observations.quantities):
-        name = f"{quantity.stem.replace('_', ' ')} from {part.observations.link.receiver}"
         rejected, count = part.rejected[:, column].sum(), np.isfinite(part.values[:, column]).sum()
         if part.noise_scale[column] > settings.max_residual_ratio:
-            problems.append(
-                f"residuals in {name} are {part.noise_scale[column]:,.1f} times the stated noise: "
-                "check its sigma, bias and sign, the station's position and the clock"
-            )
+            noisy.append(f"{quantity.label} {part.noise_scale[column]:,.1f} times")
         if rejected > max(settings.max_rejected_fraction * count, _FEW):
-            problems.append(f"{rejected} of {count} measurements of {name} do not fit the orbit and were rejected")
+            problems.append(f"{rejected} of {count} measurements of {quantity.label} from {station} were rejected")
+    if noisy:
+        first = "that the initial orbit is this satellite's, " if has_prior else ""
+        problems.append(
+            f"residuals from {station} are far above the stated noise ({', '.join(noisy)}): "
+            f"check {first}the sigmas, biases and signs, the station's position and the clock"
+        )
     return problems
 
 

@@ -29,7 +29,7 @@ def first_orbits(arc: Arc, earth: Earth) -> list[Orbit]:
     tai_ns, positions_m, sigmas_m = (np.concatenate(parts) for parts in zip(*map(_positions, arc.series), strict=True))
     if len(np.unique(tai_ns)) < 2:
         measured = {quantity for series in arc.series for quantity in _measured(series)}
-        names = ", ".join(quantity.stem.replace("_", " ") for quantity in Quantity if quantity in measured)
+        names = ", ".join(quantity.label for quantity in Quantity if quantity in measured)
         raise NoResultError(
             f"these measurements ({names}) give no first orbit, which takes range with azimuth and elevation "
             "at two times or more: supply a rough orbit with --initial"

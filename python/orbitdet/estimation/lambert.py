@@ -22,7 +22,7 @@ def _stumpff(z: float) -> tuple[float, float]:
 def lambert_velocity_m_s(start_m: Floats, stop_m: Floats, duration_s: float, mu_m3_s2: float) -> Floats | None:
     """The velocity at the start of the path that turns through less than 180 degrees, or None if there is none."""
     first_m, second_m = float(np.linalg.norm(start_m)), float(np.linalg.norm(stop_m))
-    a_m = math.sqrt(max(first_m * second_m + start_m @ stop_m, 0.0))
+    a_m = math.sqrt(max(first_m * second_m + float(start_m @ stop_m), 0.0))
 
     def y_m(z: float) -> float:
         c, s = _stumpff(z)

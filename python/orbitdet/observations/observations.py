@@ -20,7 +20,7 @@ class Quantity(Enum):
     FREQUENCY = "frequency", "hz"
 
     def __init__(self, stem: str, unit: str) -> None:
-        self.stem, self.unit = stem, unit
+        self.stem, self.unit, self.label = stem, unit, stem.replace("_", " ")
         self.key = f"{stem}_{unit}"
         self.sigma_key, self.bias_key = f"{stem}_sigma_{unit}", f"{stem}_bias_{unit}"
         self.si_per_unit = math.pi / 180 if unit == "deg" else 1.0

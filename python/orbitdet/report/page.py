@@ -16,7 +16,7 @@ from ..formats.scenario import Scenario
 from ..formats.text import write_text
 from ..observations import Observations, Quantity, merge
 from ..tracking import Solution
-from .text import facts, heading, label, remarks, unit
+from .text import facts, heading, remarks, unit
 from .truth import Match, Truths, match_truths
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def _rejected_rows(fit: Fit) -> Iterator[str]:
             cells = (
                 format_utc(part.observations.tai_ns[row], 3),
                 part.observations.link.receiver,
-                label(quantity),
+                quantity.label,
                 f"{part.values[row, column] / quantity.si_per_unit:.6g} {unit(quantity)}",
             )
             yield f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"

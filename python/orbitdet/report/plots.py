@@ -13,7 +13,7 @@ from ..astro.orbit import rtn_axes
 from ..astro.time import seconds_between
 from ..estimation import Fit
 from ..observations import MeasurementModel, Network, Observations, Quantity
-from .text import RTN_NAMES, label, unit
+from .text import RTN_NAMES, unit
 
 if TYPE_CHECKING:
     from ..radar import RangeDopplerMap
@@ -87,7 +87,7 @@ def detections_png(detections: Sequence[Observations]) -> bytes:
             values = part.column(quantity) / quantity.si_per_unit
             rows = _thinned(np.isfinite(values))
             axes.plot(seconds_between(start_ns, part.tai_ns[rows]), values[rows], ".", markersize=3, color=_INK)
-        axes.set_ylabel(f"{label(quantity)}\n({unit(quantity)})")
+        axes.set_ylabel(f"{quantity.label}\n({unit(quantity)})")
     return _png(figure)
 
 
@@ -111,7 +111,7 @@ def residuals_png(fit: Fit) -> bytes:
             axes.fill_between(time_s[used], -band, band, color=_BAND, linewidth=0)
             axes.plot(time_s[used], values[used], ".", markersize=3, color=_TRACK_COLOURS[number % len(_TRACK_COLOURS)])
             axes.plot(time_s[rejected], values[rejected], "x", markersize=5, color=_ALARM)
-        axes.set(ylabel=f"{label(quantity)}\n({unit(quantity)})", ylim=(-limit, limit))
+        axes.set(ylabel=f"{quantity.label}\n({unit(quantity)})", ylim=(-limit, limit))
     return _png(figure)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..arrays import Floats
 from ..astro import Elements, format_utc
 from ..astro.orbit import rtn_axes
 from ..estimation import Fit
@@ -48,7 +49,7 @@ def facts(fit: Fit, scenario: Scenario, match: Match | None) -> list[tuple[str, 
     """Labelled lines about one fit."""
     orbit, axes = fit.orbit, rtn_axes(fit.orbit.state)
     rtn_sigmas_m = np.sqrt(np.diag(axes @ np.asarray(orbit.covariance)[:3, :3] @ axes.T))
-    rms = (f"{label(key)} {_figure(rms / key.si_per_unit)} {unit(key)}" for key, rms in fit.residual_rms.items())
+    rms = (f"{key.label} {_figure(rms / key.si_per_unit)} {unit(key)}" for key, rms in fit.residual_rms.items())
     rows = [
         ("Epoch", format_utc(orbit.epoch_tai_ns, 6)),
         ("Position", "  ".join(f"{value:.1f}" for value in orbit.position_m) + " m (GCRF)"),
@@ -62,7 +63,7 @@ def facts(fit: Fit, scenario: Scenario, match: Match | None) -> list[tuple[str, 
     for part in fit.residuals:
         for quantity, scale in zip(part.observations.quantities, part.noise_scale, strict=True):
             if scale > 1:
-                source = f"{label(quantity)} from {part.observations.link.receiver}"
+                source = f"{quantity.label} from {part.observations.link.receiver}"
                 rows.append(("Noise", f"{source} is {_figure(scale)} times as noisy as stated, and is weighted so"))
     if fit.prior is not None:
         position_m, velocity_m_s = np.sqrt(np.diag(np.asarray(fit.prior.covariance)))[::3]
@@ -70,7 +71,7 @@ def facts(fit: Fit, scenario: Scenario, match: Match | None) -> list[tuple[str, 
     if match:
         position_m, velocity_m_s = np.linalg.norm(match.error.reshape(2, 3), axis=1)
         rows.append(("True error", f"{_figure(position_m)} m, {_figure(velocity_m_s)} m/s"))
-        rows.append(("NEES", f"{match.nees:.1f} (6 on average, and under 16.8 in 99 runs of 100)"))
+        rows.append(("NEES", f"{match.nees:.1f} (about 6 on average, if the covariance is honest)"))
     return rows
 
 
@@ -94,15 +95,11 @@ def _elements(fit: Fit, scenario: Scenario) -> list[tuple[str, str]]:
     return rows
 
 
-def label(quantity: Quantity) -> str:
-    return quantity.stem.replace("_", " ")
-
-
 def unit(quantity: Quantity) -> str:
     return _UNITS.get(quantity.unit, quantity.unit)
 
 
-def _listed(rtn_m: np.ndarray) -> str:
+def _listed(rtn_m: Floats) -> str:
     return ", ".join(f"{name} {_figure(value)}" for name, value in zip(RTN_NAMES, rtn_m, strict=True))
 
 

@@ -92,13 +92,12 @@ class Association:
     def _grown(self, track: Track) -> Track:
         """Shed strays, take in free detections within the gate, and fit again, until nothing changes."""
         for _ in range(_GROWTHS):
-            strays = track.strays()
-            kept = [part.select(~stray) for part, stray in zip(track.detections, strays, strict=True)]
             gated = [self._gated(track, link) for link in range(len(self.detections))]
-            if not any(stray.any() for stray in strays) and not any(map(len, gated)):
+            if not track.strays and not any(map(len, gated)):
                 break
             try:
-                grown = Track(self.context, [*kept, *map(Observations.select, self.detections, gated)], track)
+                newcomers = map(Observations.select, self.detections, gated)
+                grown = Track(self.context, [*track.without_strays(), *newcomers], track)
             except NoResultError:
                 break
             if not grown.is_confirmed:

@@ -1,5 +1,7 @@
 """A track between batch fits, kept current by a Kalman filter."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..astro import Orbit
@@ -59,6 +61,7 @@ class LiveTrack:
     def current(self) -> Orbit:
         """The estimate at the latest detection."""
         try:
-            return self.track.context.dynamics.orbit_at(self.orbit, self.last_tai_ns)
+            orbit = replace(self.orbit, covariance=np.asarray(self.orbit.covariance) + self.track.estimate.bend)
+            return self.track.context.dynamics.orbit_at(orbit, self.last_tai_ns)
         except PropagationError:
             return self.orbit

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from ..arrays import Booleans, Floats, Integers
+from ..arrays import Floats, Integers
 from ..astro import Dynamics, Orbit
 from ..astro.propagation import PropagationError
 from ..errors import NoResultError
@@ -35,7 +35,7 @@ class Track:
         self.context, self.detections = context, merge(detections)
         arc = Arc(self.detections, context.network)
         if earlier is None or earlier.estimate.prior is not None:
-            self.estimate = Estimate.of(arc, context.dynamics, context.settings, context.initial)
+            self.estimate: Estimate = Estimate.of(arc, context.dynamics, context.settings, context.initial)
         else:
             self.estimate = Estimate(arc, context.dynamics, context.settings, earlier.estimate.orbit)
 
@@ -48,9 +48,14 @@ class Track:
         clean = sum(int((~part.rejected.any(axis=1)).sum()) for part in self.estimate.residuals)
         return self.estimate.explains_data and clean >= self.context.settings.min_detections
 
-    def strays(self) -> list[Booleans]:
-        """For each link, the detections of which half or more was rejected: they are of something else."""
-        return [part.rejected.sum(axis=1) >= part.used.sum(axis=1) for part in self.estimate.residuals]
+    def without_strays(self) -> list[Observations]:
+        """The detections, less those of which half or more was rejected: they are of something else."""
+        pairs = zip(self.detections, self.estimate.residuals, strict=True)
+        return [part.select(fitted.rejected.sum(axis=1) < fitted.used.sum(axis=1)) for part, fitted in pairs]
+
+    @property
+    def strays(self) -> int:
+        return len(self) - sum(map(len, self.without_strays()))
 
     def dwells_tai_ns(self, link: Link) -> Integers:
         return next((part.tai_ns for part in self.detections if part.link == link), np.empty(0, np.int64))
@@ -80,9 +85,18 @@ class Track:
         return np.where(sharp & (distances < gate), distances, np.inf)
 
     def predict(self, series: Series, orbit: Orbit) -> tuple[Comparison, Floats]:
-        """How some measurements compare with an orbit, and the covariances (n, m, m) of its predictions."""
-        compared = series.compare(self.context.dynamics.propagate(orbit, series.observations.tai_ns, partials=True))
-        return compared, compared.partials @ np.asarray(orbit.covariance) @ compared.partials.swapaxes(1, 2)
+        """How some measurements compare with an orbit, and the covariances (n, m, m) of its predictions.
+
+        The orbit is the batch fit's or a filter's update of it. Both are linearised about the batch fit,
+        since a moving reference would find information in a bent valley where there is none.
+        """
+        reference, tai_ns = self.estimate.orbit, series.observations.tai_ns
+        compared = series.compare(self.context.dynamics.propagate(reference, tai_ns, partials=True))
+        partials = compared.partials
+        return (
+            Comparison(compared.residuals - partials @ (orbit.state - reference.state), partials),
+            partials @ np.asarray(orbit.covariance) @ partials.swapaxes(1, 2),
+        )
 
     def joined(self, tracklet: Observations) -> "Track | None":
         """This track with a tracklet added, if one orbit fits both. It may lie far beyond the sharp gate."""
@@ -98,10 +112,9 @@ class Track:
             both = Track(self.context, [*self.detections, tracklet], self)
         except NoResultError:
             return None
-        lost = sum(int(strays.sum()) for strays in both.strays())
         allowed = self.context.settings.max_rejected_fraction * min(len(tracklet), len(self))
         spoilt = both.estimate.problems and not self.estimate.problems
-        return both if both.is_confirmed and lost <= allowed and not spoilt else None
+        return both if both.is_confirmed and both.strays <= allowed and not spoilt else None
 
 
 def nearest_in_each_dwell(distances: Floats, tai_ns: Integers) -> Integers:

@@ -105,21 +105,24 @@ class Tracker:
 
     def _last_resort(self, found: Association, count: int) -> Track:
         """With no sound track: all the detections as one target, or else the best there is to show."""
-        chained = [*found.tracks, *(f.track for f in found.failures if f.track and len(f.track) >= _WORTH_A_NOTE)]
+        failed = [failure for failure in found.failures if len(failure.detections) >= _WORTH_A_NOTE]
+        doubtful = [*found.tracks, *(one.track for one in failed if one.track and one.track.estimate.problems)]
         try:
             whole = Track(self._context, found.detections)
+            # A vague orbit can bend to meet part of a false alarm, and seem precise for it.
+            while whole.strays and not whole.estimate.problems:
+                whole = Track(self._context, whole.without_strays())
         except NoResultError:
-            if not chained:
+            if not doubtful:
                 raise
-        else:
-            is_clean = not any(part.rejected.any() for part in whole.estimate.residuals)
-            if not whole.estimate.problems and (whole.is_confirmed or is_clean):
-                return whole
-            if not chained:
-                reason = next((f.problems for f in found.failures if len(f.detections) >= _WORTH_A_NOTE), None)
-                reasons = "; ".join(reason or whole.estimate.problems or ["too few of them agree"])
-                raise NoResultError(f"the {count} detections give no orbit, and may be false alarms: {reasons}")
-        return max(chained, key=len)
+            return max(doubtful, key=len)
+        is_everything = len(whole) == count and not any(part.rejected.any() for part in whole.estimate.residuals)
+        if not whole.estimate.problems and (whole.is_confirmed or is_everything):
+            return whole
+        if doubtful:
+            return max(doubtful, key=len)
+        reasons = "; ".join(failed[0].problems if failed else whole.estimate.problems or ["too few of them agree"])
+        raise NoResultError(f"the {count} detections give no orbit, and may be false alarms: {reasons}")
 
 
 def _note(detections: list[Observations], problems: tuple[str, ...]) -> str:
