@@ -35,6 +35,7 @@ class AntennaArray:
     ) -> None:
         self.positions_rad = math.tau / wavelength_m * np.asarray(elements_enu_m, dtype=float)
         self.azimuth_rad, self.elevation_rad = azimuth_rad, elevation_rad
+        self._azimuth_span_rad = min(azimuth_rad[1] - azimuth_rad[0], math.tau)
         self._centred_rad = self.positions_rad - self.positions_rad.mean(axis=0)
         self._spread = self._centred_rad.T @ self._centred_rad / len(self)
         variances, self._axes = np.linalg.eigh(self._spread)
@@ -57,13 +58,13 @@ class AntennaArray:
     def _rings(self) -> list[tuple[float, int]]:
         """The elevations of the beams, and how many lie at each."""
         level, vertical = math.sqrt(np.linalg.eigvalsh(self._spread[:2, :2])[1]), math.sqrt(self._spread[2, 2])
-        span_rad = min(self.azimuth_rad[1] - self.azimuth_rad[0], math.tau)
+        span_rad = self._azimuth_span_rad
         lowest, highest = self.elevation_rad
         fine_rad = np.linspace(lowest, highest, 2001)
         steps = np.cumsum(np.hypot(level * np.sin(fine_rad), vertical * np.cos(fine_rad)) + 1e-9)
         steps *= (highest - lowest + 1e-9) / len(fine_rad) / _BEAM_STEP_RAD
         count = min(math.ceil(steps[-1]) + 1, 1 << 16)
-        elevations_rad = np.interp((np.arange(count) + 0.5) / count * steps[-1], steps, fine_rad)
+        elevations_rad = np.interp(_midpoints(count) * steps[-1], steps, fine_rad)
         return [(ring, math.ceil(span_rad * level * math.cos(ring) / _BEAM_STEP_RAD) + 1) for ring in elevations_rad]
 
     @property
@@ -78,12 +79,12 @@ class AntennaArray:
         if self.dimensions == 0:
             return _UP[None]
         if self.dimensions == 1:
-            cosines = (2 * np.arange(self.beam_count) + 1) / self.beam_count - 1
+            cosines = 2 * _midpoints(self.beam_count) - 1
             return np.outer(cosines, self._axes[:, 2]) + np.outer(np.sqrt(1 - cosines**2), self._axes[:, 0])
-        first_rad, span_rad = self.azimuth_rad[0], min(self.azimuth_rad[1] - self.azimuth_rad[0], math.tau)
+        first_rad, span_rad = self.azimuth_rad[0], self._azimuth_span_rad
         return np.concatenate(
             [
-                direction_enu(first_rad + (np.arange(count) + 0.5) / count * span_rad, np.full(count, ring))
+                direction_enu(first_rad + _midpoints(count) * span_rad, np.full(count, ring))
                 for ring, count in self._rings
             ]
         )
@@ -101,14 +102,15 @@ class AntennaArray:
         crossings = math.sqrt(threshold / math.pi)
         if self.dimensions < 2:
             return 1 + 2 * self.dimensions * math.sqrt(np.trace(self._spread)) * crossings
-        # The beams tile the sky in squares of equal phase; a narrow array fills less of each.
-        tangents = _tangents(self.beams[:: max(len(self.beams) // 500, 1)])
-        metric = tangents @ self._spread @ tangents.swapaxes(1, 2)
-        level, vertical = np.linalg.eigvalsh(self._spread[:2, :2])[1], self._spread[2, 2]
-        sines = self.beams[:: max(len(self.beams) // 500, 1), 2]
-        assumed = np.sqrt(level * (level * sines**2 + vertical * (1 - sines**2))) + 1e-12
-        filled = np.mean(np.sqrt(np.abs(np.linalg.det(metric))) / assumed)
-        return (1 + math.sqrt(filled * len(self.beams)) * _BEAM_STEP_RAD * crossings) ** 2
+        azimuth_rad, elevation_rad = np.meshgrid(
+            self.azimuth_rad[0] + _midpoints(36) * self._azimuth_span_rad,
+            self.elevation_rad[0] + _midpoints(18) * (self.elevation_rad[1] - self.elevation_rad[0]),
+        )
+        tangents = _tangents(direction_enu(azimuth_rad.ravel(), elevation_rad.ravel()))
+        density = np.sqrt(np.abs(np.linalg.det(tangents @ self._spread @ tangents.swapaxes(1, 2))))
+        area = np.mean(density * np.cos(elevation_rad.ravel())) * self._azimuth_span_rad * np.ptp(self.elevation_rad)
+        # The field of view, measured in phase, is taken to be a disc.
+        return 1 + math.sqrt(math.pi * area) * crossings + area * crossings**2
 
     def find_arrival(self, amplitudes: Samples) -> Arrival:
         """Search the beams, then climb the strongest lobes off the grid."""
@@ -169,6 +171,10 @@ class AntennaArray:
         floor = max(math.sqrt(2 * snr * abs(direction @ self._spread @ direction)) / 2, 1.0)
         per_angle = np.array([1 / max(math.hypot(direction[0], direction[1]), 1e-6), 1.0])
         return (axes / np.maximum(information, floor)) @ axes.T * np.outer(per_angle, per_angle)
+
+
+def _midpoints(count: int) -> Floats:
+    return (np.arange(count) + 0.5) / count
 
 
 def _tangents(direction: Floats) -> Floats:

@@ -61,7 +61,6 @@ class FalseAlarms:
         self._lengths = lengths[0] + coupled, lengths[1], lengths[2]
         self.threshold = 20.0  # for noise of known power
         for _ in range(6):
-            self._beams = radar.array.independent_beams(self.threshold)
             self.threshold = math.log(self._trials(self.threshold) / radar.settings.false_alarm_rate)
 
     def _tries(self) -> int:
@@ -77,9 +76,13 @@ class FalseAlarms:
         radar, ridge = self._radar, self._radar.waveform.ridge
         if ridge is not None:
             steps = radar.window.widths[1] * 2 * radar.waveform.period_s / radar.wavelength_m
-            is_chirp = abs(ridge.delay_step_s) * radar.waveform.rms_bandwidth_hz > (1 - ridge.correlation) / 2
-            rates = min(rates, max(rates, steps) * _distinct_share(threshold * (1 - ridge.correlation), is_chirp))
-        return (1 + ranges) * (1 + rates) * (1 + accelerations) * self._beams
+            per_step = rates / max(steps, 1.0)
+            clumps = steps * _distinct_share(threshold * (1 - ridge.correlation), ridge.is_chirp)
+            rates = min(rates, per_step + max(per_step, 1.0) * clumps)
+        # The next term of the series in 1 / threshold, which grows with the number of axes.
+        axes = sum(count / (1 + count) for count in (ranges, rates, accelerations)) + min(radar.array.dimensions, 2)
+        correction = math.exp(-axes * max(axes - 1, 0) / (4 * threshold))
+        return (1 + ranges) * (1 + rates) * (1 + accelerations) * radar.array.independent_beams(threshold) * correction
 
 
 def _distinct_share(loss_nats: float, is_chirp: bool) -> float:

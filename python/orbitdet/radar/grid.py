@@ -94,16 +94,15 @@ class Grid:
         first_line = round(radar.waveform.centre_hz / radar.sample_rate_hz * self._period) - count // 2
         first_line = min(max(first_line, -(self._period // 2)), self._period - self._period // 2 - count)
         lines = spectrum[np.arange(first_line, first_line + count)].conj()
-        kernels.shift_frequency(lines, np.array([0.0, (first - nearest) / self._period, 0.0, 0.0]), lines)
-        return first_line, lines
+        return first_line, kernels.shift_frequency(lines, np.array([0.0, (first - nearest) / self._period, 0.0, 0.0]))
 
     def _spectra(self, by_channel: Samples, acceleration_m_s2: float) -> Samples:
         """Spectra about the dwell's centre as (channels, repeats, lines): bin line * repeats + repeat."""
         cycles = np.array([0.0, 0.0, acceleration_m_s2 / (self.radar.wavelength_m * self.radar.sample_rate_hz**2), 0.0])
         padded = np.zeros((len(by_channel), self._repeats * self._period), np.complex64)
-        straightened, half = np.empty(self.samples, np.complex64), self.samples // 2
+        half = self.samples // 2
         for samples, row in zip(by_channel, padded, strict=True):
-            kernels.shift_frequency(samples, cycles, straightened)
+            straightened = kernels.shift_frequency(samples, cycles)
             row[: self.samples - half], row[len(row) - half :] = straightened[half:], straightened[:half]
         spectra = scipy.fft.fft(padded, overwrite_x=True).reshape(len(padded), self._period, self._repeats)
         return np.ascontiguousarray(spectra.swapaxes(1, 2))

@@ -56,11 +56,13 @@ def _turn(pairs: Floats, cycles: Floats, x: float, out: Floats) -> None:
 
 
 @vectorised
-def shift_frequency(source: Samples, cycles: Floats, out: Samples) -> None:
-    """out[n] = source[n] exp(2 pi j cycles(x)), for a cubic in x = n - len(out) / 2."""
+def shift_frequency(source: Samples, cycles: Floats) -> Samples:
+    """source[n] exp(2 pi j cycles(x)), for a cubic in x = n - len(source) / 2."""
+    out = np.empty_like(source)
     source_pairs, out_pairs = source.view(_f32), out.view(_f32)
     for first in range(0, len(out), _BLOCK):
         _turn(source_pairs[2 * first :], cycles, first - len(out) / 2, out_pairs[2 * first : 2 * (first + _BLOCK)])
+    return out
 
 
 @vectorised

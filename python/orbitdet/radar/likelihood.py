@@ -84,6 +84,6 @@ def _sums(replica: Samples, slope: Samples, samples: Samples, samples_per_radian
             ev, ea, vv, va, aa = ev + e_dot, ea + t * e_dot, vv + v_dot, va + t * v_dot, aa + t * t * v_dot
         with_replica = (ss, sy_re, sy_im, es_re, es_im, vs_re, vs_im, as_re, as_im)
         with_samples = (ey_re, ey_im, vy_re, vy_im, ay_re, ay_im)
-        for k, value in enumerate(with_replica + with_samples + (ee, ev, ea, vv, va, aa)):  # noqa: RUF005
+        for k, value in enumerate(with_replica + with_samples + (ee, ev, ea, vv, va, aa)):
             totals[k] += value
     return totals

@@ -26,6 +26,10 @@ class MatchedFilter:
     def __init__(self, radar: Radar) -> None:
         self.radar = radar
         self._false_alarms, self._grid = FalseAlarms(radar), affordable_grid(radar, radar.window)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the targets that are being followed."""
         self._gates: list[Gate] = []
         self._last_tai_ns: int | None = None
         self._swept_bins = 0

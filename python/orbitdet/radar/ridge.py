@@ -17,6 +17,7 @@ from .waveforms import Ridge
 
 _NEGLIGIBLE_NATS = 12.0
 _POINTS = 32
+_ENVELOPE_POINTS = 256
 
 
 class Posterior(NamedTuple):
@@ -27,7 +28,7 @@ class Posterior(NamedTuple):
 
 def walk_ridge(radar: Radar, ridge: Ridge, start_tai_ns: int, samples: Samples, peak: Match, noise: float) -> Posterior:
     """Where along the ridge through a peak the echo lies, if it is equally likely anywhere in the window."""
-    step = _step(radar, ridge, peak)
+    step = _step_for(radar, ridge, peak.replica)
     lowest, highest = _steps_in_window(radar, peak.motion, step)
     levels: dict[int, float] = {}
 
@@ -64,13 +65,26 @@ def walk_ridge(radar: Radar, ridge: Ridge, start_tai_ns: int, samples: Samples, 
     )
 
 
-def _step(radar: Radar, ridge: Ridge, peak: Match) -> Floats:
+def ridge_step(radar: Radar, ridge: Ridge) -> Floats:
     """The change of motion from one look-alike to the next."""
-    power = np.abs(peak.replica) ** 2
-    centroid_s = (np.average(np.arange(len(power)), weights=power) - len(power) / 2) / radar.sample_rate_hz
-    rate_m_s = -radar.wavelength_m / (2 * radar.waveform.period_s)
-    # The delay is measured when the pulses arrive, which need not be at the centre of the dwell.
-    return np.array([SPEED_OF_LIGHT_M_S * ridge.delay_step_s / 2 - rate_m_s * centroid_s, rate_m_s, 0.0])
+    return np.array([SPEED_OF_LIGHT_M_S * ridge.delay_step_s, -radar.wavelength_m / radar.waveform.period_s, 0.0]) / 2
+
+
+def _step_for(radar: Radar, ridge: Ridge, replica: Samples) -> Floats:
+    """The step for one echo, whose pulses may be off the centre of the dwell, or cut by its ends."""
+    edges = np.unique(np.linspace(0, len(replica), _ENVELOPE_POINTS + 1).astype(int))
+    envelope = np.add.reduceat(np.abs(replica) ** 2, edges[:-1])
+    times_s = ((edges[:-1] + edges[1:] - 1) / 2 - len(replica) / 2) / radar.sample_rate_hz
+    step = ridge_step(radar, ridge)
+    if not ridge.is_chirp and radar.dwell_s < 16 * radar.waveform.period_s:
+        # Cutting a pulse moves its middle, and with it the spacing of the lobes.
+        scales = np.linspace(0.9, 1.4, 101)
+        lobes = np.abs(np.exp(2j * np.pi / radar.waveform.period_s * np.outer(scales, times_s)) @ envelope)
+        tops = 1 + np.flatnonzero((lobes[1:-1] > lobes[:-2]) & (lobes[1:-1] >= lobes[2:]))
+        if len(tops):
+            step *= scales[tops[np.argmax(lobes[tops])]]
+    step[0] -= step[1] * np.average(times_s, weights=envelope)
+    return step
 
 
 def _steps_in_window(radar: Radar, motion: Candidate, step: Floats) -> tuple[int, int]:

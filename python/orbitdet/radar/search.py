@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainccinv
 
-from ..arrays import Floats, Integers, Samples, vectorised
+from ..arrays import Booleans, Floats, Integers, Samples, vectorised
 from .dwells import Dwell
 from .grid import Grid
 from .radar import Candidate, Radar, Window
+from .ridge import ridge_step
 
 GRID_LOSS = 0.62  # nearly every peak keeps this much of its power at the nearest cell
 _MOST_CELLS = 32
@@ -77,8 +78,19 @@ def _scan(grid: Grid, start_tai_ns: int, samples: Samples, threshold: float, rat
     while len(order) and len(cells) < _MOST_CELLS:
         best = order[0]
         cells.append(Cell(float(snr[best]), Candidate(*motions[best].tolist()), array.beams[beams[best]]))
-        order = order[np.any(np.abs(motions[order] - motions[best]) > 1.1 * grid.resolution, axis=1)]
+        order = order[_is_apart(grid, motions[order] - motions[best])]
     return cells
+
+
+def _is_apart(grid: Grid, offsets: Floats) -> Booleans:
+    """Whether cells lie on another peak. A ridge counts as one for as long as it keeps half its height."""
+    if (ridge := grid.radar.waveform.ridge) is not None:
+        step, reach = ridge_step(grid.radar, ridge), 0.5 / max(1 - ridge.correlation, 1e-9)
+        steps = offsets[:, 1] / step[1]
+        # Pulses of noise fall off with the square of the distance, and a chirp in proportion to it.
+        reach = reach if ridge.is_chirp else math.sqrt(reach)
+        offsets = offsets - np.outer(np.clip(np.rint(steps), -int(reach), int(reach)), step)
+    return np.any(np.abs(offsets) > 1.1 * grid.resolution, axis=1)
 
 
 def _power_floor(grid: Grid, channels: int, threshold: float) -> float:

@@ -24,6 +24,7 @@ class Ridge(NamedTuple):
 
     delay_step_s: float  # zero for pulses of noise; a chirp's range-Doppler coupling otherwise
     correlation: float  # with the nearest look-alike
+    is_chirp: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,16 +116,20 @@ class Waveform:
     def ridge(self) -> Ridge | None:
         """Found from the samples, so that a chirp in a file is known for one."""
         spectrum, count = scipy.fft.fft(self.period), len(self.period)
-        delay_step, nearest, steps = 0.0, None, 1
+        delay_step, steps, correlations = 0.0, 1, {}
         while steps < count // 8:
             delay, correlation = _best_delay(spectrum, steps)
             if correlation < _RIDGE_CORRELATION:
                 break
-            # Further look-alikes fix the slope better; the earlier ones say which period they lie in.
+            # Further look-alikes fix the slope better; the nearer ones say which period they lie in.
             delay_step += ((delay - steps * delay_step + count / 2) % count - count / 2) / steps
-            nearest = 1 - (1 - correlation) / steps if abs(delay_step * steps) > 1 or nearest is None else nearest
-            steps *= 4
-        return None if nearest is None else Ridge(delay_step / self.sample_rate_hz, min(nearest, 1.0))
+            correlations[steps], steps = correlation, 4 * steps
+        if not correlations:
+            return None
+        farthest, delay_step_s = max(correlations), delay_step / self.sample_rate_hz
+        if abs(farthest * delay_step_s) * self.rms_bandwidth_hz < 0.1:
+            return Ridge(delay_step_s, min(correlations[1], 1.0), is_chirp=False)
+        return Ridge(delay_step_s, min(1 - (1 - correlations[farthest]) / farthest, 1.0), is_chirp=True)
 
 
 def _best_delay(spectrum: Samples, doppler_bins: int) -> tuple[float, float]:
