@@ -16,6 +16,7 @@ from .forces import PARAMETERS, ForceModel
 from .orbit import Orbit
 from .time import DAY_NS, SECOND_NS, format_utc, seconds_between, to_ns
 
+_MAX_SPAN_DAYS = 731
 _Degree = Annotated[int, Field(ge=0, le=environment.MAX_GRAVITY_DEGREE, strict=True)]
 
 
@@ -85,6 +86,10 @@ class Dynamics:
         """The ephemeris over a span that holds the orbit's epoch and all of `tai_ns`, with a second to spare."""
         epoch_ns, instants = orbit.epoch_tai_ns, np.append(tai_ns, orbit.epoch_tai_ns).astype(np.int64)
         ends_ns = int(instants.min()) - SECOND_NS, int(instants.max()) + SECOND_NS
+        # A mistyped year or an unset clock would otherwise cost hours.
+        if ends_ns[1] - ends_ns[0] > _MAX_SPAN_DAYS * DAY_NS:
+            first_day, last_day = (format_utc(int(end_ns))[:10] for end_ns in (instants.min(), instants.max()))
+            raise PropagationError(f"{first_day} to {last_day} is more than the limit of {_MAX_SPAN_DAYS} days")
         model, origin_ns = self.force_model(*ends_ns)
         columns = np.column_stack([orbit.state, np.eye(6, PARAMETERS)] if partials else [orbit.state])
         first = np.vstack([columns, np.zeros_like(columns[:3])]).astype(float).reshape(3, -1)
