@@ -167,7 +167,7 @@ def test_the_flowgraph_dies_with_the_estimator(tmp_path):
     with running_in_a_terminal(tmp_path) as (parent, child, _), Path(f"/proc/{child}/fd/1").open("rb") as output:
         parent.kill()
         # The pipe ends when the flowgraph does. Left to finish, it would complain that nobody listens.
-        assert b"orbitdet:" not in output.read()
+        assert b"error:" not in output.read()
     assert saved(tmp_path)
 
 

@@ -11,13 +11,13 @@ from orbitdet.session.flowgraph import FlowgraphProcess, gnuradio_command
 @pytest.mark.parametrize(
     ("ending", "status", "message"),
     [
-        ("print('orbitdet: bad key\\n  on line 3'); sys.exit(2)", 2, "bad key\n  on line 3"),
+        ("print('error: bad key\\nerror:   on line 3'); sys.exit(2)", 2, "bad key\n  on line 3"),
         ("sys.exit(5)", 1, "exit status 5"),
         ("os.kill(os.getpid(), 9)", 1, "died of signal 9"),
     ],
 )
 def test_a_failure_keeps_its_message_and_status(ending, status, message):
-    lines, program = [], f"import os, sys; print('orbitdet: warning: low'); {ending}"
+    lines, program = [], f"import os, sys; print('warning: low'); {ending}"
     with FlowgraphProcess([sys.executable, "-c", program], lines.append) as child:
         child._process.wait()
     assert lines == ["warning: low"]

@@ -9,7 +9,7 @@ from ccsds_ndm.ndm_io import NdmIo
 from sgp4.io import fix_checksum
 
 from orbitdet import OrbitdetWarning
-from orbitdet.astro import Tle
+from orbitdet.astro import Tle, parse_time
 from orbitdet.formats.initial import read_initial
 from orbitdet.formats.records import detection_records
 from orbitdet.formats.scenario import Scenario
@@ -117,3 +117,15 @@ def test_stopping_with_nothing_received_gives_the_reason(tmp_path):
     found = listen_to(tmp_path, lambda _: stop.set(), stop=stop)
     assert found.error.exit_status == 1 and "nothing was detected" in str(found.error)
     assert not (tmp_path / "orbit.opm").exists()
+
+
+def test_an_epoch_out_of_reach_is_named_and_the_orbit_kept(tmp_path):
+    found = listen_to(tmp_path, lambda to: send(to, PASS), epoch_tai_ns=parse_time("2052-03-14"))
+    assert found.error.exit_status == 1 and "2052-03-14" in str(found.error)
+    assert PASS.tai_ns[0] <= found.solution.orbits[0].epoch_tai_ns <= PASS.tai_ns[-1]
+
+
+def test_a_detection_from_an_unset_clock_spoils_nothing(tmp_path):
+    stray = replace(PASS.select(slice(1)), tai_ns=np.array([parse_time("1980-01-06")]))
+    found = listen_to(tmp_path, lambda to: send(to, stray, PASS))
+    assert found.error is None and found.solution.unassociated == 1

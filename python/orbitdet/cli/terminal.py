@@ -54,7 +54,7 @@ def progress() -> Iterator[Callable[["Status"], None]]:
     from rich.progress import BarColumn, Progress, TimeElapsedColumn
 
     columns = BarColumn(bar_width=12), TimeElapsedColumn(), "{task.description}"
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task("starting", total=None)
         yield lambda status: bar.update(
             task, description=describe(status), completed=status.dwells, total=status.total_dwells

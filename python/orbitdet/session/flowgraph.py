@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from importlib.machinery import PathFinder
@@ -18,7 +19,8 @@ from ..errors import InputError, OrbitdetError
 _GRACE_S = 3.0  # between asking a flowgraph to stop and killing it
 _STOPPED_STATUSES = (-signal.SIGTERM, 128 + signal.SIGTERM, -signal.SIGKILL)
 _PR_SET_PDEATHSIG = 1
-_PREFIX = "orbitdet: "  # of the errors and warnings of gnuradio.orbitdet.run
+_ERROR_PREFIX = "error: "  # of each line of the message with which gnuradio.orbitdet.run fails
+_CHATTER = ":info: set_min_output_buffer"  # GNU Radio logs this for every block
 _MAX_LINE = 10_000
 _MAX_ERROR_LINES = 50
 
@@ -41,7 +43,7 @@ class FlowgraphProcess:
 
     def __init__(self, command: list[str], on_line: Callable[[str], None]) -> None:
         self._kill_at_s: float | None = None
-        self._error_lines: list[str] = []
+        self._error_lines: deque[str] = deque(maxlen=_MAX_ERROR_LINES)
         # In a group of its own it misses the terminal's Ctrl-C, and is stopped once, by us, with all it started.
         self._process = subprocess.Popen(
             command,
@@ -93,13 +95,10 @@ class FlowgraphProcess:
         assert self._process.stdout is not None
         with self._process.stdout as output:
             while line := output.readline(_MAX_LINE):
-                text = line.removeprefix(_PREFIX).rstrip()
-                is_error = line.startswith(_PREFIX) and not text.startswith("warning: ")
-                # The error is the last thing printed, and may take several lines.
-                if is_error or 0 < len(self._error_lines) < _MAX_ERROR_LINES:
-                    self._error_lines.append(text)
-                elif text:
-                    on_line(text)
+                if line.startswith(_ERROR_PREFIX):
+                    self._error_lines.append(line.removeprefix(_ERROR_PREFIX).rstrip())
+                elif line.strip() and _CHATTER not in line:
+                    on_line(line.rstrip())
 
 
 def _die_with_parent() -> Callable[[], None] | None:

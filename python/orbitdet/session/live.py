@@ -99,6 +99,8 @@ def run(
         if not flowgraph.is_file():
             raise InputError("is not a file; a flowgraph is a .grc file saved by GNU Radio Companion", flowgraph)
         command += ["--flowgraph", str(flowgraph.absolute())]
+    if stop is not None and stop.is_set():
+        raise NoResultError("the run was interrupted before it began")
     with _open(scenario, folder, scenario_path, initial, ANY_LOOPBACK_PORT) as session:
         listener, was_interrupted = session.listener, False
         command += ["--scenario", str(session.scenario_copy.absolute()), "--endpoint", listener.endpoint]
@@ -180,10 +182,7 @@ class _Session:
             warn(fault)
         if failure is None and self._unusable and not self._detections:
             failure = InputError(f"no detection could be used: {self._unusable.most_common(1)[0][0]}")
-        try:
-            solution = self._tracker.finish(epoch_tai_ns) if self._tracker else Solution((), ("nothing was detected",))
-        except NoResultError as error:
-            solution = Solution(problems=(str(error),), unassociated=len(self._detections))
+        solution = self._tracker.finish(epoch_tai_ns) if self._tracker else Solution((), ("nothing was detected",))
         if failure is not None:
             solution = replace(solution, problems=(str(failure), *(solution.problems if self._detections else ())))
         elif solution.problems:
