@@ -1,0 +1,1 @@
+"""Measurements of speed and memory. Each public module has a `measure` that yields rows."""
