@@ -50,7 +50,8 @@ class FlowgraphProcess:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env=os.environ | {"PYTHONUNBUFFERED": "1"},
+            # The number of BLAS threads changes rounding, and with it the last digits of a seeded run.
+            env=os.environ | {"PYTHONUNBUFFERED": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
             errors="replace",
             process_group=0,
             preexec_fn=_die_with_parent(),
