@@ -6,7 +6,7 @@ flags: [python]
 parameters:
 -   id: scenario
     label: Scenario
-    dtype: file_open
+    dtype: string
     default: scenario
 -   id: changes
     label: Changes

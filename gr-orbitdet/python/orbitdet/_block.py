@@ -3,9 +3,9 @@
 from collections import deque
 from typing import Any
 
+import gnuradio.gr as gr
 import numpy as np
 import pmt
-from gnuradio import gr
 
 from orbitdet.errors import OrbitdetError
 
@@ -34,7 +34,7 @@ class Block(gr.basic_block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         if gives is not None:
             steps = max(_BUFFER_BYTES // gives.itemsize // _BUFFER_STEP_ITEMS, 1)
-            self.set_min_output_buffer(steps * _BUFFER_STEP_ITEMS)
+            self.set_min_output_buffer(0, steps * _BUFFER_STEP_ITEMS)
 
     @property
     def failure(self) -> OrbitdetError | None:

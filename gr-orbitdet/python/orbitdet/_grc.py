@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gnuradio import gr
+import gnuradio.gr as gr
 
 from orbitdet.errors import InputError
 from orbitdet.formats.text import read_text

@@ -2,26 +2,28 @@
 
 from collections.abc import Callable
 
-from PyQt5 import QtCore  # First, so that Matplotlib takes the Qt that GNU Radio uses.
-
-# isort: split
-from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PyQt5 import QtCore, QtGui, QtWidgets
 
 from orbitdet.arrays import Floats
 from orbitdet.astro import format_utc
 from orbitdet.radar import RangeDopplerMap
 
 _REFRESH_MS = 250
+_DPI = 96
 # Any lower, and noise alone would fill the colour scale and pass for a target.
 _LOWEST_TOP_DB = 20.0
 
 
-class MapWidget(FigureCanvasQTAgg):
+class MapWidget(QtWidgets.QWidget):
     """Polls for the latest map, so that only Qt's thread draws and a slow screen never holds up the stream."""
 
     def __init__(self, latest: Callable[[], RangeDopplerMap | None], top_db: float | None) -> None:
-        super().__init__(Figure(figsize=(7.2, 4.8)))
+        super().__init__()
+        self.figure = Figure()
+        # Matplotlib's own Qt canvas needs QtSvg, which GNU Radio's packages do not bring.
+        self._canvas = FigureCanvasAgg(self.figure)
         self.setMinimumSize(640, 420)
         self._latest, self._follows_maps = latest, top_db is None
         self.shown: RangeDopplerMap | None = None
@@ -46,7 +48,15 @@ class MapWidget(FigureCanvasQTAgg):
         if self._follows_maps:
             self._image.set_clim(0.0, max(self._image.get_clim()[1], peak_db))
         self._axes.set_title(f"{format_utc(latest.tai_ns, 2)}    strongest cell {peak_db:.1f} dB")
-        self.draw_idle()
+        self.update()
+
+    def paintEvent(self, event: QtGui.QPaintEvent | None) -> None:
+        self.figure.set_dpi(_DPI * self.devicePixelRatioF())
+        self.figure.set_size_inches(self.width() / _DPI, self.height() / _DPI)
+        pixels, (width, height) = self._canvas.print_to_buffer()
+        painter = QtGui.QPainter(self)
+        painter.drawImage(self.rect(), QtGui.QImage(pixels, width, height, QtGui.QImage.Format.Format_RGBA8888))
+        painter.end()
 
 
 def _edges(centres: Floats) -> tuple[float, float]:

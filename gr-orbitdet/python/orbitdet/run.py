@@ -16,7 +16,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from gnuradio import gr
+import gnuradio.gr as gr
 
 from orbitdet.errors import InputError, OrbitdetError
 from orbitdet.formats.scenario import load_scenario

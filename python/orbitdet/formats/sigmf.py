@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Samples
+from ..arrays import Floats, Samples
 from ..astro.time import SECOND_NS, parse_time
 from ..errors import InputError, warn
 from .text import read_text
@@ -211,10 +211,10 @@ class Recording:
         return int(table[key])
 
 
-def _scaled(stored: np.ndarray) -> np.ndarray:
+def _scaled(stored: np.ndarray) -> Floats:
     full_scale = 2 ** (8 * stored.itemsize - 1)
     # Single precision would round a 32-bit integer before its offset came off.
-    values = stored.astype(np.float64 if stored.itemsize > 2 else np.float32)
+    values: Floats = stored.astype(np.float64 if stored.itemsize > 2 else np.float32)
     if stored.dtype.kind == "u":
         values -= full_scale
     values *= 1 / full_scale
