@@ -197,6 +197,7 @@ def test_an_exception_in_a_users_block_reaches_the_end_record_and_the_status(run
     ("edit", "cause"),
     [
         (lambda copy: copy.set("echo_channel", snr_db="loud"), 'echo_channel.*"loud" cannot be evaluated'),
+        (lambda copy: copy.replace("echo_channel", "other_radio"), "not installed: other_radio"),
         (lambda copy: copy.replace("endpoint", "variable", value="''"), "needs a Parameter block with the ID endpoint"),
         (lambda copy: copy.replace("detection_sink", "blocks_null_sink", type="byte"), "has no Detection Sink"),
     ],

@@ -45,6 +45,8 @@ class Program:
 def compile_flowgraph(path: Path, folder: Path, parameters: dict[str, str]) -> Program:
     """Write a flowgraph's program into a folder, with new defaults for parameters that it must have."""
     flowgraph = _load(path)
+    if unknown := [block.key for block in flowgraph.blocks if block.is_dummy_block and block.state == "enabled"]:
+        raise InputError(f"uses blocks that are not installed: {', '.join(unknown)}", path)
     found = {block.name: block for block in flowgraph.get_parameters()}
     for name, value in parameters.items():
         if name not in found:
