@@ -4,7 +4,8 @@ import json
 import time
 from collections.abc import Iterator
 
-from gnuradio import blocks, gr, orbitdet
+import gnuradio.blocks as blocks
+from gnuradio import gr, orbitdet
 
 from orbitdet.formats.scenario import load_scenario
 

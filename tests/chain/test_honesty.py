@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from support.data import nees
-from support.radars import Receiver
 
 from orbitdet.formats.assembly import build_channel, build_plan, true_orbits
 from orbitdet.formats.scenario import load_scenario
 from orbitdet.tracking import Tracker
+from support.data import nees
+from support.radars import Receiver
 
 # A narrow window keeps acquisition short; the pass climbs through 45 degrees.
 SHORT_PASS = {

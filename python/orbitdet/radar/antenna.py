@@ -80,7 +80,7 @@ class AntennaArray:
             return _UP[None]
         if self.dimensions == 1:
             cosines = 2 * _midpoints(self.beam_count) - 1
-            return np.outer(cosines, self._axes[:, 2]) + np.outer(np.sqrt(1 - cosines**2), self._axes[:, 0])
+            return np.column_stack([cosines, np.sqrt(1 - cosines**2)]) @ self._axes.T[[2, 0]]
         first_rad, span_rad = self.azimuth_rad[0], self._azimuth_span_rad
         return np.concatenate(
             [
@@ -95,7 +95,8 @@ class AntennaArray:
 
     def beam_powers(self, amplitudes: Samples) -> Floats:
         """The power (..., beams) in each beam, from amplitudes (..., elements)."""
-        return np.abs(amplitudes @ self._beam_weights) ** 2
+        beams: Samples = np.matmul(amplitudes, self._beam_weights)
+        return np.abs(beams) ** 2
 
     def independent_beams(self, threshold: float) -> float:
         """How many times as often noise passes a threshold in some direction as in a given one."""
@@ -118,7 +119,8 @@ class AntennaArray:
         if self.dimensions == 0:
             return Arrival(_UP, float(powers[0]), is_unique=False)
         rivals = np.flatnonzero(powers >= _RIVAL_POWER * powers.max())
-        starts, peaks = self.beams[rivals[np.argsort(-powers[rivals], kind="stable")]], []
+        starts = self.beams[rivals[np.argsort(-powers[rivals], kind="stable")]]
+        peaks: list[tuple[Floats, float]] = []
         while len(starts) and len(peaks) < 6:
             peaks.append(self._climb(amplitudes, starts[0]))
             starts = starts[self._phase_distance_rad(starts - starts[0]) > 2 * _BEAM_STEP_RAD]

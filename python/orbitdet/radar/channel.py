@@ -116,7 +116,7 @@ class EchoChannel:
             np.zeros((radar.dwell_samples, radar.channels), np.complex64),
         )
         if self.noise:
-            kernels.fill_noise(samples, noise_key)
+            kernels.fill_noise(samples, np.uint64(noise_key))
         source = np.ascontiguousarray(transmitted, np.complex64)
         for echo, phase in zip(self.returns(start_tai_ns), random.random(len(self.targets)), strict=True):
             if echo is not None:

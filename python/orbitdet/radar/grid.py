@@ -61,7 +61,12 @@ class Grid:
     @property
     def cells(self) -> int:
         """The work of one pass, in points transformed for each channel."""
-        return len(self.accelerations_m_s2) * (len(self.rate_bins) * self.delays + self._repeats * self._period)
+        return len(self.accelerations_m_s2) * len(self.rate_bins) * self.delays + self.transform_cells
+
+    @property
+    def transform_cells(self) -> int:
+        """The part of that work which does not shrink with the number of rates."""
+        return len(self.accelerations_m_s2) * self._repeats * self._period
 
     def correlate(self, start_tai_ns: int, dwell_samples: Samples, rate_bins: range | None = None) -> Iterator[Rows]:
         """The grid, or some of its rates, in batches. Each batch overwrites the one before."""

@@ -32,7 +32,7 @@ class MatchedFilter:
         """Forget the targets that are being followed."""
         self._gates: list[Gate] = []
         self._last_tai_ns: int | None = None
-        self._swept_bins = 0
+        self._swept_bins, self._unspent = 0, 0.0
         self._best_reject: Echo | None = None
 
     def process(self, dwell: Dwell) -> list[Candidate]:
@@ -64,17 +64,25 @@ class MatchedFilter:
 
     def _sweep_hits(self, found: Cancellation, interval_s: float) -> bool:
         """Search the next slice of rates. It runs downwards, to meet targets, whose rates only rise."""
-        grid, cells = self._grid, self._grid.cells * self.radar.channels
-        allowed = _SWEEP_CELLS_PER_S * max(interval_s, self.radar.dwell_s)
-        dwells = self.radar.settings.sweep_dwells or cells / min(
-            allowed, max(_SWEEP_CELLS_PER_S, cells / _SWEEP_DWELLS)
-        )
-        if dwells <= 1:
+        grid = self._grid
+        self._unspent += self._share_of_window(interval_s)
+        if self._unspent >= 1:
+            self._unspent = 0.0
             return True
-        bins = grid.rate_bins[::-1][self._swept_bins :][: math.ceil(len(grid.rate_bins) / dwells)]
-        self._swept_bins = (self._swept_bins + len(bins)) % len(grid.rate_bins)
+        # Any slice needs the whole dwell transformed, so wait until the slice is worth that.
+        if self.radar.settings.sweep_dwells is None and self._unspent * grid.cells < 8 * grid.transform_cells:
+            return False
+        bins = grid.rate_bins[::-1][self._swept_bins :][: math.ceil(len(grid.rate_bins) * self._unspent)]
+        self._swept_bins, self._unspent = (self._swept_bins + len(bins)) % len(grid.rate_bins), 0.0
         promising = self._promising(search(grid, found.residual, self._false_alarms.threshold, bins))
         return any(found.is_target(self._fit(cell, found)) for cell in promising[:_MOST_RIVALS])
+
+    def _share_of_window(self, interval_s: float) -> float:
+        """How much of the window one dwell may search."""
+        if self.radar.settings.sweep_dwells is not None:
+            return 1 / self.radar.settings.sweep_dwells
+        per_second = _SWEEP_CELLS_PER_S / (self._grid.cells * self.radar.channels)
+        return min(per_second * max(interval_s, self.radar.dwell_s), max(per_second, 1 / _SWEEP_DWELLS))
 
     def _acquire(self, found: Cancellation) -> None:
         """Search the whole window, and again after any find, whose sidelobes may have hidden a weaker one."""
