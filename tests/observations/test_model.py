@@ -9,7 +9,7 @@ from orbitdet.astro import Dynamics, Earth, Orbit, Station, parse_time
 from orbitdet.astro.constants import SPEED_OF_LIGHT_M_S
 from orbitdet.astro.time import SECOND_NS, to_ns
 from orbitdet.formats.scenario import load_scenario
-from orbitdet.observations import Link, MeasurementModel, Network, Observations, Quantity, merge
+from orbitdet.observations import FIXES, Link, MeasurementModel, Network, Observations, Quantity, merge
 from orbitdet.observations.model import RADAR_QUANTITIES
 from support.data import case, true_orbit
 from support.oracles import leo_pass
@@ -73,7 +73,7 @@ def test_range_rate_is_the_slope_of_range(network, link):
 @pytest.mark.parametrize("link", LINKS)
 def test_partials_match_differences(network, link):
     link = Link(link.receiver, link.transmitter, link.tagged_at_transmission, carrier_hz=4e8)
-    model = MeasurementModel(network, link, (*RADAR_QUANTITIES, Quantity.FREQUENCY), TIMES)
+    model = MeasurementModel(network, link, tuple(Quantity)[:7], TIMES)
     states = Dynamics().propagate(ORBIT, TIMES).states(TIMES)
     steps = np.diag([10.0] * 3 + [0.1] * 3)[:, None]
     change = (model.predict(states + steps)[0] - model.predict(states - steps)[0]) / 2
@@ -112,3 +112,33 @@ def test_merging_sorts_and_leaves_gaps_as_nan():
     (whole,) = merge([late, early])
     np.testing.assert_array_equal(whole.values, [[1e6, np.nan], [np.nan, 0.5]])
     np.testing.assert_array_equal(whole.covariance, [[[np.nan, 0], [0, np.nan]], [[np.nan, 0], [0, 4.0]]])
+
+
+def test_right_ascension_and_declination_point_to_where_the_light_left():
+    quantities = Quantity.RANGE, Quantity.RIGHT_ASCENSION, Quantity.DECLINATION
+    ephemeris = Dynamics().propagate(ORBIT, TIMES)
+    values = MeasurementModel(AIR, LINKS[2], quantities, TIMES).predict(ephemeris.states(TIMES))[0]
+    left_m = ephemeris.states(TIMES - to_ns(values[:, 0] / SPEED_OF_LIGHT_M_S))[:, :3]
+    x, y, z = (left_m - HERE.track(Earth(), TIMES).position_m).T
+    assert values[:, 1] == pytest.approx(np.arctan2(y, x) % (2 * np.pi), abs=1e-9)
+    assert values[:, 2] == pytest.approx(np.arctan2(z, np.hypot(x, y)), abs=1e-9)
+
+
+def test_fixes_need_no_station():
+    fixes = Observations(FIXES, (Quantity.Y, Quantity.VZ), TIMES[:1], np.zeros((1, 2)))
+    assert Network(()).calibrate(fixes).covariance[0] == pytest.approx(np.diag([100, 0.01]))
+    values, partials = MeasurementModel.of(Network(()), fixes).predict(ORBIT.state[None])
+    assert values[0].tolist() == (partials[0] @ ORBIT.state).tolist() == [1198800.0, 3972.0]
+
+
+def test_a_range_with_a_modulus_is_resolved_against_the_prediction():
+    model = MeasurementModel(VACUUM, Link("HERE", "HERE", range_modulus_m=1e5), (Quantity.RANGE,), TIMES[:1])
+    assert model.residuals(np.array([[99_990.0]]), np.array([[1_200_005.0]])).tolist() == [[-15.0]]
+
+
+def test_calibration_mends_a_doubled_range_and_a_fast_clock():
+    station = HERE.replace(range_scale=0.5, range_bias_m=1, time_bias_s=2, range_sigma_m=3)
+    raw = Observations(LINKS[0], (Quantity.RANGE,), TIMES[:1], np.array([[1000.0]]))
+    calibrated = Network((station,)).calibrate(raw)
+    assert (calibrated.values[0, 0], calibrated.covariance[0, 0, 0]) == (499.0, 9.0)
+    assert calibrated.tai_ns[0] == TIMES[0] - 2 * SECOND_NS

@@ -41,11 +41,17 @@ class Station(Settings):
     azimuth_sigma_deg: Positive | None = None
     elevation_sigma_deg: Positive | None = None
     frequency_sigma_hz: Positive | None = None
+    right_ascension_sigma_deg: Positive | None = None
+    declination_sigma_deg: Positive | None = None
     range_bias_m: Number = 0.0
     range_rate_bias_m_s: Number = 0.0
     azimuth_bias_deg: Number = 0.0
     elevation_bias_deg: Number = 0.0
     frequency_bias_hz: Number = 0.0
+    right_ascension_bias_deg: Number = 0.0
+    declination_bias_deg: Number = 0.0
+    time_bias_s: Annotated[Number, Field(ge=-86_400, le=86_400)] = 0.0
+    range_scale: Positive = 1.0
     range_rate_sign: Literal[1, -1] = 1
 
     def track(self, earth: Earth, tai_ns: Integers) -> StationTrack:

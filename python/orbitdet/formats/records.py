@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..astro import format_utc, parse_time
 from ..errors import InputError
 from ..observations import Link, Observations, Quantity
+from ..observations.observations import STATE_QUANTITIES
 from ..radar import RangeDopplerMap
 
 RECORD_FORMAT = 1
@@ -18,6 +19,7 @@ MAX_RECORD_BYTES = 1 << 20
 _ROUNDING = 1e-9  # of a correlation, allowed when checking a covariance
 _MAP_SIDE = 512  # cells; keeps any map well under the size limit of a record
 _MAP_FLOOR_DB = -10.0
+_QUANTITIES = [quantity for quantity in Quantity if quantity not in STATE_QUANTITIES]  # what a station measures
 
 Record = dict[str, Any]
 
@@ -59,7 +61,7 @@ def detection_records(observations: Observations) -> list[Record]:
         record = new_record("detection", station=link.receiver, time=format_utc(tai_ns))
         if link.is_bistatic:
             record["transmitter"] = link.transmitter
-        quantities = [quantity for quantity in Quantity if np.isfinite(observations.column(quantity)[row])]
+        quantities = [quantity for quantity in _QUANTITIES if np.isfinite(observations.column(quantity)[row])]
         columns = [observations.quantities.index(quantity) for quantity in quantities]
         units = np.array([quantity.si_per_unit for quantity in quantities])
         values = observations.values[row, columns] / units
@@ -78,7 +80,7 @@ def detection_records(observations: Observations) -> list[Record]:
 
 def observations_from_record(record: Record) -> Observations:
     """The measurements in a detection record, checked."""
-    quantities = tuple(quantity for quantity in Quantity if record.get(quantity.key) is not None)
+    quantities = tuple(quantity for quantity in _QUANTITIES if record.get(quantity.key) is not None)
     if not quantities:
         raise InputError("a detection holds no measurement")
     units = np.array([quantity.si_per_unit for quantity in quantities])

@@ -14,6 +14,7 @@ from ..astro import Dynamics, Earth, Forces, Spacecraft, Station
 from ..errors import InputError
 from ..estimation.settings import EstimatorSettings
 from ..observations import Network
+from ..observations.network import FixSettings
 from ..radar.settings import RadarSettings, SourceSettings, Target, WaveformSettings
 from ..settings import Settings
 from .text import read_text, write_text
@@ -34,6 +35,7 @@ class Scenario(Settings):
     source: SourceSettings = SourceSettings()
     target: tuple[Target, ...] = ()
     estimator: EstimatorSettings = EstimatorSettings()
+    fixes: FixSettings = FixSettings()
     earth: Earth = Earth()
     forces: Forces = Forces()
     spacecraft: Spacecraft = Spacecraft()
@@ -53,7 +55,7 @@ class Scenario(Settings):
 
     @property
     def network(self) -> Network:
-        return Network(self.station, self.earth)
+        return Network(self.station, self.earth, self.fixes)
 
     @property
     def dynamics(self) -> Dynamics:

@@ -18,6 +18,14 @@ class Quantity(Enum):
     AZIMUTH = "azimuth", "deg"
     ELEVATION = "elevation", "deg"
     FREQUENCY = "frequency", "hz"
+    RIGHT_ASCENSION = "right_ascension", "deg"  # astrometric, from the station, in GCRF axes
+    DECLINATION = "declination", "deg"
+    X = "x", "m"  # a fix of the GCRF state
+    Y = "y", "m"
+    Z = "z", "m"
+    VX = "vx", "m_s"
+    VY = "vy", "m_s"
+    VZ = "vz", "m_s"
 
     def __init__(self, stem: str, unit: str) -> None:
         self.stem, self.unit, self.label = stem, unit, stem.replace("_", " ")
@@ -37,10 +45,16 @@ class Link:
     transmitter: str | None
     tagged_at_transmission: bool = False
     carrier_hz: float | None = None
+    range_modulus_m: float | None = None  # range is known only up to multiples of this
 
     @property
     def is_bistatic(self) -> bool:
         return self.transmitter not in (None, self.receiver)
+
+
+# Position and velocity fixes, which come from no station.
+FIXES = Link("", None)
+STATE_QUANTITIES = (Quantity.X, Quantity.Y, Quantity.Z, Quantity.VX, Quantity.VY, Quantity.VZ)
 
 
 @dataclass(frozen=True, eq=False)

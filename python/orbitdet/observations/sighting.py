@@ -13,12 +13,13 @@ from ..arrays import Floats, compiled
 from ..astro.constants import EARTH_J2, EARTH_RADIUS_M
 from .atmosphere import ionosphere_slant, refraction_rad, troposphere_slant
 
-RANGE, RANGE_RATE, AZIMUTH, ELEVATION = range(4)
-OUTPUTS = 4
+OUTPUTS = 6
+RANGE, RANGE_RATE, AZIMUTH, ELEVATION, RIGHT_ASCENSION, DECLINATION = range(OUTPUTS)
 # A site is an array (SITE_ROWS, 3) with these rows, in GCRF at the time tag. AIR is `air_above`.
 POSITION, SPIN, EAST, NORTH, UP, AIR = range(6)
 SITE_ROWS = 6
 _SLOPE_STEP_RAD = 1e-6
+_CELESTIAL_AXES = (0.0, 1.0, 0.0), (1.0, 0.0, 0.0), (0.0, 0.0, 1.0)
 
 Triple = tuple[float, float, float]
 
@@ -135,7 +136,8 @@ def sight(
         if leg == 0:
             rate_m_s = closing_m_s / (1 + slowness * _dot(direction, velocity_m_s))
             bounce_rate = 1 - slowness * rate_m_s
-            _angles(site, site_s, direction, distance_m, values, partials)
+            _local_angles(site, site_s, direction, distance_m, values, partials)
+            _angles(_CELESTIAL_AXES, direction, distance_m, RIGHT_ASCENSION, values, partials)
         else:
             rate_m_s = bounce_rate * closing_m_s / (1 - slowness * _dot(direction, site_m_s))
         air_m, air_m_s = _air_delay(site, direction, turn_rad_s)
@@ -152,21 +154,29 @@ def sight(
 
 @compiled
 def _angles(
+    axes: tuple[Triple, Triple, Triple], direction: Triple, distance_m: float, at: int, values: Floats, partials: Floats
+) -> None:
+    """Fill outputs `at` and `at + 1`: the angle from the second axis towards the first, and that towards the third."""
+    first, second, third = _dot(direction, axes[0]), _dot(direction, axes[1]), _dot(direction, axes[2])
+    level = max(math.hypot(first, second), 1e-12)
+    values[at], values[at + 1] = math.atan2(first, second) % math.tau, math.atan2(third, level)
+    for i in range(3):
+        partials[at, i] = (second * axes[0][i] - first * axes[1][i]) / (level**2 * distance_m)
+        partials[at + 1, i] = (axes[2][i] - third * direction[i]) / (level * distance_m)
+
+
+@compiled
+def _local_angles(
     site: Floats, site_s: float, direction: Triple, distance_m: float, values: Floats, partials: Floats
 ) -> None:
     axes = _turned(site, EAST, site_s), _turned(site, NORTH, site_s), _turned(site, UP, site_s)
-    east, north, up = _dot(direction, axes[0]), _dot(direction, axes[1]), _dot(direction, axes[2])
-    level = max(math.hypot(east, north), 1e-12)
-    elevation_rad, lift_rad, lift_slope = math.atan2(up, level), 0.0, 0.0
-    if site[AIR, 2]:
-        lift_rad = refraction_rad(elevation_rad, distance_m, site[AIR, 2])
-        lift_slope = (
-            refraction_rad(elevation_rad + _SLOPE_STEP_RAD, distance_m, site[AIR, 2]) - lift_rad
-        ) / _SLOPE_STEP_RAD
-    values[AZIMUTH], values[ELEVATION] = math.atan2(east, north) % math.tau, elevation_rad + lift_rad
-    for i in range(3):
-        partials[AZIMUTH, i] = (north * axes[0][i] - east * axes[1][i]) / (level**2 * distance_m)
-        partials[ELEVATION, i] = (1 + lift_slope) * (axes[2][i] - up * direction[i]) / (level * distance_m)
+    _angles(axes, direction, distance_m, AZIMUTH, values, partials)
+    if refractivity := site[AIR, 2]:
+        lift_rad = refraction_rad(values[ELEVATION], distance_m, refractivity)
+        higher_rad = refraction_rad(values[ELEVATION] + _SLOPE_STEP_RAD, distance_m, refractivity)
+        values[ELEVATION] += lift_rad
+        for i in range(3):
+            partials[ELEVATION, i] *= 1 + (higher_rad - lift_rad) / _SLOPE_STEP_RAD
 
 
 @compiled
