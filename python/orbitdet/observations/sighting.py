@@ -171,7 +171,8 @@ def _local_angles(
 ) -> None:
     axes = _turned(site, EAST, site_s), _turned(site, NORTH, site_s), _turned(site, UP, site_s)
     _angles(axes, direction, distance_m, AZIMUTH, values, partials)
-    if refractivity := site[AIR, 2]:
+    refractivity = site[AIR, 2]
+    if refractivity > 0:
         lift_rad = refraction_rad(values[ELEVATION], distance_m, refractivity)
         higher_rad = refraction_rad(values[ELEVATION] + _SLOPE_STEP_RAD, distance_m, refractivity)
         values[ELEVATION] += lift_rad
