@@ -40,8 +40,8 @@ def _follow_s(channels: int, sample_rate_hz: float, duration_s: float) -> float:
 
 
 def measure() -> Iterator[Row]:
+    _follow_s(4, 3e5, 0.1)  # loads the compiled code
     for channels, sample_rate_hz in ((4, 1e6), (4, 2.5e6), (1, 10e6)):
-        _follow_s(channels, sample_rate_hz, 0.1)  # loads the compiled code and makes the waveform
-        acquire_s, whole_s = (_follow_s(channels, sample_rate_hz, duration_s) for duration_s in (0.1, 20.1))
+        acquire_s, whole_s = (_follow_s(channels, sample_rate_hz, duration_s) for duration_s in (0.1, 10.1))
         work = f"follow on {channels} channel{'s' * (channels > 1)} at {sample_rate_hz / 1e6:g} MS/s"
-        yield Row(work, 20 / (whole_s - acquire_s), "real time", f"after {acquire_s:.1f} s to acquire with no prior")
+        yield Row(work, 10 / (whole_s - acquire_s), "real time", f"after {acquire_s:.1f} s to acquire with no prior")

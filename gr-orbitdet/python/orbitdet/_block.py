@@ -6,6 +6,7 @@ from typing import Any
 import gnuradio.gr as gr
 import numpy as np
 import pmt
+from threadpoolctl import threadpool_limits
 
 from orbitdet.errors import OrbitdetError
 
@@ -42,6 +43,8 @@ class Block(gr.basic_block):
         return self._outcome.failure
 
     def start(self) -> bool:
+        # Each block has a thread already. BLAS threads would spin beside them, and change the rounding.
+        threadpool_limits(1, user_api="blas")
         self._outcome.has_started = True
         return True
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Samples
+from ..arrays import Floats, Samples, compiled
 from ..astro.stations import direction_enu
 
 _BEAM_STEP_RAD = 0.8  # of RMS phase across the array, which costs 0.5 dB on average
@@ -122,7 +122,7 @@ class AntennaArray:
         starts = self.beams[rivals[np.argsort(-powers[rivals], kind="stable")]]
         peaks: list[tuple[Floats, float]] = []
         while len(starts) and len(peaks) < 6:
-            peaks.append(self._climb(amplitudes, starts[0]))
+            peaks.append(_climb(self._centred_rad, amplitudes, starts[0]))
             starts = starts[self._phase_distance_rad(starts - starts[0]) > 2 * _BEAM_STEP_RAD]
         direction, power = max(peaks, key=lambda peak: peak[1])
         twins = [other for other, level in peaks if level > (1 - 1e-5) * power]
@@ -134,26 +134,6 @@ class AntennaArray:
 
     def _phase_distance_rad(self, offsets: Floats) -> Floats:
         return np.sqrt(np.abs(np.sum(offsets @ self._spread * offsets, axis=-1)))
-
-    def _climb(self, amplitudes: Samples, direction: Floats) -> tuple[Floats, float]:
-        """Newton's method on the sphere."""
-        power = 0.0
-        for _ in range(20):
-            aligned = amplitudes * np.exp(-1j * (self._centred_rad @ direction))
-            total = aligned.sum()
-            power = abs(total) ** 2 / len(self)
-            if power == 0:
-                break
-            tangents = _tangents(direction)
-            pull = (aligned / total).imag @ self._centred_rad
-            # The sphere's curvature stands in where the array has none, as a flat one at the horizon.
-            curvature = tangents @ self._spread @ tangents.T + (abs(pull @ direction) + 1e-9) * np.eye(2)
-            step = np.linalg.solve(curvature, tangents @ pull)
-            if step @ curvature @ step < 1e-10:
-                break
-            moved = direction + step @ tangents / max(1.0, 4 * math.hypot(*step))
-            direction = moved / np.linalg.norm(moved)
-        return direction, power
 
     def _choose_side(self, direction: Floats) -> tuple[Floats, bool]:
         """A flat array sees both its sides alike. Take the upper one, or for an upright array the one in view."""
@@ -184,3 +164,42 @@ def _tangents(direction: Floats) -> Floats:
     azimuth_rad, up = np.arctan2(direction[..., 0], direction[..., 1]), direction[..., 2]
     sine, cosine, level = np.sin(azimuth_rad), np.cos(azimuth_rad), np.hypot(direction[..., 0], direction[..., 1])
     return np.array([[cosine, -up * sine], [-sine, -up * cosine], [0 * up, level]]).T
+
+
+@compiled
+def _climb(centred_rad: Floats, amplitudes: Samples, start: Floats) -> tuple[Floats, float]:
+    """Newton's method on the sphere, to the nearest peak of the power. Gives its direction and that power."""
+    east, north, up, count = start[0], start[1], start[2], len(amplitudes)
+    aligned, power = np.empty(count, np.complex128), 0.0
+    for _ in range(20):
+        total = 0j
+        for k in range(count):
+            phase_rad = centred_rad[k, 0] * east + centred_rad[k, 1] * north + centred_rad[k, 2] * up
+            aligned[k] = amplitudes[k] * complex(math.cos(phase_rad), -math.sin(phase_rad))
+            total += aligned[k]
+        power = abs(total) ** 2 / count
+        if power == 0:
+            break
+        azimuth_rad, level = math.atan2(east, north), math.hypot(east, north)
+        sine, cosine = math.sin(azimuth_rad), math.cos(azimuth_rad)
+        pull_a = pull_e = pull_out = aa = ae = ee = 0.0
+        for k in range(count):
+            error = (aligned[k] / total).imag
+            forward = centred_rad[k, 0] * sine + centred_rad[k, 1] * cosine
+            a, e = centred_rad[k, 0] * cosine - centred_rad[k, 1] * sine, centred_rad[k, 2] * level - forward * up
+            pull_a, pull_e = pull_a + error * a, pull_e + error * e
+            pull_out += error * (forward * level + centred_rad[k, 2] * up)
+            aa, ae, ee = aa + a * a / count, ae + a * e / count, ee + e * e / count
+        # The sphere's curvature stands in where the array has none, as a flat one at the horizon.
+        aa, ee = aa + abs(pull_out) + 1e-9, ee + abs(pull_out) + 1e-9
+        determinant = max(aa * ee - ae * ae, 1e-12 * aa * ee)
+        step_a, step_e = (ee * pull_a - ae * pull_e) / determinant, (aa * pull_e - ae * pull_a) / determinant
+        if step_a * pull_a + step_e * pull_e < 1e-10:
+            break
+        scale = 1 / max(1.0, 4 * math.hypot(step_a, step_e))
+        step_a, step_e = scale * step_a, scale * step_e
+        norm = math.sqrt(1 + step_a**2 + step_e**2)
+        east = (east + step_a * cosine - step_e * up * sine) / norm
+        north = (north - step_a * sine - step_e * up * cosine) / norm
+        up = (up + step_e * level) / norm
+    return np.array([east, north, up]), power

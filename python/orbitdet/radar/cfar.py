@@ -8,10 +8,10 @@ import scipy.fft
 from scipy.special import ndtr
 
 from ..arrays import Samples
-from .likelihood import match
+from .likelihood import Match, match
 from .radar import Radar
 
-_LONGEST_TRANSFORM = 2048
+_LONGEST_TRANSFORM, _MOST_TRANSFORMS = 2048, 16
 
 
 class Noise(NamedTuple):
@@ -19,15 +19,21 @@ class Noise(NamedTuple):
     cells: float  # the independent cells that were averaged
 
 
-def measure_noise(residual: Samples, replica: Samples) -> Noise:
-    """Cell averaging over range at the echo's Doppler shift, done on the spectra.
+def measure_noise(samples: Samples, echo: Match) -> Noise:
+    """Cell averaging over range at the echo's Doppler shift, done on the spectra with the echo taken out.
 
     It therefore holds for coloured noise and for a tone in the band as well as for white noise.
     """
-    length = min(_LONGEST_TRANSFORM, 1 << max(len(residual) // 8, 8).bit_length() - 1)
-    count = len(residual) // length
-    first = (len(residual) - count * length) // 2
-    pieces = np.stack([residual[first:][: count * length], replica[first:][: count * length]]).reshape(2, count, length)
+    length = min(_LONGEST_TRANSFORM, 1 << max(len(samples) // 8, 8).bit_length() - 1)
+    whole = len(samples) // length * length
+    received, replica = samples[:whole].reshape(-1, length), echo.replica[:whole].reshape(-1, length)
+    if len(replica) > _MOST_TRANSFORMS:
+        # These are enough, spread over the pieces in which the echo is on.
+        levels = np.abs(replica[:, :: length // 32]).sum(axis=1)
+        on = np.flatnonzero(levels >= levels.max() / 2)
+        chosen = on[:: math.ceil(len(on) / _MOST_TRANSFORMS)]
+        received, replica = received[chosen], replica[chosen]
+    pieces, count = np.stack([received - np.complex64(echo.amplitude) * replica, replica]), len(replica)
     pairs = scipy.fft.fft(pieces, norm="ortho", overwrite_x=True).view(np.float32)
     noise, weights = np.einsum("ijk,ijk->ik", pairs, pairs).astype(float).reshape(2, length, 2).sum(axis=2) / count
     if not weights.sum() > 0:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 
 from ..arrays import Samples
 from ..astro.time import SECOND_NS
@@ -10,7 +9,8 @@ from ..astro.time import SECOND_NS
 
 def duration_ns(samples: float, sample_rate_hz: float) -> int:
     """How long some samples last, without the rounding of a float over a long run."""
-    return round(Fraction(samples) * SECOND_NS / Fraction(sample_rate_hz))
+    (count, per_count), (rate, per_rate) = float(samples).as_integer_ratio(), float(sample_rate_hz).as_integer_ratio()
+    return (2 * count * per_rate * SECOND_NS + rate * per_count) // (2 * rate * per_count)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """What is transmitted: one period of samples, repeated without a break."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -84,18 +83,26 @@ class Waveform:
 
     def position(self, tai_ns: int) -> float:
         """How many samples into its period the waveform is at an instant."""
-        elapsed = Fraction(int(tai_ns) - self.epoch_tai_ns, SECOND_NS) * Fraction(self.sample_rate_hz)
-        return float(elapsed % len(self.period))
+        # In whole numbers, since a float would lose samples over a few days.
+        rate, per_rate = float(self.sample_rate_hz).as_integer_ratio()
+        per_sample = per_rate * SECOND_NS
+        return (int(tai_ns) - self.epoch_tai_ns) * rate % (len(self.period) * per_sample) / per_sample
 
     def segment(self, first: int, count: int) -> Samples:
-        """Samples from a position on, which may lie outside the period."""
-        head = self.period[first % len(self.period) :][:count]
-        repeats, rest = divmod(count - len(head), len(self.period))
-        return np.concatenate([head, np.tile(self.period, repeats), self.period[:rest]])
+        """Samples from a position on, which may lie outside the period. They are shared, so do not change them."""
+        first, repeated = first % len(self.period), self._repeated[0]
+        if first + count > len(repeated):
+            repeated = self._repeated[0] = np.resize(self.period, len(self.period) + count)
+        return repeated[first : first + count]
+
+    @cached_property
+    def _repeated(self) -> list[Samples]:
+        """Holds the period, repeated for as long as any segment has needed."""
+        return [self.period]
 
     def at(self, start_tai_ns: int, count: int) -> Samples:
         """What is transmitted from the sample nearest to an instant on."""
-        return self.segment(round(self.position(start_tai_ns)), count)
+        return self.segment(round(self.position(start_tai_ns)), count).copy()
 
     @cached_property
     def _spectral_moments_hz(self) -> tuple[float, float]:
