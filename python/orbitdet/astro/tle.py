@@ -1,9 +1,12 @@
 """Two-line element sets and their SGP4 motion, in GCRF."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from sgp4.api import SGP4_ERRORS, Satrec
+from sgp4.api import SGP4_ERRORS, Satrec, SatrecArray
+from sgp4.exporter import export_tle
 from sgp4.io import compute_checksum
 
 from ..arrays import Floats, Integers
@@ -25,6 +28,8 @@ class Tle:
 
     satrec: Satrec = field(repr=False)
     name: str = ""
+    covariance: Floats | None = field(default=None, repr=False)  # of the GCRF state at the epoch, from an OMM
+    long_number: int | None = None  # a catalogue number too large for Alpha-5, and so for sgp4's record
 
     @classmethod
     def from_lines(cls, first: str, second: str, name: str = "") -> "Tle":
@@ -37,7 +42,17 @@ class Tle:
 
     @property
     def norad_id(self) -> int:
-        return self.satrec.satnum
+        return self.long_number or self.satrec.satnum
+
+    @property
+    def object_id(self) -> str:
+        """The international designator, such as 1998-067A; empty if there is none."""
+        match = re.fullmatch(r"(\d\d)(\d{3}[A-Z]{1,3})", self.satrec.intldesg.strip())
+        return f"{19 if int(match[1]) >= 57 else 20}{match[1]}-{match[2]}" if match else ""
+
+    @property
+    def lines(self) -> tuple[str, str]:
+        return export_tle(self.satrec)
 
     @property
     def epoch_tai_ns(self) -> int:
@@ -51,11 +66,22 @@ class Tle:
             first = np.flatnonzero(errors)[0]
             when, why = format_utc(tai_ns[first], 0), SGP4_ERRORS[int(errors[first])]
             raise InputError(f"SGP4 cannot carry object {self.norad_id} to {when}: {why}")
-        teme = 1e3 * np.stack([position_km, velocity_km_s], axis=1)
-        return (teme @ gcrf_from_teme(tai_ns).swapaxes(1, 2)).reshape(-1, 6)
+        return _in_gcrf(position_km, velocity_km_s, tai_ns)
 
     def orbit_at(self, tai_ns: int) -> Orbit:
         return Orbit(tai_ns, self.states(np.array([tai_ns]))[0])
+
+
+def catalogue_states(tles: Sequence[Tle], tai_ns: Integers) -> Floats:
+    """States (objects, n, 6) in GCRF; NaN where SGP4 cannot carry an object."""
+    satrecs = SatrecArray([tle.satrec for tle in tles])
+    errors, position_km, velocity_km_s = satrecs.sgp4(*julian_date(unix_from_tai(tai_ns)))
+    return np.where(errors[..., None] == 0, _in_gcrf(position_km, velocity_km_s, tai_ns), np.nan)
+
+
+def _in_gcrf(position_km: Floats, velocity_km_s: Floats, tai_ns: Integers) -> Floats:
+    teme = 1e3 * np.stack([position_km, velocity_km_s], axis=-2)
+    return (teme @ gcrf_from_teme(tai_ns).swapaxes(1, 2)).reshape(*teme.shape[:-2], 6)
 
 
 def _check_line(line: str, number: int) -> None:
