@@ -37,6 +37,8 @@ def brahe_position_m(state, duration_s, **forces):
     settings = brahe.NumericalPropagationConfig.high_precision()
     propagator = brahe.NumericalOrbitPropagator(start, state, settings, brahe.ForceModelConfig(**forces), None)
     propagator.propagate_to(start + duration_s)
+    # The provider is global, and our density tables would differ in their last digits with this one.
+    brahe.set_global_eop_provider(brahe.StaticEOPProvider.from_zero())
     return np.array(propagator.current_state()[:3])
 
 
