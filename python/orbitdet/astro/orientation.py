@@ -62,6 +62,11 @@ def ut1_minus_tai_s(tai_ns: Integers) -> Floats:
     return _interpolated(tai_ns)[5]
 
 
+def tai_from_ut1(since_1970_ns: Integers) -> Integers:
+    first_guess_ns = since_1970_ns - to_ns(ut1_minus_tai_s(since_1970_ns))
+    return since_1970_ns - to_ns(ut1_minus_tai_s(first_guess_ns))
+
+
 def gcrf_from_itrf(tai_ns: Integers) -> tuple[Floats, Floats]:
     """Rotation matrices (n, 3, 3), and the unit vectors (n, 3) in GCRF about which the Earth spins."""
     pole_x, pole_y, locator, polar_x, polar_y, ut1_s = _interpolated(tai_ns)
@@ -76,6 +81,13 @@ def gcrf_from_teme(tai_ns: Integers) -> Floats:
     pole_x, pole_y, locator, _, _, ut1_s = _interpolated(tai_ns)
     ut1 = julian_date(tai_ns + to_ns(ut1_s))
     return erfa.rz(erfa.era00(*ut1) - erfa.gmst82(*ut1), erfa.c2ixys(pole_x, pole_y, locator)).swapaxes(1, 2)
+
+
+def gcrf_from_pseudo_fixed(tai_ns: Integers) -> Floats:
+    """Rotation matrices (n, 3, 3) from the frame that turns with the Earth but leaves out polar motion."""
+    pole_x, pole_y, locator, _, _, ut1_s = _interpolated(tai_ns)
+    angle_rad = erfa.era00(*julian_date(tai_ns + to_ns(ut1_s)))
+    return erfa.rz(angle_rad, erfa.c2ixys(pole_x, pole_y, locator)).swapaxes(1, 2)
 
 
 def gcrf_from_eme2000() -> Floats:

@@ -10,6 +10,7 @@ from functools import cache
 from typing import Annotated, Any
 
 import astropy_iers_data
+import erfa
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, PlainSerializer
@@ -18,12 +19,14 @@ from ..arrays import Floats, Integers
 from ..errors import InputError
 
 SECOND_NS = 1_000_000_000
+HOUR_NS = 3_600 * SECOND_NS
 DAY_NS = 86_400 * SECOND_NS
 MJD_OF_1970 = 40_587
 _JD_OF_1970 = 2_440_587.5
 _ORDINAL_OF_1970 = datetime.date(1970, 1, 1).toordinal()
 _YEARS = range(1900, 2150)
 _AHEAD_OF_TAI_NS = {"TAI": 0, "TT": 32_184_000_000, "GPS": -19 * SECOND_NS}
+SCALES = ("UTC", *_AHEAD_OF_TAI_NS, "TCG", "TDB", "TCB")
 _ISO_8601 = re.compile(
     r"(?P<year>\d{4})-(?:(?P<month>\d\d)-(?P<day>\d\d)|(?P<day_of_year>\d{3}))"
     r"(?:[T ](?P<hour>\d\d):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d*))?)?)?"
@@ -106,6 +109,34 @@ def format_utc(tai_ns: int, decimals: int = 9) -> str:
     moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=seconds - is_leap_second)
     fraction = f".{fraction_ns // unit_ns:0{decimals}d}" if decimals else ""
     return f"{moment:%Y-%m-%dT%H:%M}:{moment.second + is_leap_second:02d}{fraction}Z"
+
+
+def format_utc_each(tai_ns: Integers) -> list[str]:
+    """`format_utc` of many instants, quickly."""
+    unix_ns = unix_from_tai(np.asarray(tai_ns, np.int64))
+    texts = [f"{moment}Z" for moment in unix_ns.astype("datetime64[ns]").astype(str).tolist()]
+    for leap in np.flatnonzero(tai_from_unix(unix_ns) != tai_ns):
+        texts[leap] = format_utc(tai_ns[leap])
+    return texts
+
+
+def tai_from_scale(since_1970_ns: Integers, scale: str) -> Integers:
+    """The instants at which a clock in one of `SCALES` read these counts of 86,400 s days."""
+    if scale == "UTC":
+        return tai_from_unix(since_1970_ns)
+    if scale in _AHEAD_OF_TAI_NS:
+        return since_1970_ns - _AHEAD_OF_TAI_NS[scale]
+    if scale in ("TCG", "TCB"):
+        date = julian_date(since_1970_ns)
+        slower = (erfa.tcgtt if scale == "TCG" else erfa.tcbtdb)(*date)
+        since_1970_ns = since_1970_ns + to_ns((slower[0] - date[0] + (slower[1] - date[1])) * erfa.DAYSEC)
+    if scale in ("TDB", "TCB"):
+        # The series is slow to sum, and changes by under 30 microseconds a day.
+        hours = np.unique(since_1970_ns // HOUR_NS)
+        knots_ns = np.union1d(hours, hours + 1) * HOUR_NS
+        ahead_s = erfa.dtdb(*julian_date(knots_ns), 0.0, 0.0, 0.0, 0.0)
+        since_1970_ns = since_1970_ns - to_ns(np.interp(since_1970_ns, knots_ns, ahead_s))
+    return since_1970_ns - _AHEAD_OF_TAI_NS["TT"]
 
 
 def to_ns(duration_s: ArrayLike) -> Any:

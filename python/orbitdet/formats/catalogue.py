@@ -1,46 +1,41 @@
-"""Files of two-line element sets, each with or without a name line above it."""
+"""Catalogues of element sets, as TLEs or OMMs."""
 
-import re
 from pathlib import Path
 
 from ..astro import Tle
 from ..errors import InputError
+from .ccsds import message_kind
+from .omm import parse_omms
+from .text import read_text
+from .tle import catalogue_number, has_tles, parse_tles
 
-_ELEMENT_LINE = re.compile(r"^[ \t]*([12])[ \t]+[A-Z]?\d+[A-Z]?[ \t].{30}", re.MULTILINE | re.IGNORECASE)
+__all__ = ["catalogue_number", "read_catalogue"]
+
+MAX_ORBIT_BYTES = 256 << 20
 
 
-def has_tles(text: str) -> bool:
-    return _ELEMENT_LINE.search(text) is not None
-
-
-def parse_tles(text: str, path: Path, norad_id: int | None = None) -> list[Tle]:
-    """Every element set, or those of one object, in which case a fault in another's does not matter."""
-    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), start=1) if line.strip()]
-    kinds = [match[1] if (match := _ELEMENT_LINE.match(line)) else None for _, line in lines] + [None]
-    tles = []
-    for i, (number, line) in enumerate(lines):
-        if kinds[i] is None or (norad_id is not None and catalogue_number(line[1:].lstrip()[:5]) != norad_id):
-            continue
-        if kinds[i] == "2" and kinds[i - 1] != "1":
-            raise InputError("TLE line 2 has no line 1 before it", path, number)
-        if kinds[i] == "1":
-            if kinds[i + 1] != "2":
-                raise InputError("TLE line 1 has no line 2 after it", path, number)
-            name = lines[i - 1][1].removeprefix("0 ") if i and kinds[i - 1] is None else ""
-            try:
-                tles.append(Tle.from_lines(line.upper(), lines[i + 1][1].upper(), name))
-            except InputError as error:
-                raise InputError(error.cause, path, lines[i + ("line 2" in error.cause)][0]) from None
+def read_catalogue(path: Path) -> list[Tle]:
+    """Every element set in a file of TLEs, with or without names, or of OMMs in text or XML."""
+    path = Path(path)
+    text = read_text(path, MAX_ORBIT_BYTES)
+    tles = parse_catalogue(text, path)
+    if not tles:
+        raise InputError(f"{describe(text)}; a catalogue must hold TLEs or OMMs", path)
     return tles
 
 
-def catalogue_number(text: str) -> int | None:
-    """The number that starts the text, in digits or Alpha-5, which counts on from A = 10 without I and O."""
-    match = re.match(r"([A-HJ-NP-Z])(\d{4})|\d{1,9}", text.upper(), re.ASCII)
-    if match is None:
-        return None
-    return (
-        int(match[0])
-        if match[1] is None
-        else (10 + "ABCDEFGHJKLMNPQRSTUVWXYZ".index(match[1])) * 10_000 + int(match[2])
-    )
+def parse_catalogue(text: str, path: Path, norad_id: int | None = None) -> list[Tle] | None:
+    """The element sets, or those of one object; None if the text is no catalogue."""
+    kind = message_kind(text)
+    if kind == "OMM":
+        return parse_omms(text, path, norad_id)
+    return parse_tles(text, path, norad_id) if kind is None and has_tles(text) else None
+
+
+def describe(text: str) -> str:
+    """What a file is that was given in the wrong place."""
+    if kind := message_kind(text):
+        return f"is a CCSDS {kind}"
+    if has_tles(text[:10_000]):
+        return "holds TLEs"
+    return "is in no known format" if text.strip() else "is empty"

@@ -3,23 +3,27 @@
 import re
 import time
 import unicodedata
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 from xml.parsers import expat
 
-from ..astro import format_utc, parse_time
+from ..astro import format_utc
 from ..astro.time import tai_from_unix
 from ..errors import InputError, warn
+from .cells import Cells, to_number
+from .dates import SCALES, read_times
+from .text import numbered_lines
 
-_KEY_AND_VALUE = re.compile(r"([A-Za-z]\w*)\s*=(.*)")
-_NUMBER_AND_UNIT = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?)\s*(?:\[(.*)\])?", re.I | re.ASCII)
-_KIND = re.compile(r"CCSDS_([A-Z]{3})_VERS", re.IGNORECASE)
-_XML_KIND = re.compile(r"<(?:\w+:)?(opm|omm|oem|ocm|tdm|cdm|aem|apm)[\s>]", re.IGNORECASE)
+_KEY = re.compile(r"[A-Z]\w*", re.ASCII)
+_MARKER = re.compile(r"[A-Z]+_(START|STOP)")
+_KIND = re.compile(r"CCSDS_([A-Z]{3})_VERS|<(?:\w+:)?(opm|omm|oem|ocm|tdm|cdm|aem|apm)[\s>]", re.IGNORECASE)
+_XML_BLOCKS = {"METADATA": "META", "DATA": "DATA", "COVARIANCEMATRIX": "COVARIANCE"}
+_XML_CHUNK = 1 << 16
+_HEAD_CHARACTERS = 1 << 16
 
 
-@dataclass(frozen=True, slots=True)
-class Entry:
+class Entry(NamedTuple):
     """A keyword, in capitals, and its value. A unit follows the value in brackets, in XML too."""
 
     key: str
@@ -28,44 +32,96 @@ class Entry:
     line: int
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self.key} {cause}", self.path, self.line)
+        return InputError(f"{self.key} {cause}".strip(), self.path, self.line)
 
-    def number(self, si_per_unit: dict[str, float]) -> float:
+    def number(self, si_per_unit: Mapping[str, float] | None = None) -> float:
         """The value in SI. The first of the units is the standard's, and applies where none is written."""
-        match = _NUMBER_AND_UNIT.fullmatch(self.value.replace("\N{MINUS SIGN}", "-"))
-        if match is None or not abs(value := float(match[1].lower().replace("d", "e"))) < 1e100:
+        digits, _, written = self.value.partition("[")
+        if (value := to_number(digits)) is None:
             raise self.error(f"must be a number, written like -6503.514; got {self.value!r:.40}")
-        unit = (match[2] or next(iter(si_per_unit))).lower().replace(" ", "").replace("^", "**")
+        if si_per_unit is None:
+            return value
+        unit = written.removesuffix("]").lower().replace(" ", "").replace("^", "**") or next(iter(si_per_unit))
         if unit not in si_per_unit:
             raise self.error(f"is in [{unit:.20}], but must be in {' or '.join(si_per_unit)}")
         return value * si_per_unit[unit]
 
+    def choice(self, *choices: str) -> str:
+        if self.value.upper() not in choices:
+            raise self.error(f"must be {' or '.join(choices)}; got {self.value!r:.40}")
+        return self.value.upper()
+
     def time(self, scale: str) -> int:
-        try:
-            return parse_time(self.value, scale)
-        except InputError as error:
-            raise self.error(f"cannot be read: {error.cause}") from None
+        return int(read_times(Cells(self.key, [self.value], [self.line], self.path), scale)[0])
+
+
+class Block(dict[str, Entry]):
+    """The entries of a part of a message in which each keyword has one value."""
+
+    def __init__(self, what: str, path: Path, line: int | None = None) -> None:
+        super().__init__()
+        self.what, self.path, self.line = what, path, line
+
+    def __missing__(self, key: str) -> Entry:
+        raise self._without([key])
+
+    def _without(self, keys: Iterable[str]) -> InputError:
+        return InputError(f"{self.what} without {', '.join(keys)}", self.path, self.line)
+
+    def add(self, entry: Entry) -> None:
+        if entry.value and (first := self.setdefault(entry.key, entry)).value != entry.value:
+            raise entry.error(f"was already given, with another value, on line {first.line}")
+
+    def require(self, *keys: str) -> None:
+        if missing := [key for key in keys if key not in self]:
+            raise self._without(missing)
+
+    def text(self, key: str) -> str:
+        return self[key].value if key in self else ""
+
+    def number(self, key: str, si_per_unit: Mapping[str, float] | None = None, default: float = 0.0) -> float:
+        return self[key].number(si_per_unit) if key in self else default
+
+    def scale(self) -> str:
+        entry = self["TIME_SYSTEM"]
+        if entry.value.upper() not in SCALES:
+            raise entry.error(f"{entry.value:.20} is a time scale that is not used; it must be {', '.join(SCALES)}")
+        return entry.value.upper()
 
 
 def message_kind(text: str) -> str | None:
     """`OPM`, `TDM` and so on, or None if the text does not say that it is a CCSDS message."""
-    match = _KIND.search(text) or _XML_KIND.search(text)
-    return match[1].upper() if match else None
+    match = _KIND.search(text, 0, _HEAD_CHARACTERS)
+    return (match[1] or match[2]).upper() if match else None
 
 
-def entries(text: str, path: Path) -> Iterator[Entry]:
-    """The entries of a message in order, without its comments. A marker such as `META_START` has no value."""
-    return _xml_entries(text, path) if text.lstrip().startswith("<") else _text_entries(text, path)
+def is_xml(text: str) -> bool:
+    return re.match(r"\s*<", text) is not None
 
 
-def _text_entries(text: str, path: Path) -> Iterator[Entry]:
-    for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
-        if not line or line.upper().startswith("COMMENT"):
+def entries(text: str, path: Path, rows: bool = False) -> Iterator[Entry]:
+    """The entries of a message in order, without its comments. A marker such as `META_START` has no value.
+
+    With `rows`, a line of bare values is allowed, and has no key.
+    """
+    return _xml_entries(text, path) if is_xml(text) else _text_entries(text, path, rows)
+
+
+def _text_entries(text: str, path: Path, rows: bool) -> Iterator[Entry]:
+    keys: dict[str, str] = {}
+    for number, line in numbered_lines(text):
+        written, equals, value = line.partition("=")
+        if equals and written in keys:
+            yield Entry(keys[written], value.lstrip(), path, number)
+        elif rows and not equals and line[0] in "0123456789+-.":
+            yield Entry("", line, path, number)
+        elif (key := written.rstrip().upper()).startswith("COMMENT"):
             continue
-        if match := _KEY_AND_VALUE.fullmatch(line):
-            yield Entry(match[1].upper(), match[2].strip(), path, number)
-        elif re.fullmatch(r"[A-Z]+_(START|STOP)", line.upper()):
-            yield Entry(line.upper(), "", path, number)
+        elif equals and _KEY.fullmatch(key):
+            keys[written] = key
+            yield Entry(key, value.lstrip(), path, number)
+        elif _MARKER.fullmatch(key):
+            yield Entry(key, "", path, number)
         elif line.startswith("#"):
             warn("a line that starts with # was taken as a COMMENT", path)
         else:
@@ -74,40 +130,53 @@ def _text_entries(text: str, path: Path) -> Iterator[Entry]:
 
 def _xml_entries(text: str, path: Path) -> Iterator[Entry]:
     # The text is decoded already, whatever encoding it declares. Nothing may precede that declaration.
-    parser, document = expat.ParserCreate("utf-8"), text.lstrip()
-    lines_skipped = text.count("\n", 0, len(text) - len(document))
+    parser, first = expat.ParserCreate("utf-8"), text.index("<")
+    lines_skipped = text.count("\n", 0, first)
     found: list[Entry] = []
     pieces: list[str] = []
     opened: tuple[int, str] | None = None
 
-    def start(_name: str, attributes: dict[str, str]) -> None:
+    def start(name: str, attributes: dict[str, str]) -> None:
         nonlocal opened
         opened = parser.CurrentLineNumber + lines_skipped, f" [{attributes['units']}]" if "units" in attributes else ""
+        if block := _XML_BLOCKS.get(name.rpartition(":")[2].upper()):
+            found.append(Entry(f"{block}_START", "", path, opened[0]))
         pieces.clear()
 
     def end(name: str) -> None:
         nonlocal opened
         key = name.rpartition(":")[2].upper()
-        if opened is not None and key != "COMMENT":
+        if key in _XML_BLOCKS:
+            found.append(Entry(f"{_XML_BLOCKS[key]}_STOP", "", path, parser.CurrentLineNumber + lines_skipped))
+        elif opened is not None and key != "COMMENT":
             found.append(Entry(key, "".join(pieces).strip() + opened[1], path, opened[0]))
         opened = None
 
     def refuse_entity(*_: object) -> None:
-        raise InputError("defines an XML entity, which is never expanded", path, parser.CurrentLineNumber)
+        line = parser.CurrentLineNumber + lines_skipped
+        raise InputError("has an XML entity, which is never expanded", path, line)
 
+    parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler, parser.EntityDeclHandler = pieces.append, refuse_entity
-    try:
-        parser.Parse(document.encode(), True)
-    except expat.ExpatError as error:
-        cause = f"is not valid XML: {expat.ErrorString(error.code)}"
-        raise InputError(cause, path, error.lineno + lines_skipped) from None
-    return iter(found)
+    parser.CharacterDataHandler = pieces.append
+    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
+    for at in range(first, len(text), _XML_CHUNK):
+        try:
+            parser.Parse(text[at : at + _XML_CHUNK].encode(), at + _XML_CHUNK >= len(text))
+        except expat.ExpatError as error:
+            cause = f"is not valid XML: {expat.ErrorString(error.code)}"
+            raise InputError(cause, path, error.lineno + lines_skipped) from None
+        yield from found
+        found.clear()
 
 
 def header(kind: str, version: str) -> list[str]:
     created = format_time(tai_from_unix(time.time_ns()), 0)
     return [f"CCSDS_{kind}_VERS = {version}", f"CREATION_DATE = {created}", "ORIGINATOR = ORBITDET"]
+
+
+def comment_lines(comments: Iterable[str]) -> list[str]:
+    return [f"COMMENT {format_name(comment)}" for comment in comments]
 
 
 def format_time(tai_ns: int, decimals: int = 9) -> str:

@@ -2,12 +2,14 @@
 
 import codecs
 import os
-import re
+from collections.abc import Iterator
+from operator import itemgetter
 from pathlib import Path
 
 from ..errors import InputError, warn
 
 MAX_TEXT_BYTES = 1 << 30
+_CHUNK_CHARACTERS = 1 << 16
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,7 +34,9 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise InputError("is not a text file", path)
-    return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").replace("\xa0", " ")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").replace("\xa0", " ")
 
 
 def _decode(data: bytes, path: Path) -> str:
@@ -47,6 +51,17 @@ def _decode(data: bytes, path: Path) -> str:
             raise InputError(f"is not a text file, or is damaged at byte {error.start}", path) from None
         warn("is not UTF-8, so it was read as Windows-1252", path, data.count(b"\n", 0, error.start) + 1)
         return data.decode("cp1252", errors="replace")
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, stripped, without holding them all at once."""
+    start, first = 0, 1
+    while start < len(text):
+        stop = text.find("\n", start + _CHUNK_CHARACTERS)
+        stop = len(text) if stop < 0 else stop
+        lines = text[start:stop].split("\n")
+        yield from filter(itemgetter(1), enumerate(map(str.strip, lines), first))
+        start, first = stop + 1, first + len(lines)
 
 
 def write_text(path: Path, text: str) -> None:
