@@ -3,6 +3,7 @@
 import numpy as np
 
 from orbitdet.astro import parse_time
+from orbitdet.formats import read_tracking
 from orbitdet.observations import Link, Observations
 from orbitdet.observations.model import RADAR_QUANTITIES
 
@@ -12,11 +13,8 @@ _LINK = Link("ONSALA", "ONSALA")
 
 
 def leo_pass(file_name):
-    """A TDM of `oracle-leo-pass`, which lists all four quantities at every instant."""
-    lines = [line.split() for line in (case("oracle-leo-pass") / file_name).read_text().splitlines()]
-    rows = [line for line in lines if line[0] in ("RANGE", "DOPPLER_INSTANTANEOUS", "ANGLE_1", "ANGLE_2")]
-    values = np.array([float(row[3]) for row in rows]).reshape(-1, 4) * [1e3, 1e3, np.pi / 180, np.pi / 180]
-    return Observations(_LINK, RADAR_QUANTITIES, np.array([parse_time(row[2]) for row in rows[::4]]), values)
+    (observations,) = read_tracking([case("oracle-leo-pass") / file_name]).observations
+    return observations
 
 
 def echo_dwells():

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from sgp4.api import SGP4_ERRORS, Satrec, SatrecArray
-from sgp4.exporter import export_tle
 from sgp4.io import compute_checksum
 
 from ..arrays import Floats, Integers
@@ -14,6 +13,7 @@ from ..errors import InputError, warn
 from .orbit import Orbit
 from .orientation import gcrf_from_teme
 from .time import DAY_NS, format_utc, julian_date, tai_from_unix, unix_from_tai
+from .tle_lines import format_lines
 
 # The columns that are the same in every element set.
 _PUNCTUATION = (
@@ -52,7 +52,7 @@ class Tle:
 
     @property
     def lines(self) -> tuple[str, str]:
-        return export_tle(self.satrec)
+        return format_lines(self.satrec, self.epoch_tai_ns)
 
     @property
     def epoch_tai_ns(self) -> int:

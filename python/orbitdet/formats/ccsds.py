@@ -15,6 +15,7 @@ from .cells import Cells, to_number
 from .dates import SCALES, read_times
 from .text import numbered_lines
 
+HEADER_KEYS = {"CCSDS_TDM_VERS", "CCSDS_OMM_VERS", "CREATION_DATE", "ORIGINATOR", "MESSAGE_ID", "CLASSIFICATION"}
 _KEY = re.compile(r"[A-Z]\w*", re.ASCII)
 _MARKER = re.compile(r"[A-Z]+_(START|STOP)")
 _KIND = re.compile(r"CCSDS_([A-Z]{3})_VERS|<(?:\w+:)?(opm|omm|oem|ocm|tdm|cdm|aem|apm)[\s>]", re.IGNORECASE)
@@ -85,7 +86,7 @@ class Block(dict[str, Entry]):
     def scale(self) -> str:
         entry = self["TIME_SYSTEM"]
         if entry.value.upper() not in SCALES:
-            raise entry.error(f"{entry.value:.20} is a time scale that is not used; it must be {', '.join(SCALES)}")
+            raise entry.error(f"must be one of {', '.join(SCALES)}; the time scale {entry.value:.20} is not used")
         return entry.value.upper()
 
 

@@ -61,15 +61,19 @@ def _normalised(name: str) -> str:
     return "_".join(re.findall(r"[a-z\d]+", spaced.lower()))
 
 
-def _is_header(names: list[str]) -> bool:
+def _is_header(names: list[str], with_units: bool = True) -> bool:
     keys = [_normalised(name) for name in names]
     has_time = any(key == "date" or _TIME.fullmatch(key) for key in keys)
-    return has_time and any(key in _NUMBERS or key in _STEMS or key.rpartition("_")[0] in _STEMS for key in keys)
+    return has_time and any(
+        key in _NUMBERS if with_units else {key, key.rpartition("_")[0]} & _STEMS.keys() for key in keys
+    )
 
 
 def parse_table(text: str, path: Path, default_station: str | None) -> Reading | None:
     """The measurements, or None if the text has no header that names a time and a quantity."""
-    if (header := find_header(text, _is_header)) is None:
+    # A title may speak of time and range too, so a row without units is a header only for want of a better one.
+    header = find_header(text, _is_header) or find_header(text, lambda names: _is_header(names, with_units=False))
+    if header is None:
         return None
     reading, (header_line, delimiter) = Reading(path), header
     columns = _known_columns(read_columns(text, path, header_line, delimiter), reading, header_line)
@@ -89,7 +93,7 @@ def parse_table(text: str, path: Path, default_station: str | None) -> Reading |
     for (station, transmitter, name, frame, carrier_hz), rows in groups(zip(*labels, frames, carriers, strict=False)):
         line, receiver = lines[rows[0]], as_written(station) or default_station
         for part in _observations(numbers, tai_ns, rows, receiver or "", as_written(transmitter), carrier_hz or None):
-            if part.link != FIXES and not receiver:
+            if part.quantities[0] not in STATE_QUANTITIES and not receiver:
                 raise InputError("names no station: add a station column, or set radar.station", path, line)
             try:
                 reading.parts.append(Part(_in_gcrf(part, frame or "GCRF"), line, object_name=as_written(name)))
@@ -133,11 +137,13 @@ def _observations(
 ) -> list[Observations]:
     """As in a stream record, a row with a frequency and no transmitter is one-way, and any other is an echo."""
     sensed = [quantity for quantity in Quantity if quantity not in STATE_QUANTITIES]
-    one_way = ~np.isnan(numbers.get(Quantity.FREQUENCY.key, np.full(len(tai_ns), np.nan))[rows]) & (not transmitter)
+    one_way = np.zeros(len(rows), bool)
+    if Quantity.FREQUENCY.key in numbers and not transmitter:
+        one_way = ~np.isnan(numbers[Quantity.FREQUENCY.key][rows])
     parts = [
         _gathered(numbers, tai_ns, rows, FIXES, STATE_QUANTITIES),
         _gathered(numbers, tai_ns, rows[one_way], Link(receiver, None, carrier_hz=hz), sensed),
-        _gathered(numbers, tai_ns, rows[~one_way], Link(receiver, transmitter or receiver or "?", False, hz), sensed),
+        _gathered(numbers, tai_ns, rows[~one_way], Link(receiver, transmitter or receiver, carrier_hz=hz), sensed),
     ]
     return [part for part in parts if part is not None]
 

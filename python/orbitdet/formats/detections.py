@@ -14,13 +14,15 @@ from .parts import Part, Reading, groups
 from .records import Record, decode_record, observations_from_record
 from .text import numbered_lines
 
-_BATCH = 20_000  # records held as Python objects at once
+_BATCH = 2_000  # records held as Python objects at once
+_PROTOCOL_TYPES = ("map", "progress", "end")
 _LINK_KEYS = ("station", "transmitter", "carrier_hz")
-_FIELDS = {*(quantity.key for quantity in Quantity), "covariance", "snr_db"}
+_FIELDS = frozenset([*(quantity.key for quantity in Quantity), "covariance", "snr_db"])
 
 
 def parse_detections(text: str, path: Path) -> Reading:
-    reading, detections = Reading(path), _detections(text, path)
+    reading = Reading(path)
+    detections = _detections(text, reading)
     while batch := list(islice(detections, _BATCH)):
         for _, rows in groups(_layout(record) for _, record in batch):
             lines, records = zip(*(batch[row] for row in rows), strict=True)
@@ -32,8 +34,8 @@ def parse_detections(text: str, path: Path) -> Reading:
     return reading
 
 
-def _detections(text: str, path: Path) -> Iterator[tuple[int, Record]]:
-    unfinished = text.count("\n") + 1
+def _detections(text: str, reading: Reading) -> Iterator[tuple[int, Record]]:
+    path, unfinished = reading.path, text.count("\n") + 1
     for number, line in numbered_lines(text):
         try:
             record = decode_record(line)
@@ -42,13 +44,19 @@ def _detections(text: str, path: Path) -> Iterator[tuple[int, Record]]:
                 raise InputError(error.cause, path, number) from None
             warn("the last record is half written, and was skipped", path, number)
         else:
-            if record["type"] == "detection":
+            if (kind := record["type"].strip().lower()) == "detection":
                 yield number, record
+            elif kind not in _PROTOCOL_TYPES:
+                reading.skip(f"records of type {kind!r:.40}", number)
 
 
 def _layout(record: Record) -> tuple[object, ...]:
-    present = [key for key, value in record.items() if value is not None and key in _FIELDS]
-    return repr([record.get(key) for key in _LINK_KEYS]), *present
+    present = _FIELDS.intersection(record) if None not in record.values() else _FIELDS.intersection(_stated(record))
+    return repr([*map(record.get, _LINK_KEYS)]), present
+
+
+def _stated(record: Record) -> Iterator[str]:
+    return (key for key, value in record.items() if value is not None)
 
 
 def _alone(record: Record, line: int, path: Path) -> Observations:

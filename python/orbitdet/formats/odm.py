@@ -36,7 +36,7 @@ def check_centre(metadata: Block) -> None:
 
 def to_gcrf(metadata: Block, tai_ns: int | Integers, block: Block | None = None) -> Floats:
     """The matrices from the frame of a message, or from that of its covariance `block`, to GCRF."""
-    frame = (block or {}).get("COV_REF_FRAME", metadata["REF_FRAME"])
+    frame = block["COV_REF_FRAME"] if block and "COV_REF_FRAME" in block else metadata["REF_FRAME"]
     frame_ns = metadata["REF_FRAME_EPOCH"].time(metadata.scale()) if "REF_FRAME_EPOCH" in metadata else None
     try:
         return gcrf_from(frame.value, tai_ns, frame_ns)

@@ -10,11 +10,11 @@ from sgp4.api import WGS72, Satrec
 
 from ..astro import Tle
 from ..astro.time import DAY_NS, unix_from_tai
+from ..astro.tle_lines import MAX_TLE_NUMBER, REV_PER_DAY
 from ..errors import InputError
-from .ccsds import Block, comment_lines, entries, format_time, header
+from .ccsds import HEADER_KEYS, Block, comment_lines, entries, format_time, header
 from .odm import METADATA, check_centre, metadata_lines, read_covariance
 from .text import write_text
-from .tle import MAX_TLE_NUMBER, REV_PER_DAY
 
 _DEGREES = {"deg": math.pi / 180, "rad": 1.0}
 # Keyword, the attribute of sgp4's record, and its units. The first six are required.
@@ -66,9 +66,8 @@ def _messages(text: str, path: Path) -> Iterator[Block]:
         if entry.key in ("CCSDS_OMM_VERS", "META_START") and found:
             yield found
             found = Block("has an OMM", path, entry.line)
-        if entry.key not in ("CCSDS_OMM_VERS", "CREATION_DATE", "ORIGINATOR", "MESSAGE_ID", "CLASSIFICATION"):
-            if not entry.key.startswith("USER_DEFINED"):
-                found.add(entry)
+        if entry.key not in HEADER_KEYS and not entry.key.startswith("USER_DEFINED"):
+            found.add(entry)
     yield found
 
 

@@ -40,7 +40,7 @@ def decode_record(message: bytes | str) -> Record:
     if len(message) > MAX_RECORD_BYTES:
         raise InputError(f"a record is longer than the limit of {MAX_RECORD_BYTES} bytes")
     try:
-        record = json.loads(message, parse_constant=_refuse_constant)
+        record = _DECODER.decode(message if isinstance(message, str) else message.decode("utf-8-sig"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"a record is not valid JSON: {error}") from None
     if not isinstance(record, dict) or not isinstance(record.get("type"), str):
@@ -52,6 +52,9 @@ def decode_record(message: bytes | str) -> Record:
 
 def _refuse_constant(name: str) -> None:
     raise ValueError(f"{name} is not a finite number")
+
+
+_DECODER = json.JSONDecoder(parse_constant=_refuse_constant)
 
 
 def detection_records(observations: Observations) -> list[Record]:

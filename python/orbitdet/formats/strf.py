@@ -12,13 +12,13 @@ from pydantic import ValidationError
 from ..astro import Station
 from ..errors import InputError, warn
 from ..observations import Link, Observations, Quantity
-from .cells import Cells, decimal_mark
+from .cells import Cells, decimal_mark, to_number
 from .dates import read_counts
 from .parts import Part, Reading, groups
 from .text import numbered_lines
 
 _SITE_FREQUENCY_SIGMA_HZ = 100.0  # the list states no noise; this is usual for a curve picked from a waterfall
-_POINT = re.compile(r"\d{5}(?:[.,]\d*)?\s+[-+\d.,eE]+\s+\S+\s+\d+(?:\s+\d+)?", re.ASCII)
+_POINT = re.compile(r"(?:\d{5}(?:[.,]\d*)?|\d\.\d+e\+?0?4)\s+[-+\d.,e]+\s+\S+(?:\s+\d[\d.e+]*){1,2}", re.I | re.ASCII)
 _SITE = re.compile(r"(\d{1,9})\s+[^\W\d]\S?\s+([-+\d.,]+)\s+([-+\d.,]+)\s+([-+\d.,]+)(?:\s.*)?")
 _LINES_TO_TELL = 5
 
@@ -28,15 +28,26 @@ def _content(text: str) -> Iterator[tuple[int, str]]:
 
 
 def is_curve(text: str) -> bool:
-    return any(_POINT.fullmatch(line) for _, line in islice(_content(text), _LINES_TO_TELL))
+    return any(_POINT.fullmatch(" ".join(_fields(line))) for _, line in islice(_content(text), _LINES_TO_TELL))
 
 
 def is_site_list(text: str) -> bool:
     return any(_SITE.fullmatch(line) for _, line in islice(_content(text), _LINES_TO_TELL))
 
 
-def _site_name(number: str) -> str:
-    return number.lstrip("0").zfill(4)
+def _fields(line: str) -> list[str]:
+    """Split at blanks, or at what a spreadsheet put in their place."""
+    fields = line.split()
+    if len(fields) < 4 or '"' in line or ";" in line or fields[0][-1] == ",":
+        fields = re.sub(r'[";]' if ";" in line or '" ' in line or '"\t' in line else r'[",]', " ", line).split()
+    return fields
+
+
+def _site_name(text: str, path: Path, line: int) -> str:
+    number = to_number(text)
+    if number is None or not (0 <= number < 1e9 and number.is_integer()):
+        raise InputError(f"a site must be a whole number; got {text!r:.40}", path, line)
+    return f"{int(number):04d}"
 
 
 def parse_curve(text: str, path: Path) -> Reading:
@@ -45,25 +56,28 @@ def parse_curve(text: str, path: Path) -> Reading:
     sites: list[tuple[str, ...]] = []
     distinct: dict[tuple[str, ...], tuple[str, ...]] = {}
     for number, line in _content(text):
-        fields = line.split()
-        if not lines and not line[0].isdigit():
+        fields = _fields(line)
+        if not fields:
+            continue
+        if not lines and not fields[0][0].isdigit():
             warn("a heading was skipped", path, number)
             continue
-        if len(fields) not in (4, 5) or not (fields[3] + fields[-1]).isdecimal():
+        if len(fields) not in (4, 5):
             raise InputError(f"expected MJD, frequency, strength and site number; got {line!r:.60}", path, number)
         dates.append(fields[0])
         frequencies.append(fields[1])
         sites.append(distinct.setdefault(pair := tuple(fields[3:]), pair))
         lines.append(number)
     columns = Cells("the MJD", dates, lines, path), Cells("the frequency", frequencies, lines, path)
-    mark = decimal_mark(columns, comma_is_likely=True)
-    tai_ns, frequency_hz = read_counts(columns[0], "mjd", mark=mark), columns[1].numbers(mark)
+    marks = [decimal_mark([cells], comma_is_likely=True) for cells in columns]
+    tai_ns, frequency_hz = read_counts(columns[0], "mjd", mark=marks[0]), columns[1].numbers(marks[1])
     for row in np.flatnonzero(frequency_hz < 1e6)[:1]:
         raise columns[1].error(row, f"must be in Hz; got {frequencies[row]}")
     reading = Reading(path)
-    for (receiver, *remote), rows in groups(sites):
-        # STRF writes site 0 for no transmitter.
-        link = Link(_site_name(receiver), _site_name(remote[0]) if remote and remote[0].strip("0") else None)
+    for numbers, rows in groups(sites):
+        receiver, *remote = (_site_name(number, path, lines[rows[0]]) for number in numbers)
+        # To STRF, transmitting site 0 means none.
+        link = Link(receiver, remote[0] if remote and int(remote[0]) else None)
         observations = Observations(link, (Quantity.FREQUENCY,), tai_ns[rows], frequency_hz[rows, None])
         reading.parts.append(Part(observations, lines[rows[0]]))
     return reading
@@ -77,7 +91,7 @@ def parse_sites(text: str, path: Path) -> list[Station]:
             if not stations and not line[0].isdigit():
                 continue
             raise InputError(f"expected number, initials, latitude, longitude, height; got {line!r:.60}", path, number)
-        name, place = _site_name(match[1]), [field.replace(",", ".") for field in match.groups()[1:]]
+        name, place = _site_name(match[1], path, number), [field.replace(",", ".") for field in match.groups()[1:]]
         latitude_deg, longitude_deg, height_m = Cells(f"the place of site {name}", place, 3 * [number], path).numbers()
         try:
             station = Station(

@@ -7,10 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..errors import InputError, warn
-from .ccsds import Block, Entry, entries, is_xml
-from .cells import Cells
+from .ccsds import HEADER_KEYS, Block, Entry, entries, is_xml
 from .parts import Reading
-from .tdm_segment import Segment
+from .tdm_segment import Data, Segment
 
 _METADATA = {
     *("TIME_SYSTEM", "START_TIME", "STOP_TIME", "MODE", "PATH", "PATH_1", "PATH_2", "TRACK_ID", "DATA_TYPES"),
@@ -22,7 +21,6 @@ _METADATA = {
     *(f"CORRECTION_ABERRATION_{what}" for what in ("YEARLY", "DIURNAL")),
     *(f"{key}_{n}" for key in ("PARTICIPANT", "EPHEMERIS_NAME", "TRANSMIT_DELAY", "RECEIVE_DELAY") for n in "12345"),
 }
-_HEADER = ("CCSDS_TDM_VERS", "CREATION_DATE", "ORIGINATOR", "MESSAGE_ID", "CLASSIFICATION")
 _ANY_UNIT = re.compile(r"\s*\[([^\[\]]*)\]$")
 
 
@@ -33,7 +31,7 @@ def parse_tdm(text: str, path: Path, is_station: Callable[[str], bool]) -> Readi
     section, epoch = "HEADER", None
     for entry in entries(text, path):
         key = entry.key
-        if section == "DATA" and segment is not None and entry.value and key not in _HEADER:
+        if section == "DATA" and segment is not None and entry.value and key not in HEADER_KEYS:
             if in_xml and key == "EPOCH":
                 epoch = entry.value
             else:
@@ -50,11 +48,12 @@ def parse_tdm(text: str, path: Path, is_station: Callable[[str], bool]) -> Readi
         elif section == "META" and segment is not None:
             _check_keyword(entry)
             segment.metadata.add(entry)
-        elif section == "DATA" and key not in _HEADER:
+        elif key in HEADER_KEYS:
+            continue
+        elif section == "DATA":
             raise entry.error("has no time and value")
         elif key in _METADATA or key == "DATA_START" or re.fullmatch(r"\d{4}-\S+\s+\S+", entry.value):
-            if key not in _HEADER:
-                raise entry.error("lies outside a segment, which runs from META_START to DATA_STOP")
+            raise entry.error("lies outside a segment, which runs from META_START to DATA_STOP")
     if section != "HEADER":
         last = text.count("\n") + 1
         if section == "META" or not text.endswith("\n"):
@@ -75,7 +74,7 @@ def _check_keyword(entry: Entry) -> None:
 
 
 def _add(segment: Segment, entry: Entry, epoch: str | None) -> None:
-    key, value, path, line = entry
+    key, value, _, line = entry
     if value[-1] == "]" and (unit := _ANY_UNIT.search(value[-40:])):
         segment.written_units.setdefault((key, unit[1].strip().lower()), line)
         value = value[: -len(unit[0])]
@@ -85,9 +84,8 @@ def _add(segment: Segment, entry: Entry, epoch: str | None) -> None:
             raise entry.error(f"needs a time and a value; got {value!r:.60}")
         epoch, value = fields
     if key not in segment.data:
-        lines = array("q")
-        segment.data[key] = Cells(f"the time of {key}", [], lines, path), Cells(key, [], lines, path)
-    times, values = segment.data[key]
-    times.texts.append(epoch)  # type: ignore[attr-defined]
-    values.texts.append(value)  # type: ignore[attr-defined]
-    values.lines.append(line)  # type: ignore[attr-defined]
+        segment.data[key] = Data([], [], array("q"))
+    times, values, lines = segment.data[key]
+    times.append(epoch)
+    values.append(value)
+    lines.append(line)

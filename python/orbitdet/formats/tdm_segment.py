@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, MutableSequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -29,6 +29,14 @@ _LONG_COUNT_S = 2.0
 _MAX_DURATION_S = 1e5
 
 
+class Data(NamedTuple):
+    """The lines of one data keyword."""
+
+    times: list[str]
+    values: list[str]
+    lines: MutableSequence[int]
+
+
 class _Series(NamedTuple):
     quantity: Quantity
     tai_ns: Integers
@@ -40,7 +48,7 @@ class Segment:
     """Metadata, and the times and values of each data keyword. Reading uses up the keywords that it understands."""
 
     metadata: Block
-    data: dict[str, tuple[Cells, Cells]] = field(default_factory=dict)
+    data: dict[str, Data] = field(default_factory=dict)
     written_units: dict[tuple[str, str], int] = field(default_factory=dict)
 
     def read_into(self, reading: Reading, is_station: Callable[[str], bool]) -> None:
@@ -51,7 +59,7 @@ class Segment:
     def _skip(self, reading: Reading, why: str, *keys: str) -> None:
         for key in keys:
             if key in self.data:
-                reading.skip(f"{key:.40} {why}".strip(), self.data.pop(key)[1].lines[0])
+                reading.skip(f"{key:.40} {why}".strip(), self.data.pop(key).lines[0])
 
     def _participant(self, number: str) -> Entry:
         return self.metadata[f"PARTICIPANT_{number}"]
@@ -72,7 +80,9 @@ class Segment:
         else:
             route = ["2", "1"]
         if len(route) > 3:
-            self._skip(reading, f"over the relay path {','.join(route):.20}", *self.data)
+            self._skip(
+                reading, f"over the relay path {','.join(route):.20}", *filter(_MEASURED.fullmatch, [*self.data])
+            )
             return None
         names = [self._participant(number).value for number in route]
         if len(route) == 2 and is_station(names[0]) and not is_station(names[1]):
@@ -94,10 +104,14 @@ class Segment:
         return correction if self.metadata["CORRECTIONS_APPLIED"].choice("YES", "NO") == "NO" else 0.0
 
     def _take(self, key: str, unit: str, correction: str = "") -> tuple[Integers, Floats]:
-        times, values = self.data.pop(key)
+        data, path = self.data.pop(key), self.metadata.path
+        times, values = (
+            Cells(f"the time of {key}", data.times, data.lines, path),
+            Cells(key, data.values, data.lines, path),
+        )
         for (written_key, written), line in self.written_units.items():
             if written_key == key and written != unit:
-                raise InputError(f"{key} is marked [{written}], but must be in {unit}", values.path, line)
+                raise InputError(f"{key} is marked [{written}], but must be in {unit}", path, line)
         numbers = values.numbers(decimal_mark([values], comma_is_likely=False))
         return read_times(times, self.metadata.scale()), numbers + self._correction(correction)
 
@@ -169,7 +183,7 @@ class Segment:
                 warn(f"CORRECTION_{name} has no direction, so it was not applied", self.metadata.path)
         for key, quantity in zip(("ANGLE_1", "ANGLE_2"), _ANGLES[kind], strict=True):
             if key in self.data:
-                lines = self.data[key][1].lines
+                lines = self.data[key].lines
                 tai_ns, values = self._take(key, "deg", key)
                 for row in np.flatnonzero(wild := np.abs(values) > 720)[:1]:
                     reading.skip(f"{key} of more than two turns", lines[row])
@@ -191,10 +205,10 @@ class Segment:
         if sent not in self.data:
             yield None, [_Series(Quantity.FREQUENCY, middles_ns, values)]
             return
-        cells = self.data[sent][1]
+        lines = self.data[sent].lines
         from_ns, carriers_hz = self._take(sent, "hz", "TRANSMIT")
         for row in np.flatnonzero(carriers_hz <= 0)[:1]:
-            raise cells.error(row, "must be positive")
+            raise InputError(f"{sent} must be positive", self.metadata.path, lines[row])
         order = np.argsort(from_ns, kind="stable")
         carriers_hz = carriers_hz[order][np.searchsorted(from_ns[order][1:], tai_ns, side="right")]
         if len(route) == 3:

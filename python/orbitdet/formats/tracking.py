@@ -9,15 +9,16 @@ import numpy as np
 
 from ..astro import Station
 from ..errors import InputError, warn
-from ..observations import FIXES, Network, Observations, merge
+from ..observations import Observations, merge
 from .catalogue import describe
-from .ccsds import format_name, message_kind
+from .ccsds import message_kind
 from .csv_reader import parse_table
 from .detections import parse_detections
 from .objects import one_object
 from .oem import parse_oem
-from .parts import Part, Reading
+from .parts import Reading
 from .scenario import Scenario
+from .station_names import StationNames
 from .strf import is_curve, is_site_list, parse_curve, parse_sites
 from .tdm_reader import parse_tdm
 from .text import read_text
@@ -50,29 +51,35 @@ def read_tracking(
         raise InputError("no tracking file was given")
     own = scenario.station if scenario else ()
     site_lists = {path: parse_sites(text, path) for path, text in texts if is_site_list(text)}
-    names = _StationNames(own)
+    names = StationNames(own)
     sites = {site.name: site for listed in site_lists.values() for site in listed if not names.find(site.name)}
-    names = _StationNames((*own, *sites.values()))
+    names = StationNames((*own, *sites.values()))
     default_station = (scenario.radar.station if scenario else None) or (own[0].name if len(own) == 1 else None)
 
     readings = []
     while texts:
         path, text = texts.pop(0)
-        readings.append(Reading(path) if path in site_lists else _read(text, path, names, default_station))
-    _report_unused([reading for reading in readings if reading.path not in site_lists] or readings)
+        if path not in site_lists:
+            readings.append(_read(text, path, names, default_station))
+    if not readings:
+        raise InputError("lists sites but holds no measurements; give the .dat files too", path)
+    _report_unused(readings)
     parts, name, identifier = one_object([(each.path, part) for each in readings for part in each.parts], object_name)
     merged = merge(names.resolved(part, path) if scenario else part.observations for path, part in parts)
     observations = [_without_repeats(each) for each in merged]
     repeats = sum(map(_count, merged)) - sum(map(_count, observations))
     if repeats:
-        warn(f"{repeats} measurements are exact repeats, and count once", path if len(readings) == 1 else None)
+        warn(
+            f"{repeats} measurements are exact repeats, and count once",
+            readings[0].path if len(readings) == 1 else None,
+        )
     used = {name for each in observations for name in (each.link.receiver, each.link.transmitter)}
     stations = tuple(site for site in sites.values() if site.name in used)
     return Tracking([each for each in observations if len(each)], stations, name, identifier)
 
 
-def _read(text: str, path: Path, names: "_StationNames", default_station: str | None) -> Reading:
-    if re.match(r"\s*\{", text):
+def _read(text: str, path: Path, names: StationNames, default_station: str | None) -> Reading:
+    if re.match(r"\s*\{", text) or re.search(r'^\{"', text[:1000], re.MULTILINE):
         if re.match(r'\s*\{\s*"format"[^{]{0,40}"orbits"', text):
             raise InputError(f"is a result, which can serve as --initial; {_FORMATS}", path)
         return parse_detections(text, path)
@@ -115,40 +122,6 @@ def _report_unused(readings: list[Reading]) -> None:
             warn(cause, reading.path, line)
         elif listed:
             warn(f"skipped data that are not used: {listed}", reading.path, line)
-
-
-class _StationNames:
-    """Finds a station although a file has changed its name's case, accents or leading zeros."""
-
-    def __init__(self, stations: tuple[Station, ...]) -> None:
-        self._network, self._exact = Network(stations), {station.name for station in stations}
-        self._loose: dict[str, list[str]] = {}
-        for station in stations:
-            self._loose.setdefault(self._folded(station.name), []).append(station.name)
-
-    @staticmethod
-    def _folded(name: str) -> str:
-        plain = format_name(name) if any(map(str.isascii, name)) else name
-        return (plain.lstrip("0") if plain.isdigit() else plain).casefold()
-
-    def find(self, name: str) -> str | None:
-        alike = [name] if name in self._exact else self._loose.get(self._folded(name), [])
-        return alike[0] if len(alike) == 1 else None
-
-    def _need(self, name: str, path: Path, line: int) -> str:
-        try:
-            return self.find(name) or self._network.station(name[:200]).name
-        except InputError as error:
-            advice = " (or list STRF's sites.txt among the files)" if re.fullmatch(r"\d{4}", name) else ""
-            raise InputError(error.cause + advice, path, line) from None
-
-    def resolved(self, part: Part, path: Path) -> Observations:
-        link = part.observations.link
-        if link == FIXES:
-            return part.observations
-        receiver = self._need(link.receiver, path, part.line)
-        transmitter = link.transmitter and self._need(link.transmitter, path, part.transmitter_line or part.line)
-        return replace(part.observations, link=replace(link, receiver=receiver, transmitter=transmitter))
 
 
 def _without_repeats(observations: Observations) -> Observations:
