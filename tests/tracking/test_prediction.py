@@ -79,7 +79,7 @@ def test_sigmas_match_the_scatter_of_perturbed_orbits():
 
 
 @pytest.mark.parametrize(
-    ("days", "step_s", "cause"), [(-1, 60, "not after"), (400, 600, "366 days"), (1, np.nan, "step"), (20, 1, "limit")]
+    ("days", "step_s", "cause"), [(-1, 60, "not after"), (800, 600, "731 days"), (1, np.nan, "step"), (20, 1, "limit")]
 )
 def test_a_span_that_makes_no_sense_is_refused(days, step_s, cause):
     with pytest.raises(InputError, match=cause):

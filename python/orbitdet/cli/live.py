@@ -2,15 +2,12 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from . import options
-from .terminal import progress, say, stop_on_signal
-
-if TYPE_CHECKING:
-    from ..session import Outcome
+from .terminal import conclude, progress, say, stop_on_signal
 
 
 def run(
@@ -39,7 +36,7 @@ def run(
             on_line=say,
             on_status=show,
         )
-    _conclude(outcome, folder)
+    conclude(outcome.summary if outcome.solution.fits else "", folder, outcome.error)
 
 
 def listen(
@@ -81,7 +78,7 @@ def listen(
             on_bound=lambda bound: print(f"Listening on {bound}", flush=True),
             on_status=show,
         )
-    _conclude(outcome, folder)
+    conclude(outcome.summary if outcome.solution.fits else "", folder, outcome.error)
 
 
 def grc(
@@ -92,11 +89,3 @@ def grc(
 
     command = gnuradio_command("companion")
     os.execv(command[0], command if file is None else [*command, "--", str(file)])
-
-
-def _conclude(outcome: "Outcome", folder: Path) -> None:
-    if outcome.solution.fits:
-        print(outcome.summary.rstrip())
-    print(f"Saved in {folder}", flush=True)
-    if outcome.error is not None:
-        raise outcome.error

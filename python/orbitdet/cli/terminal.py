@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import OrbitdetError, OrbitdetWarning
@@ -33,6 +34,15 @@ def say(line: str) -> None:
 
 def show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
     say(f"warning: {message}" if issubclass(category, OrbitdetWarning) else f"warning: {category.__name__}: {message}")
+
+
+def conclude(summary: str, folder: Path, error: OrbitdetError | None = None) -> None:
+    """Print what was found and where it is, then fail if it is not to be trusted."""
+    if summary:
+        print(summary.rstrip())
+    print(f"Saved in {folder}", flush=True)
+    if error is not None:
+        raise error
 
 
 def describe(status: "Status") -> str:

@@ -71,6 +71,11 @@ class Scenario(Settings):
             _assign(tables, key, value)
         return _validated(tables, Path(), None, "")
 
+    def overridden(self, overrides: Iterable[str]) -> "Scenario":
+        """A copy with each `table.key=value` applied, as given to `--set`."""
+        changes = dict(_parse_override(override) for override in overrides)
+        return self.changed(changes) if changes else self
+
 
 def built_in_scenarios() -> list[str]:
     return sorted(path.stem for path in _BUILT_IN_FOLDER.glob("*.toml"))
@@ -86,9 +91,7 @@ def load_scenario(name_or_path: str | Path, overrides: Iterable[str] = ()) -> Sc
         place = re.search(r" \(at line (\d+), column \d+\)", str(error))
         cause = str(error).replace(place[0], "") if place else str(error)
         raise InputError(f"is not valid TOML: {cause}", path, int(place[1]) if place else None) from None
-    scenario = _validated(tables, path.absolute().parent, path, text)
-    changes = dict(_parse_override(override) for override in overrides)
-    return scenario.changed(changes) if changes else scenario
+    return _validated(tables, path.absolute().parent, path, text).overridden(overrides)
 
 
 def write_scenario(path: Path, scenario: Scenario) -> None:

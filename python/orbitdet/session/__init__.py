@@ -1,6 +1,9 @@
-"""Whole jobs, from a scenario to a folder of results: what `orbitdet run` and `orbitdet listen` do."""
+"""Whole jobs, from a scenario to a folder of results: what the commands do."""
 
+from .fitting import fit
+from .identifying import IdentifyOutcome, identify
 from .live import Status, listen, run
 from .outcome import Outcome
+from .predicting import PredictOutcome, predict
 
-__all__ = ["Outcome", "Status", "listen", "run"]
+__all__ = ["IdentifyOutcome", "Outcome", "PredictOutcome", "Status", "fit", "identify", "listen", "predict", "run"]

@@ -3,7 +3,7 @@
 import fcntl
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -12,13 +12,35 @@ from ..formats.scenario import Scenario, write_scenario
 from ..formats.text import read_text, write_text
 
 JOURNAL = "detections.jsonl"
-_OUTPUTS = (JOURNAL, "result.json", "orbit.opm", "orbit-[0-9]*.opm", "tracking.tdm", "report.html")
+_ORBITS = tuple(f"orbit{number}.{kind}" for number in ("", "-[0-9]*") for kind in ("opm", "oem", "tle", "omm"))
+RESULTS = ("result.json", "report.html", "residuals.csv", *_ORBITS)
+_OUTPUTS = (JOURNAL, "tracking.tdm", *RESULTS)
 _MARK = "# The scenario as orbitdet ran it, with every option applied.\n"
 
 
 @contextmanager
-def claim_folder(folder: Path, scenario: Scenario, scenario_path: Path | None) -> Iterator[Path]:
-    """Keep other sessions out, set earlier output aside, and yield the path of a copy of the scenario."""
+def claim_folder(
+    folder: Path,
+    scenario: Scenario,
+    scenario_path: Path | None,
+    outputs: Sequence[str] = _OUTPUTS,
+    inputs: Sequence[Path] = (),
+) -> Iterator[Path]:
+    """Keep other sessions out, set earlier output aside, and yield the path of a copy of the scenario.
+
+    `outputs` are patterns of what this session replaces. None of the `inputs` is moved.
+    """
+    with locked(folder):
+        copy = _place_for_scenario(folder, scenario_path)
+        set_aside(folder, outputs, inputs, copy)
+        write_scenario(copy, scenario)
+        write_text(copy, _MARK + read_text(copy))
+        yield copy
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other sessions out."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         handle = os.open(folder, os.O_RDONLY)
@@ -26,13 +48,19 @@ def claim_folder(folder: Path, scenario: Scenario, scenario_path: Path | None) -
         raise InputError(f"cannot be the output folder: {error.strerror}", folder) from None
     try:
         _lock(handle, folder)
-        copy = _place_for_scenario(folder, scenario_path)
-        _set_aside(folder, copy)
-        write_scenario(copy, scenario)
-        write_text(copy, _MARK + read_text(copy))
-        yield copy
+        yield
     finally:
         os.close(handle)
+
+
+def protect_inputs(folder: Path, outputs: Sequence[str], inputs: Sequence[Path]) -> None:
+    """Refuse to start if an input lies where an output must go. Under another name, the result would be missed."""
+    for path in (path for pattern in outputs for path in folder.glob(pattern) if _is_among(path, inputs)):
+        raise InputError("is an input, and the output would replace it; choose another folder with --out", path)
+
+
+def _is_among(path: Path, inputs: Sequence[Path]) -> bool:
+    return any(path.resolve() == given.resolve() for given in inputs)
 
 
 def _lock(handle: int, folder: Path) -> None:
@@ -59,11 +87,13 @@ def _place_for_scenario(folder: Path, scenario_path: Path | None) -> Path:
     return next(folder / name for name in names if is_ours(folder / name))
 
 
-def _set_aside(folder: Path, scenario_copy: Path) -> None:
+def set_aside(folder: Path, outputs: Sequence[str], inputs: Sequence[Path], scenario_copy: Path | None = None) -> None:
     try:
-        earlier = [path for pattern in (*_OUTPUTS, scenario_copy.name) for path in folder.glob(pattern)]
+        patterns = outputs if scenario_copy is None else (*outputs, scenario_copy.name)
+        earlier = [path for pattern in patterns for path in folder.glob(pattern) if not _is_among(path, inputs)]
         if all(path == scenario_copy or path.stat().st_size == 0 for path in earlier):
-            (folder / JOURNAL).unlink(missing_ok=True)
+            if folder / JOURNAL in earlier:
+                (folder / JOURNAL).unlink()
             return
         numbers = (path.name.removeprefix("earlier-") for path in folder.glob("earlier-*"))
         shelf = folder / f"earlier-{1 + max((int(number) for number in numbers if number.isdecimal()), default=0)}"

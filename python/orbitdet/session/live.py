@@ -194,10 +194,8 @@ class _Session:
     def _add(self, detection: Observations) -> None:
         try:
             if self._tracker is None:
-                initial = self.initial
-                if isinstance(initial, Tle):
-                    initial = initial.orbit_at(int(detection.tai_ns[0]))
-                self._tracker = Tracker(self.scenario.network, self.scenario.dynamics, self.scenario.estimator, initial)
+                scenario = self.scenario
+                self._tracker = Tracker(scenario.network, scenario.dynamics, scenario.estimator, self.initial)
             self._tracker.add(detection)
         except InputError as error:
             count_cause(self._unusable, error)

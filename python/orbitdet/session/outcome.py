@@ -8,15 +8,17 @@ import numpy as np
 
 from ..errors import OrbitdetError, warn
 from ..estimation import Fit
+from ..estimation.tle_fit import TleFit
 from ..formats.assembly import true_orbits
-from ..formats.opm import write_opm
 from ..formats.result import write_result
 from ..formats.scenario import Scenario
 from ..formats.tdm import write_tdm
 from ..observations import Network, Observations, merge
 from ..radar import RangeDopplerMap
 from ..report import summary, write_report
+from ..report.truth import Truths
 from ..tracking import Solution
+from .orbit_files import Identity, result_fields, write_states
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,23 +37,40 @@ def write_outputs(
     detections: Sequence[Observations],
     range_doppler: RangeDopplerMap | None,
 ) -> str:
-    """Write the result, the CCSDS messages and the report, and return the summary."""
-    received = merge(detections)
-    write_result(folder / "result.json", solution)
-    objects = []
-    for number, fit in enumerate(solution.fits, start=1):
-        name, file_name = f"OBJECT-{number}", "orbit.opm" if number == 1 else f"orbit-{number}.opm"
-        write_opm(folder / file_name, fit.orbit, name, scenario.spacecraft, fit.problems)
-        objects.append((name, [_share_of(fit, part, scenario.network) for part in received]))
+    """Write all that a stream led to, and return the summary."""
+    received, identities = merge(detections), Identity.numbered(len(solution.fits))
+    objects = [
+        (who.name, [_share_of(fit, part, scenario.network) for part in received])
+        for fit, who in zip(solution.fits, identities, strict=True)
+    ]
     if received:
         write_tdm(folder / "tracking.tdm", objects or [("UNKNOWN", received)])
-    try:
-        truths = true_orbits(scenario)
-    except OrbitdetError as error:
-        warn(f"there is no truth to compare with: {error}")
-        truths = []
+    return write_findings(folder, scenario, solution, received, identities, simulated_truths(scenario), range_doppler)
+
+
+def write_findings(
+    folder: Path,
+    scenario: Scenario,
+    solution: Solution,
+    received: Sequence[Observations],
+    identities: Sequence[Identity],
+    truths: Truths,
+    range_doppler: RangeDopplerMap | None = None,
+    tles: Sequence[TleFit | None] = (),
+) -> str:
+    """Write the result, the OPMs and the report, and return the summary."""
+    write_result(folder / "result.json", solution, result_fields(identities, tles))
+    write_states(folder, solution, identities)
     write_report(folder / "report.html", solution, received, scenario, truths, range_doppler)
     return summary(solution, scenario, truths)
+
+
+def simulated_truths(scenario: Scenario) -> Truths:
+    try:
+        return true_orbits(scenario)
+    except OrbitdetError as error:
+        warn(f"there is no truth to compare with: {error}")
+        return []
 
 
 def _share_of(fit: Fit, received: Observations, network: Network) -> Observations:

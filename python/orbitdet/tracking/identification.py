@@ -51,6 +51,7 @@ class Identification:
     objects: int
     below_horizon: int
     not_carried: int  # by SGP4, which takes most of them to have decayed
+    is_plausible: bool = False  # the best fits as well as the right one should, whether or not others do too
 
     @property
     def rms_unit(self) -> str:
@@ -88,7 +89,7 @@ def identify_object(
         return Identification((), (cause,), (), evidence, nothing, len(tles), len(tles) - lost, lost)
     shortlist = [tle for tle, is_in_view in zip(shortlist, misfits.is_in_view, strict=True) if is_in_view]
     used = _not_stray(evidence, misfits, carrier, settings)
-    matches, problems = _rank(shortlist, evidence, misfits, carrier, used, settings)
+    matches, is_plausible, problems = _rank(shortlist, evidence, misfits, carrier, used, settings)
     notes = []
     if not used.all():
         notes.append(f"{np.sum(~used)} of {len(used)} measurements are far off the rest, and were left out for all")
@@ -102,7 +103,7 @@ def identify_object(
             notes.append(f"{remark}; a catalogue nearer in time would be surer")
     hidden += int(np.sum(misfits.is_carried & ~misfits.is_in_view))
     lost += int(np.sum(~misfits.is_carried))
-    return Identification(matches, tuple(problems), tuple(notes), evidence, used, len(tles), hidden, lost)
+    return Identification(matches, tuple(problems), tuple(notes), evidence, used, len(tles), hidden, lost, is_plausible)
 
 
 def _prepared(observations: Sequence[Observations], network: Network, carrier: CarrierModel) -> list[Observations]:
@@ -153,7 +154,7 @@ def _rank(
     carrier: CarrierModel,
     used: Booleans,
     settings: EstimatorSettings,
-) -> tuple[tuple[Candidate, ...], list[str]]:
+) -> tuple[tuple[Candidate, ...], bool, list[str]]:
     residuals, carriers_hz = evidence.fit_carrier(misfits, carrier, used)
     squares = np.mean((residuals / evidence.sigmas)[:, used] ** 2, axis=1)
     order = np.argsort(squares, kind="stable")
@@ -185,7 +186,7 @@ def _rank(
     )
     expected = np.sqrt(1 + settings.prior_position_sigma_m**2 * square_per_m2)
     excess, chance = float(np.sqrt(squares.min()) / expected), _chance(errors[order])
-    return matches, _doubts(matches, freedom, excess, chance, settings)
+    return matches, excess <= settings.max_residual_ratio, _doubts(matches, freedom, excess, chance, settings)
 
 
 def _chance(squares: Floats) -> float:

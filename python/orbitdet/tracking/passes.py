@@ -28,6 +28,12 @@ class Pass:
     set_azimuth_rad: float | None
     max_elevation_rad: float
 
+    @property
+    def duration_s(self) -> float | None:
+        return (
+            None if self.rise_tai_ns is None or self.set_tai_ns is None else (self.set_tai_ns - self.rise_tai_ns) / 1e9
+        )
+
 
 def find_passes(
     station: str, angles: Angles, start_tai_ns: int, stop_tai_ns: int, min_elevation_rad: float

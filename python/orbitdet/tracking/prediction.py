@@ -14,8 +14,8 @@ from ..errors import InputError
 from ..observations import Link, MeasurementModel, Network, Quantity
 from .passes import Pass, find_passes
 
-MOST_STEPS = 1_000_000
-MOST_DAYS = 366
+_MOST_STEPS = 1_000_000
+_MOST_DAYS = 731
 _BATCH = 50_000  # instants whose partials are held at once
 _ANGLES = (Quantity.AZIMUTH, Quantity.ELEVATION)
 _POINTING = (*_ANGLES, Quantity.RANGE, Quantity.RANGE_RATE)
@@ -52,12 +52,12 @@ def steps_between(start_tai_ns: int, stop_tai_ns: int, step_s: float) -> Integer
         raise InputError(
             f"the stop, {format_utc(stop_tai_ns, 0)}, is not after the start, {format_utc(start_tai_ns, 0)}"
         )
-    if stop_tai_ns - start_tai_ns > MOST_DAYS * DAY_NS:
-        raise InputError(f"the span is longer than the limit of {MOST_DAYS} days")
-    if not 1e-3 <= step_s <= MOST_DAYS * 86_400:
-        raise InputError(f"the step must be from a millisecond to {MOST_DAYS} days; got {step_s:g} s")
-    if (count := (stop_tai_ns - start_tai_ns) // to_ns(step_s)) > MOST_STEPS:
-        raise InputError(f"{count:,} steps are more than the limit of {MOST_STEPS:,}; lengthen the step")
+    if stop_tai_ns - start_tai_ns > _MOST_DAYS * DAY_NS:
+        raise InputError(f"the span is longer than the limit of {_MOST_DAYS} days")
+    if not 1e-3 <= step_s <= _MOST_DAYS * 86_400:
+        raise InputError(f"the step must be from a millisecond to {_MOST_DAYS} days; got {step_s:g} s")
+    if (count := (stop_tai_ns - start_tai_ns) // to_ns(step_s)) > _MOST_STEPS:
+        raise InputError(f"{count:,} steps are more than the limit of {_MOST_STEPS:,}; lengthen the step")
     return np.append(start_tai_ns + np.array(range(0, stop_tai_ns - start_tai_ns, to_ns(step_s))), stop_tai_ns)
 
 
@@ -105,14 +105,18 @@ def _motion(
             except InputError as error:
                 raise PropagationError(str(error)) from None
 
-        return states_at, None
+        if orbit.covariance is None:
+            return states_at, None
+        # SGP4 has no transition matrix, so an OMM's covariance is carried along the integrated orbit.
+        start = Orbit(orbit.epoch_tai_ns, states_at(np.array([orbit.epoch_tai_ns]))[0], orbit.covariance)
+        return states_at, _motion(start, dynamics, tai_ns)[1]
     ephemeris = dynamics.propagate(orbit, tai_ns, partials=orbit.covariance is not None)
     if orbit.covariance is None:
         return ephemeris.states, None
     covariances = np.empty((len(tai_ns), 6, 6))
     for rows in _batches(len(tai_ns)):
-        transitions = ephemeris.states_and_partials(tai_ns[rows])[1][:, :, :6]
-        carried = transitions @ orbit.covariance @ transitions.swapaxes(1, 2)
+        transitions = ephemeris.states_and_partials(tai_ns[rows])[1]
+        carried = transitions @ orbit.joint_covariance @ transitions.swapaxes(1, 2)
         covariances[rows] = (carried + carried.swapaxes(1, 2)) / 2
     return ephemeris.states, covariances
 

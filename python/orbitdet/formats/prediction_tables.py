@@ -1,0 +1,50 @@
+"""A prediction's passes and pointing, as CSV."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..astro import format_utc
+from ..astro.time import format_utc_each
+from ..observations import Quantity
+from ..tracking import Prediction
+from .tables import write_csv
+
+_DECIMALS = {"deg": 7, "m": 4, "m_s": 6, "hz": 4}
+
+
+def write_passes(path: Path, prediction: Prediction) -> None:
+    """A rise or a set that lies outside the span is left blank."""
+    passes = prediction.passes
+    columns: dict[str, Any] = {"station": [one.station for one in passes]}
+    for event in ("rise", "culmination", "set"):
+        instants = (getattr(one, f"{event}_tai_ns") for one in passes)
+        columns[event] = [None if tai_ns is None else format_utc(tai_ns, 3) for tai_ns in instants]
+    columns["duration_s"] = [None if one.duration_s is None else round(one.duration_s, 3) for one in passes]
+    for name in ("max_elevation", "rise_azimuth", "culmination_azimuth", "set_azimuth"):
+        angles_rad = (getattr(one, f"{name}_rad") for one in passes)
+        columns[f"{name}_deg"] = [None if angle is None else round(math.degrees(angle), 4) for angle in angles_rad]
+    write_csv(path, columns)
+
+
+def write_pointing(path: Path, prediction: Prediction) -> None:
+    """One station after another, each in order of time."""
+    tables = prediction.pointing
+    columns: dict[str, Any] = {
+        "time": format_utc_each(np.concatenate([table.tai_ns for table in tables])),
+        "station": [table.station for table in tables for _ in table.tai_ns],
+    }
+    for quantity in tables[0].values:
+        columns[quantity.key] = _shown([table.values[quantity] for table in tables], quantity)
+    if prediction.carrier_hz is not None:
+        columns["doppler_hz"] = _shown([columns[Quantity.FREQUENCY.key] - prediction.carrier_hz], Quantity.FREQUENCY)
+    for quantity in tables[0].sigmas:
+        columns[quantity.sigma_key] = _shown([table.sigmas[quantity] for table in tables], quantity)
+    write_csv(path, columns)
+
+
+def _shown(parts: list[Floats], quantity: Quantity) -> Floats:
+    return (np.concatenate(parts) / quantity.si_per_unit).round(_DECIMALS[quantity.unit])

@@ -1,0 +1,86 @@
+"""From tracking files to a folder with the orbit in every format."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..astro import Orbit, Tle
+from ..astro.time import to_ns
+from ..errors import NoResultError
+from ..estimation import fit_orbit
+from ..formats import read_initial
+from ..formats.residuals import write_residuals
+from ..formats.scenario import Scenario
+from ..observations import Observations
+from ..tracking import Solution, Tracker
+from .folder import RESULTS, claim_folder, protect_inputs
+from .measurements import load_measurements
+from .orbit_files import Identity, fit_tles, write_ephemerides, write_tles
+from .outcome import Outcome, simulated_truths, write_findings
+
+
+def fit(
+    paths: Sequence[Path],
+    scenario: Scenario,
+    folder: Path,
+    *,
+    initial: Path | None = None,
+    norad_id: int | None = None,
+    epoch_tai_ns: int | None = None,
+    object_name: str | None = None,
+    scenario_path: Path | None = None,
+) -> Outcome:
+    """Fit tracking files. `initial` is a file with a first orbit, from which `norad_id` picks one object."""
+    inputs = [Path(path) for path in (*paths, initial) if path is not None]
+    protect_inputs(folder, RESULTS, inputs)
+    tracking, scenario = load_measurements(paths, scenario, object_name)
+    observations = tracking.observations
+    middle_ns = int(np.median(np.concatenate([part.tai_ns for part in observations])))
+    first = None if initial is None else read_initial(initial, norad_id, middle_ns)
+    with threadpool_limits(1):
+        solution = _solve(observations, scenario, first, epoch_tai_ns)
+    identities = Identity.of(tracking, first, len(solution.fits))
+    tles, notes = fit_tles(solution, identities)
+    solution = replace(solution, notes=(*solution.notes, *notes))
+    truths = simulated_truths(scenario) if _is_simulated(middle_ns, scenario) else []
+    with claim_folder(folder, scenario, scenario_path, RESULTS, inputs):
+        write_tles(folder, solution, tles)
+        write_ephemerides(folder, solution, identities)
+        if solution.fits:
+            write_residuals(folder / "residuals.csv", solution.fits)
+        text = write_findings(folder, scenario, solution, observations, identities, truths, tles=tles)
+    return Outcome(solution, text, NoResultError("; ".join(solution.problems)) if solution.problems else None)
+
+
+def _solve(
+    observations: list[Observations], scenario: Scenario, initial: Orbit | Tle | None, epoch_ns: int | None
+) -> Solution:
+    world = scenario.network, scenario.dynamics, scenario.estimator
+    try:
+        whole = fit_orbit(observations, *world, initial, epoch_ns)
+        solution = Solution((whole,), whole.problems)
+    except NoResultError as error:
+        solution = Solution(problems=(str(error),))
+    # A radar's detections may be of several targets and of none, which only association can sort out.
+    is_from_radar = all(part.snr_db is not None and part.link.transmitter for part in observations)
+    if is_from_radar and (solution.problems or solution.fits[0].rejected):
+        tracker = Tracker(*world, initial)
+        for part in observations:
+            tracker.add(part)
+        sorted_out = tracker.finish(epoch_ns)
+        if not sorted_out.problems and (solution.problems or _used(sorted_out) > _used(solution)):
+            return sorted_out
+    return solution
+
+
+def _used(solution: Solution) -> int:
+    return sum(each.used for each in solution.fits)
+
+
+def _is_simulated(tai_ns: int, scenario: Scenario) -> bool:
+    """Whether the scenario's targets can be the truth behind data of this time."""
+    source = scenario.source
+    return source.start is not None and 0 <= tai_ns - source.start <= to_ns(source.duration_s or 0.0)

@@ -1,0 +1,48 @@
+"""From tracking files and a catalogue to a folder that says which object it was."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import NoResultError, OrbitdetError
+from ..formats import read_catalogue
+from ..formats.matches import write_matches
+from ..formats.scenario import Scenario
+from ..report.identification import identification_summary, write_identification_report
+from ..tracking import Identification, identify_object
+from ..tracking.misfit import CarrierModel
+from .folder import RESULTS, claim_folder, protect_inputs
+from .measurements import load_measurements
+
+
+@dataclass(frozen=True, eq=False)
+class IdentifyOutcome:
+    """A finished search. Its files are written even if `error` says why the best match is not the answer."""
+
+    identification: Identification
+    summary: str
+    error: OrbitdetError | None
+
+
+def identify(
+    paths: Sequence[Path],
+    scenario: Scenario,
+    catalogue: Path,
+    folder: Path,
+    *,
+    carrier: CarrierModel = "constant",
+    object_name: str | None = None,
+    scenario_path: Path | None = None,
+) -> IdentifyOutcome:
+    """Rank the TLEs or OMMs in `catalogue` against tracking files."""
+    inputs = [*map(Path, paths), Path(catalogue)]
+    protect_inputs(folder, ("result.json", "report.html"), inputs)
+    tracking, scenario = load_measurements(paths, scenario, object_name)
+    found = identify_object(
+        tracking.observations, scenario.network, read_catalogue(catalogue), scenario.estimator, carrier
+    )
+    with claim_folder(folder, scenario, scenario_path, RESULTS, inputs):
+        write_matches(folder / "result.json", found)
+        write_identification_report(folder / "report.html", found)
+    error = NoResultError("; ".join(found.problems)) if found.problems else None
+    return IdentifyOutcome(found, identification_summary(found), error)
