@@ -12,7 +12,13 @@ Integers: TypeAlias = NDArray[np.integer[Any]]
 Booleans: TypeAlias = NDArray[np.bool_]
 Samples: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
+_BLOCK_ROWS = 8192
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def blocks(count: int) -> list[slice]:
+    """Runs of rows, short enough that what is worked out for each stays in the processor's cache."""
+    return [slice(start, start + _BLOCK_ROWS) for start in range(0, count, _BLOCK_ROWS)]
 
 
 def compiled(function: _Function) -> _Function:

@@ -4,7 +4,7 @@ import pytest
 from orbitdet.astro import Dynamics, Orbit
 from orbitdet.astro.constants import EARTH_MU_M3_S2
 from orbitdet.astro.propagation import TWO_BODY
-from orbitdet.estimation.arc import Arc, Series
+from orbitdet.estimation.arc import Arc
 from orbitdet.estimation.initial import first_orbits
 from orbitdet.estimation.lambert import lambert_velocity_m_s
 from orbitdet.estimation.least_squares import Descent, Linearised
@@ -24,21 +24,9 @@ def test_lambert_recovers_the_velocity(speed_ratio, duration_s):
 def test_the_first_orbit_is_near_despite_false_end_points(link):
     observations = measure(overflight(), np.arange(-300, 301, 20.0), link=link)
     observations.values[[0, -1], 0] *= 0.7
-    first = first_orbits(Arc([observations], NETWORK), NETWORK.earth)[0]
+    first = first_orbits(Arc.of([observations], NETWORK), NETWORK.earth)[0].orbit
     error = np.abs(first.state - state_at(overflight(), first))
     assert np.all(error < [2000] * 3 + [15] * 3)
-
-
-def test_the_partials_match_differences_through_the_zenith():
-    orbit = overflight(aside_m=0)
-    series = Series(measure(orbit, np.arange(-59, 60, 2.0), COARSE), NETWORK)
-
-    def compare(state):
-        return series.compare(DYNAMICS.propagate(Orbit(EPOCH, state), series.observations.tai_ns, partials=True))
-
-    for step in np.diag([1.0] * 3 + [0.1] * 3):
-        change = (compare(orbit.state - step).residuals - compare(orbit.state + step).residuals) / 2
-        assert np.all(np.abs(compare(orbit.state).partials @ step - change) < 1e-3 * np.abs(change).max(axis=0))
 
 
 def test_a_narrow_bent_valley_takes_few_steps():

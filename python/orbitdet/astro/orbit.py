@@ -13,11 +13,26 @@ _NEGLIGIBLE = 1e-11  # an eccentricity or inclination below this leaves its angl
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
-    """Position and velocity in GCRF, with their 6 x 6 covariance where it is known."""
+    """Position and velocity in GCRF, with their 6 x 6 covariance where it is known.
+
+    If force coefficients were solved with it, `force_covariance` (8, 2) holds the two further columns
+    of the covariance, for the drag coefficient and the reflectivity.
+    """
 
     epoch_tai_ns: int
     state: Floats
     covariance: Floats | None = None
+    force_covariance: Floats | None = None
+
+    @property
+    def joint_covariance(self) -> Floats:
+        """The 8 x 8 covariance of the state and the force coefficients; zero where it is not known."""
+        joint = np.zeros((8, 8))
+        if self.covariance is not None:
+            joint[:6, :6] = self.covariance
+        if self.force_covariance is not None:
+            joint[:, 6:], joint[6:] = self.force_covariance, self.force_covariance.T
+        return joint
 
     @property
     def position_m(self) -> Floats:

@@ -109,8 +109,10 @@ class Dynamics:
         if orbit.covariance is None:
             return Orbit(tai_ns, self.propagate(orbit, tai_ns).states(tai_ns)[0])
         states, partials = self.propagate(orbit, tai_ns, partials=True).states_and_partials(tai_ns)
-        covariance = partials[0, :, :6] @ orbit.covariance @ partials[0, :, :6].T
-        return Orbit(tai_ns, states[0], (covariance + covariance.T) / 2)
+        transition = np.vstack([partials[0], np.eye(PARAMETERS)[6:]])
+        joint = transition @ orbit.joint_covariance @ transition.T
+        joint = (joint + joint.T) / 2
+        return Orbit(tai_ns, states[0], joint[:6, :6], None if orbit.force_covariance is None else joint[:, 6:])
 
     def force_model(self, start_tai_ns: int, stop_tai_ns: int) -> tuple[ForceModel, int]:
         """The compiled code's view of this world over a span, and the instant from which its time runs."""

@@ -1,7 +1,7 @@
 """From measurements of one satellite to its orbit."""
 
 from .batch import fit_orbit
-from .fit import Fit, Residuals
+from .fit import Fit, Parameter, Rejection, Residuals
 from .settings import EstimatorSettings
 
-__all__ = ["EstimatorSettings", "Fit", "Residuals", "fit_orbit"]
+__all__ = ["EstimatorSettings", "Fit", "Parameter", "Rejection", "Residuals", "fit_orbit"]

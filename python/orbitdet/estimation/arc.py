@@ -1,117 +1,122 @@
-"""Measurements made ready for estimation: calibrated, modelled, and compared with an orbit."""
+"""The measurements of one satellite over all links, and parts of them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..arrays import Booleans, Floats
-from ..astro import Ephemeris
-from ..errors import InputError
-from ..observations import MeasurementModel, Network, Observations, Quantity, merge
+from ..arrays import Booleans, Floats, Integers
+from ..astro.time import SECOND_NS, seconds_between, to_ns
+from ..observations import Network, Observations, Quantity, merge
+from .series import Series
 
-_ZENITH_SIGMAS = 10.0  # nearer than this to the zenith, azimuth is far from linear over the noise
-_TINY_RAD = 1e-9
+PASS_GAP_NS = 1200 * SECOND_NS  # a longer silence ends a pass
+_FEWEST_IN_A_PASS = 8  # that thinning leaves
 
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """Measured less predicted (n, m), and the prediction's partials (n, m, 6). Zero where nothing was measured."""
-
-    residuals: Floats
-    partials: Floats
-
-
-class Series:
-    """The measurements over one link."""
-
-    def __init__(self, observations: Observations, network: Network) -> None:
-        self.observations = network.calibrate(observations)
-        self.model = MeasurementModel.of(network, observations)
-        self.present = np.isfinite(self.observations.values)
-        self.covariance = masked(np.asarray(self.observations.covariance), self.present)
-        try:
-            sound = np.isfinite(np.linalg.cholesky(self.covariance)).all()
-        except np.linalg.LinAlgError:
-            sound = np.False_
-        if not sound:
-            raise InputError(f"a covariance from station {observations.link.receiver} is not positive definite")
-        self._overhead = np.empty(0, dtype=int)
-        if {Quantity.AZIMUTH, Quantity.ELEVATION} <= set(observations.quantities):
-            self._find_overhead()
-        self.sigmas = np.sqrt(diagonals(self.covariance))
-
-    def _find_overhead(self) -> None:
-        self._angles = [self.observations.quantities.index(name) for name in (Quantity.AZIMUTH, Quantity.ELEVATION)]
-        azimuth, elevation = self._angles
-        zenith_rad = np.pi / 2 - self.observations.values[:, elevation]
-        variance = self.covariance[:, elevation, elevation]
-        near = np.abs(zenith_rad) < np.minimum(_ZENITH_SIGMAS * np.sqrt(variance), np.pi / 4)
-        rows = self._overhead = np.flatnonzero(near & self.present[:, azimuth])
-        self._zenith_rad = np.where(np.abs(zenith_rad[rows]) < _TINY_RAD, _TINY_RAD, zenith_rad[rows])
-        # An azimuth error moves the direction by the true zenith distance, which the measured one can understate.
-        self.covariance[rows, azimuth, azimuth] *= 1 + variance[rows] / self._zenith_rad**2
-
-    def usable(self, kept: Booleans) -> Booleans:
-        """Near the zenith the two angles are one direction, so neither is of use without the other."""
-        usable = kept.copy()
-        if len(self._overhead):
-            pairs = self._overhead[:, None], self._angles
-            usable[pairs] = kept[pairs].all(axis=1, keepdims=True)
-        return usable
-
-    def compare(self, ephemeris: Ephemeris) -> Comparison:
-        """The partials are by the state at the ephemeris's epoch."""
-        states, transitions = ephemeris.states_and_partials(self.observations.tai_ns)
-        predicted, partials = self.model.predict(states)
-        residuals = self.model.residuals(self.observations.values, predicted)
-        if len(self._overhead):
-            self._flatten_overhead(predicted, residuals, partials)
-        residuals[~self.present], partials[~self.present] = 0.0, 0.0
-        return Comparison(residuals, partials @ transitions[:, :, :6])
-
-    def _flatten_overhead(self, predicted: Floats, residuals: Floats, partials: Floats) -> None:
-        """Take the difference of directions on a flat map about the zenith, which has no singular point."""
-        rows, (azimuth, elevation) = self._overhead, self._angles
-        zenith_rad = np.pi / 2 - predicted[rows, elevation]
-        cosine, sine = np.cos(residuals[rows, azimuth]), np.sin(residuals[rows, azimuth])
-        residuals[rows, azimuth] = zenith_rad * sine / self._zenith_rad
-        residuals[rows, elevation] = zenith_rad * cosine - self._zenith_rad
-        across, upward = zenith_rad * partials[rows, azimuth].T, partials[rows, elevation].T
-        partials[rows, azimuth] = ((cosine * across + sine * upward) / self._zenith_rad).T
-        partials[rows, elevation] = (cosine * upward - sine * across).T
+Span = tuple[int, int]  # the first and the last instant
 
 
 class Arc:
-    """The measurements of one satellite over all links."""
+    """Series, each in order of time."""
 
-    def __init__(self, observations: Sequence[Observations], network: Network) -> None:
-        self.series = [Series(part, network) for part in merge(observations)]
-        instants = [series.observations.tai_ns[series.present.any(axis=1)] for series in self.series]
+    def __init__(self, series: Iterable[Series]) -> None:
+        self.series = [one for one in series if len(one)]
+        instants = [one.tai_ns[one.present.any(axis=1)] for one in self.series]
         self.instants_tai_ns = np.unique(np.concatenate([np.empty(0, np.int64), *instants]))
-        self.ends_tai_ns = [int(series.observations.tai_ns[end]) for series in self.series for end in (0, -1)]
+        self.ends_tai_ns = [int(one.tai_ns[end]) for one in self.series for end in (0, -1)]
+
+    @classmethod
+    def of(cls, observations: Sequence[Observations], network: Network) -> "Arc":
+        return cls(Series(part, network) for part in merge(observations))
+
+    @property
+    def span(self) -> Span:
+        return int(self.instants_tai_ns[0]), int(self.instants_tai_ns[-1])
 
     @property
     def middle_tai_ns(self) -> int:
         return int(self.instants_tai_ns[len(self.instants_tai_ns) // 2])
 
-    def compare(self, ephemeris: Ephemeris) -> list[Comparison]:
-        return [series.compare(ephemeris) for series in self.series]
+    @property
+    def measured(self) -> list[Quantity]:
+        return [quantity for quantity in Quantity if any(one.has(quantity).any() for one in self.series)]
+
+    @property
+    def is_one_view(self) -> bool:
+        """Whether all of it is one pass, seen from one place."""
+        places = {(one.link.receiver, one.link.transmitter or one.link.receiver) for one in self.series}
+        return len(places) == 1 and len(passes(self.instants_tai_ns)) == 1
+
+    def within(self, span: Span) -> "Arc":
+        return Arc(one.select(rows_within(one.tai_ns, span)) for one in self.series)
+
+    def thinned(self, count: int) -> "Arc":
+        """About `count` values of each quantity on each link, shared among the passes. Itself if it has no more."""
+        if all(len(one) <= count for one in self.series):
+            return self
+        return Arc(one.select(_thinned_rows(one, count)) for one in self.series)
+
+    def grown(self, span: Span, reach_s: float) -> Span:
+        """A span that reaches further each way, and takes in the nearest pass outside it however far that is."""
+        instants, inside = self.instants_tai_ns, rows_within(self.instants_tai_ns, span)
+        length_ns = max(span[1] - span[0], PASS_GAP_NS)
+        before_ns = span[0] - instants[inside.start - 1] if inside.start else np.inf
+        after_ns = instants[inside.stop] - span[1] if inside.stop < len(instants) else np.inf
+        reach_ns = to_ns(reach_s)
+        first_ns, last_ns = span[0] - reach_ns, span[1] + reach_ns
+        if min(before_ns, after_ns) > reach_ns - PASS_GAP_NS:
+            if before_ns < after_ns:
+                first_ns = min(first_ns, int(instants[inside.start - 1]) - length_ns)
+            else:
+                last_ns = max(last_ns, int(instants[inside.stop]) + length_ns)
+        return span_of(instants[rows_within(instants, (first_ns, last_ns))])
 
 
-def diagonals(matrices: Floats) -> Floats:
-    return np.diagonal(matrices, axis1=-2, axis2=-1)
+def span_of(tai_ns: Integers) -> Span:
+    return int(tai_ns.min()), int(tai_ns.max())
 
 
-def masked(covariance: Floats, kept: Booleans) -> Floats:
-    """Covariances (n, m, m) in which what is not kept is independent of the rest, with unit variance."""
-    return np.where(kept[:, :, None] & kept[:, None, :], covariance, np.eye(kept.shape[1]))
+def duration_s(span: Span) -> float:
+    return float(seconds_between(*span))
 
 
-def whitener(covariance: Floats, kept: Booleans) -> Floats:
-    """Matrices (n, m, m) that turn the kept errors into independent ones of unit variance, and the rest into zero."""
-    return np.linalg.inv(np.linalg.cholesky(masked(covariance, kept))) * kept[:, None, :]
+def is_within(tai_ns: Integers, span: Span) -> Booleans:
+    return (tai_ns >= span[0]) & (tai_ns <= span[1])
 
 
-def times(matrices: Floats, vectors: Floats) -> Floats:
-    return np.einsum("nij,nj->ni", matrices, vectors)
+def rows_within(tai_ns: Integers, span: Span) -> slice:
+    return slice(int(np.searchsorted(tai_ns, span[0])), int(np.searchsorted(tai_ns, span[1], side="right")))
+
+
+def passes(tai_ns: Integers) -> list[Integers]:
+    """The rows of each pass, from instants in order."""
+    return np.split(np.arange(len(tai_ns)), np.flatnonzero(np.diff(tai_ns) > PASS_GAP_NS) + 1)
+
+
+def fullest(tai_ns: Integers, window_s: float) -> Integers:
+    """The rows, in order of time, of the window that holds the most instants."""
+    order = np.argsort(tai_ns, kind="stable")
+    stops = np.searchsorted(tai_ns[order], tai_ns[order] + to_ns(window_s), side="right")
+    start = int(np.argmax(stops - np.arange(len(order))))
+    return order[start : stops[start]]
+
+
+def spread(rows: Integers, count: int) -> Integers:
+    """At most `count` of the rows, evenly spaced, with both ends."""
+    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)]
+
+
+def column_medians(values: Floats, present: Booleans) -> Floats:
+    """The medians (..., m) of values (..., n, m) over the rows that are present (n, m); zero without any."""
+    medians = np.zeros((*values.shape[:-2], values.shape[-1]))
+    for column in np.flatnonzero(present.any(axis=0)):
+        medians[..., column] = np.median(values[..., present[:, column], column], axis=-1)
+    return medians
+
+
+def _thinned_rows(series: Series, count: int) -> Integers:
+    if len(series) <= count:
+        return np.arange(len(series))
+    each_pass = passes(series.tai_ns)
+    share = max(count // len(each_pass), _FEWEST_IN_A_PASS)
+    chosen = [spread(rows[present[rows]], share) for present in series.present.T for rows in each_pass]
+    return np.unique(np.concatenate(chosen))

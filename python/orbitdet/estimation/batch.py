@@ -1,25 +1,26 @@
-"""The batch fit: where to start, whether to lean on a prior, and what to hand back."""
+"""The batch fit, from measurements as they come to an orbit with its diagnosis."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
-from ..astro import Dynamics, Orbit
-from ..astro.propagation import PropagationError
+from ..astro import Dynamics, Orbit, Tle, format_utc
+from ..astro.time import DAY_NS
 from ..errors import NoResultError
-from ..observations import Network, Observations
-from . import diagnosis
-from .arc import Arc
-from .correction import Correction
-from .fit import Fit
-from .initial import first_orbits
+from ..observations import Network, Observations, merge
+from ..observations.observations import distinct
+from .arc import Arc, is_within
+from .causes import likely_causes
+from .estimate import Estimate
+from .fit import Fit, Residuals
+from .series import Series
 from .settings import EstimatorSettings
 
 DEFAULT_SETTINGS = EstimatorSettings()
-_STARTS = 3  # first orbits that are tried before a misfit is believed
+_FAR_DAYS = 20
+_STRAY_SHARE = 0.1
+_MOST_STRAYS = 2  # in one place; three could be a pass
 
 
 def fit_orbit(
@@ -27,92 +28,65 @@ def fit_orbit(
     network: Network,
     dynamics: Dynamics,
     settings: EstimatorSettings = DEFAULT_SETTINGS,
-    initial: Orbit | None = None,
+    initial: Orbit | Tle | None = None,
     epoch_tai_ns: int | None = None,
 ) -> Fit:
     """The orbit of one satellite, stated at `epoch_tai_ns` or else at the last observation.
 
-    Where the data cannot fix an orbit, `initial` is also a prior, with the sigmas in `settings`.
-    A doubtful orbit comes back with its `problems`. If there is none at all, NoResultError says why.
+    The measurements may come in any order, and a repeated one counts once. Where they cannot fix an orbit,
+    `initial` is also a prior. A doubtful orbit comes back with its `problems`. If there is none at all,
+    NoResultError says why.
     """
-    return Estimate.of(Arc(observations, network), dynamics, settings, initial).fit(epoch_tai_ns)
+    parts = [_each_value_once(distinct(part)) for part in sorted(merge(observations), key=lambda one: repr(one.link))]
+    near, far = split_off_strays(parts)
+    arc = Arc(Series(part, network) for part in near if len(part))
+    try:
+        estimate = Estimate.of(arc, dynamics, settings, initial)
+    except NoResultError as error:
+        if causes := likely_causes(arc, dynamics, settings, initial, None):
+            raise NoResultError("; ".join([*causes, f"as they are, {error}"])) from None
+        raise
+    fit = explained(estimate, initial, epoch_tai_ns)
+    strays = [_unfitted(Series(part, network)) for part in far if len(part)]
+    notes = [
+        f"a measurement of {format_utc(tai_ns, 0)} is weeks from all others, and was rejected: check its date"
+        for part in strays
+        for tai_ns in part.observations.tai_ns[:1]
+    ]
+    return replace(fit, residuals=(*fit.residuals, *strays), notes=(*fit.notes, *notes))
 
 
-class Estimate:
-    """A fit and its diagnosis, before the work of stating it at an epoch. It can be started from another."""
+def explained(estimate: Estimate, initial: Orbit | Tle | None, epoch_tai_ns: int | None) -> Fit:
+    """The fit at an epoch. Any problems are led by their likely causes."""
+    fit = estimate.fit(epoch_tai_ns)
+    if not estimate.problems:
+        return fit
+    causes = likely_causes(estimate.arc, estimate.unknowns.dynamics, estimate.settings, initial, estimate)
+    return replace(fit, problems=(*causes, *fit.problems))
 
-    def __init__(
-        self, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, start: Orbit, initial: Orbit | None = None
-    ) -> None:
-        """Fit from `start`, with `initial`, if there is one, as the prior."""
-        diagnosis.require_enough(arc)
 
-        def in_middle(orbit: Orbit) -> Orbit:
-            return dynamics.orbit_at(replace(orbit, covariance=None), arc.middle_tai_ns)
+def split_off_strays(parts: Sequence[Observations]) -> tuple[list[Observations], list[Observations]]:
+    """The measurements, and the odd ones at either end that are dated too far from them to be worth reaching."""
+    instants_ns = np.unique(np.concatenate([np.empty(0, np.int64), *(part.tai_ns for part in parts)]))
+    groups = np.split(instants_ns, np.flatnonzero(np.diff(instants_ns) > _FAR_DAYS * DAY_NS) + 1)
+    real = [group for group in groups if len(group) > _MOST_STRAYS]
+    if len(groups) == 1 or not real or sum(map(len, real)) < (1 - _STRAY_SHARE) * len(instants_ns) - 1:
+        return list(parts), []
+    near = [is_within(part.tai_ns, (real[0][0], real[-1][-1])) for part in parts]
+    return list(map(Observations.select, parts, near)), list(map(Observations.select, parts, map(np.invert, near)))
 
-        prior = None
-        if initial is not None:
-            sigmas = np.repeat([settings.prior_position_sigma_m, settings.prior_velocity_sigma_m_s], 3)
-            prior = replace(in_middle(initial), covariance=np.diag(sigmas**2))
-        self.arc, self.prior = arc, prior
-        self._correction = Correction(arc, dynamics, settings, in_middle(start), prior)
-        self.orbit, self.residuals = self._correction.orbit, self._correction.residuals
-        misfits = diagnosis.misfits(self._correction, settings)
-        self.explains_data = not misfits
-        self.problems = (*misfits, *diagnosis.weaknesses(self._correction, settings, dynamics.earth))
 
-    @classmethod
-    def of(cls, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, initial: Orbit | None) -> "Estimate":
-        """Fit the data alone if they allow it, and otherwise with `initial` as a prior."""
-        diagnosis.require_enough(arc)
-        try:
-            starts = first_orbits(arc, dynamics.earth)[:_STARTS]
-        except NoResultError:
-            if initial is None:
-                raise
-            # One link without directions cannot tell an orbit from its mirror image, whatever the covariance says.
-            starts = [initial] if len(arc.series) > 1 else []
-        alone = cls._best(arc, dynamics, settings, starts)
-        if initial is None:
-            if alone is None:
-                raise NoResultError("every orbit that the measurements suggest runs inside the Earth")
-            return alone
-        if alone and not alone.problems and alone.orbit.position_sigma_m < settings.prior_position_sigma_m:
-            return alone
-        try:
-            helped = cls(arc, dynamics, settings, initial, initial)
-        except PropagationError as error:
-            if alone is None:
-                raise NoResultError(f"the initial orbit cannot be carried to the measurements: {error}") from None
-            return alone
-        return alone if alone and helped.problems and len(alone.problems) <= len(helped.problems) else helped
+def _each_value_once(part: Observations) -> Observations:
+    """A line that is repeated in a file is no new evidence, even if the others of its instant are not."""
+    if np.all(np.diff(part.tai_ns) > 0):
+        return part
+    values = part.values.copy()
+    for column in values.T:
+        order = np.lexsort((np.isnan(part.values).sum(axis=1), column, part.tai_ns))
+        column[order[1:][(np.diff(part.tai_ns[order]) == 0) & (np.diff(column[order]) == 0)]] = np.nan
+    return replace(part, values=values).select(~np.isnan(values).all(axis=1))
 
-    @classmethod
-    def _best(cls, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, starts: list[Orbit]) -> "Estimate | None":
-        estimates = []
-        for start in starts:
-            try:
-                estimates.append(cls(arc, dynamics, settings, start))
-            except PropagationError:
-                continue
-            if estimates[-1].explains_data:
-                return estimates[-1]
-        return min(estimates, key=lambda estimate: len(estimate.problems), default=None)
 
-    def stated_at(self, tai_ns: int) -> Orbit:
-        """The orbit at any instant, with the whole of its uncertainty."""
-        linear = self._correction.dynamics.orbit_at(self.orbit, tai_ns)
-        return replace(linear, covariance=np.asarray(linear.covariance) + self._correction.bend_at(tai_ns))
-
-    @cached_property
-    def bend(self) -> Floats:
-        """What the covariance of `orbit` lacks as a measure of its error."""
-        return self._correction.bend_at(self.orbit.epoch_tai_ns)
-
-    def fit(self, epoch_tai_ns: int | None = None) -> Fit:
-        problems = self.problems
-        try:
-            orbit = self.stated_at(int(self.arc.instants_tai_ns[-1]) if epoch_tai_ns is None else epoch_tai_ns)
-        except PropagationError as error:
-            orbit, problems = self.orbit, (*problems, f"the orbit cannot be stated at the epoch asked for: {error}")
-        return Fit(orbit, self.residuals, problems, self.prior)
+def _unfitted(series: Series) -> Residuals:
+    unknown, sigmas = np.full(series.present.shape, np.nan), np.where(series.present, series.sigmas, np.nan)
+    return Residuals(series.observations, unknown, sigmas, series.present, np.ones(len(series.quantities)))

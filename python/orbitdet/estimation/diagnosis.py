@@ -1,13 +1,18 @@
 """Reasons not to trust a fit, in plain words."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 from scipy.special import chdtri
 
-from ..astro import Earth, Elements, Orbit
+from ..arrays import Floats
+from ..astro import Earth, Elements, Orbit, format_utc
 from ..errors import NoResultError
-from .arc import Arc
+from .arc import Arc, passes
 from .correction import Correction
 from .fit import Residuals
+from .prior import Prior
+from .series import source
 from .settings import EstimatorSettings
 
 _MIN_INSTANTS = 3
@@ -24,9 +29,22 @@ def require_enough(arc: Arc) -> None:
         )
 
 
-def misfits(correction: Correction, settings: EstimatorSettings) -> list[str]:
+def no_first_orbit(arc: Arc) -> str:
+    names = ", ".join(quantity.label for quantity in arc.measured)
+    lack = "one pass from one station does not fix one" if arc.is_one_view else "no nearly circular orbit fits them"
+    return f"these measurements ({names}) give no first orbit, since {lack}: supply a rough orbit with --initial"
+
+
+def ambiguity(shift: Floats) -> str:
+    return (
+        f"the orbit is ambiguous: another, {np.linalg.norm(shift[:3]) / 1e3:,.0f} km and "
+        f"{np.linalg.norm(shift[3:]):,.0f} m/s away, fits as well. It needs another pass or station, or --initial"
+    )
+
+
+def misfits(correction: Correction, prior: Prior | None) -> list[str]:
     """The ways in which the orbit fails to explain the measurements."""
-    problems, residuals = [], correction.residuals
+    problems, residuals, settings = [], correction.residuals, correction.settings
     if not correction.converged:
         problems.append(
             f"the fit did not converge (estimator.max_iterations is {settings.max_iterations}): the arc may be "
@@ -34,19 +52,41 @@ def misfits(correction: Correction, settings: EstimatorSettings) -> list[str]:
         )
     for part in residuals:
         problems += _misfits_of_link(part, settings, correction.prior is not None)
-    if correction.prior is not None:
-        shift = correction.orbit.state - correction.prior.state
-        if shift @ np.linalg.solve(np.asarray(correction.prior.covariance), shift) > chdtri(6, _PRIOR_CHANCE):
+    last_pass_ns = correction.arc.instants_tai_ns[passes(correction.arc.instants_tai_ns)[-1][0]]
+    if not problems and (late := [text for tai_ns, text in _lost_passes(residuals) if tai_ns >= last_pass_ns]):
+        problems.append(
+            f"{late[0]}, and it is the last: the satellite may have manoeuvred, or that pass may be another's. "
+            "Fit it apart from the others"
+        )
+    if prior is not None:
+        shift = correction.state_at(prior.orbit.epoch_tai_ns) - prior.orbit.state
+        if shift @ np.linalg.solve(np.asarray(prior.orbit.covariance), shift) > chdtri(6, _PRIOR_CHANCE):
             problems.append(
                 f"the measurements disagree with the initial orbit, by {np.linalg.norm(shift[:3]) / 1e3:.1f} km and "
-                f"{np.linalg.norm(shift[3:]):.1f} m/s: check that it is this satellite's, or raise "
-                "estimator.prior_position_sigma_m and estimator.prior_velocity_sigma_m_s"
+                f"{np.linalg.norm(shift[3:]):.1f} m/s: check that it is this satellite's, or raise {prior.keys}"
             )
     return problems
 
 
+def remarks(residuals: Sequence[Residuals]) -> list[str]:
+    """What is odd about a fit, although it may leave the orbit sound."""
+    return [text for _, text in _lost_passes(residuals)]
+
+
+def _lost_passes(residuals: Sequence[Residuals]) -> Iterator[tuple[int, str]]:
+    """The passes in which most of some quantity was rejected."""
+    for part in (part for part in residuals if part.rejected.any()):
+        tai_ns, origin = part.observations.tai_ns, source(part.observations.link.receiver)
+        for rows in passes(tai_ns):
+            rejected, used = part.rejected[rows].sum(axis=0), part.used[rows].sum(axis=0)
+            if (lost := (rejected > _FEW) & (rejected > 2 * used)).any():
+                names = ", ".join(one.label for one, is_lost in zip(part.observations.quantities, lost, strict=True) if is_lost)
+                start_ns = int(tai_ns[rows[0]])
+                yield start_ns, f"the pass of {format_utc(start_ns, 0)} from {origin} was rejected in {names}"
+
+
 def _misfits_of_link(part: Residuals, settings: EstimatorSettings, has_prior: bool) -> list[str]:
-    station, noisy, problems = part.observations.link.receiver, [], []
+    station, noisy, problems = source(part.observations.link.receiver), [], []
     for column, quantity in enumerate(part.observations.quantities):
         rejected, count = part.rejected[:, column].sum(), np.isfinite(part.values[:, column]).sum()
         if part.noise_scale[column] > settings.max_residual_ratio:
@@ -62,9 +102,9 @@ def _misfits_of_link(part: Residuals, settings: EstimatorSettings, has_prior: bo
     return problems
 
 
-def weaknesses(correction: Correction, settings: EstimatorSettings, earth: Earth) -> list[str]:
+def weaknesses(correction: Correction) -> list[str]:
     """The ways in which an orbit that may well explain the measurements is of no use."""
-    orbit, residuals = correction.orbit, correction.residuals
+    orbit, residuals, settings = correction.orbit, correction.residuals, correction.settings
     used = sum(int(part.used.sum()) for part in residuals)
     rejected = sum(int(part.rejected.sum()) for part in residuals)
     # A rejection uses up a spare measurement too, because the fit could choose what to drop.
@@ -78,10 +118,10 @@ def weaknesses(correction: Correction, settings: EstimatorSettings, earth: Earth
             f"the orbit is unobservable from these data: it is uncertain by {orbit.position_sigma_m / 1e3:,.1f} km "
             f"and {orbit.velocity_sigma_m_s:,.0f} m/s. It needs a longer arc, another station, or --initial"
         ]
-    return _impossibilities(orbit, earth)
+    return impossibilities(orbit, correction.unknowns.dynamics.earth)
 
 
-def _impossibilities(orbit: Orbit, earth: Earth) -> list[str]:
+def impossibilities(orbit: Orbit, earth: Earth) -> list[str]:
     elements = Elements.from_state(orbit.state, earth.mu_m3_s2)
     if elements.eccentricity >= 1:
         return [f"the fitted path escapes the Earth (eccentricity {elements.eccentricity:.3f}), so it is no orbit"]

@@ -1,11 +1,13 @@
 """What an estimator hands back."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Booleans, Floats
-from ..astro import Orbit
+from ..astro import Dynamics, Orbit
 from ..observations import Observations, Quantity
 
 
@@ -24,6 +26,27 @@ class Residuals:
         return np.isfinite(self.values) & ~self.rejected
 
 
+class Rejection(NamedTuple):
+    """One rejected value, in SI units and radians. The residual is NaN if the orbit was not carried that far."""
+
+    tai_ns: int
+    station: str
+    quantity: Quantity
+    value: float
+    residual: float
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """Something solved beside the orbit, in the unit that its key names. A bias includes the scenario's own."""
+
+    key: str
+    value: float
+    sigma: float
+    station: str | None = None
+    tai_ns: int | None = None  # when a carrier has this value, or when the pass starts to which an offset belongs
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """An orbit with its covariance, the evidence for it, and any reasons not to trust it."""
@@ -32,6 +55,11 @@ class Fit:
     residuals: tuple[Residuals, ...]
     problems: tuple[str, ...] = ()
     prior: Orbit | None = None  # what was assumed besides the measurements
+    dynamics: Dynamics = field(default_factory=Dynamics)  # with the solved coefficients: propagate the orbit by these
+    parameters: tuple[Parameter, ...] = ()
+    first_orbit: str = ""  # the method that started the fit
+    prior_description: str = ""
+    notes: tuple[str, ...] = ()  # worth telling, but no reason for distrust
 
     @property
     def trustworthy(self) -> bool:
@@ -50,6 +78,14 @@ class Fit:
     @property
     def rejected(self) -> int:
         return sum(int(part.rejected.sum()) for part in self.residuals)
+
+    def rejections(self) -> Iterator[Rejection]:
+        """Every rejected value, link by link in order of time."""
+        for part in self.residuals:
+            seen, (rows, columns) = part.observations, np.nonzero(part.rejected)
+            values, residuals = seen.values[rows, columns].tolist(), part.values[rows, columns].tolist()
+            for tai_ns, column, value, residual in zip(seen.tai_ns[rows].tolist(), columns, values, residuals, strict=True):
+                yield Rejection(tai_ns, seen.link.receiver, seen.quantities[column], value, residual)
 
     @property
     def residual_rms(self) -> dict[Quantity, float]:

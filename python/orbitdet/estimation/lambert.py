@@ -6,17 +6,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..arrays import Floats
+from .kepler import stumpff
 
 _Z_LIMITS = -400.0, 4 * math.pi**2 - 1e-3  # from far beyond escape to just short of a revolution
-
-
-def _stumpff(z: float) -> tuple[float, float]:
-    if abs(z) < 1e-3:
-        return 1 / 2 - z / 24 + z**2 / 720, 1 / 6 - z / 120 + z**2 / 5040
-    root = math.sqrt(abs(z))
-    if z > 0:
-        return (1 - math.cos(root)) / z, (root - math.sin(root)) / root**3
-    return (1 - math.cosh(root)) / z, (math.sinh(root) - root) / root**3
 
 
 def lambert_velocity_m_s(start_m: Floats, stop_m: Floats, duration_s: float, mu_m3_s2: float) -> Floats | None:
@@ -25,11 +17,11 @@ def lambert_velocity_m_s(start_m: Floats, stop_m: Floats, duration_s: float, mu_
     a_m = math.sqrt(max(first_m * second_m + float(start_m @ stop_m), 0.0))
 
     def y_m(z: float) -> float:
-        c, s = _stumpff(z)
+        c, s = stumpff(z)
         return max(first_m + second_m + a_m * (z * s - 1) / math.sqrt(c), 0.0)
 
     def lateness_s(z: float) -> float:
-        (c, s), y = _stumpff(z), y_m(z)
+        (c, s), y = stumpff(z), y_m(z)
         return ((y / c) ** 1.5 * s + a_m * math.sqrt(y)) / math.sqrt(mu_m3_s2) - duration_s
 
     if not lateness_s(_Z_LIMITS[0]) < 0 < lateness_s(_Z_LIMITS[1]):

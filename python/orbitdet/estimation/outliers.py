@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..arrays import Booleans, Floats
-from .arc import diagonals, masked, times
+from .arc import column_medians
+from .weights import are_diagonal, diagonals, masked, times
 
 _SIGMA_PER_MEDIAN = 1.4826  # of the absolute value of Gaussian noise
 _CAUCHY_WIDTH = 2.385  # 95% efficient on Gaussian noise (Holland and Welsch)
@@ -13,14 +14,17 @@ _CHANCE = 1e-4  # that honest sigmas are taken to be too small
 
 def robust_scale(normalised: Floats, kept: Booleans) -> Floats:
     """The spread (m,) of each column of residuals over sigmas (n, m), whatever its outliers. At least 1."""
-    columns = zip(np.abs(normalised).T, kept.T, strict=True)
-    return np.maximum([_SIGMA_PER_MEDIAN * np.median(size[rows]) if rows.any() else 0.0 for size, rows in columns], 1)
+    return np.maximum(_SIGMA_PER_MEDIAN * column_medians(np.abs(normalised), kept), 1)
 
 
-def soft_weights(whitened: Floats, kept: Booleans) -> Floats:
-    """Factors (n, m) that even out the columns' misfits, and fade out what lies far beyond them."""
-    scale = robust_scale(whitened, kept)
+def soft_weights(whitened: Floats, scale: Floats) -> Floats:
+    """Factors (n, m) that even out the columns' misfits (m,), and fade out what lies far beyond them."""
     return 1 / np.hypot(scale, whitened / _CAUCHY_WIDTH)
+
+
+def cauchy_cost(whitened: Floats) -> float:
+    """Like a sum of squares for small residuals, but it grows only slowly with outliers."""
+    return _CAUCHY_WIDTH**2 * float(np.log1p((whitened / _CAUCHY_WIDTH) ** 2).sum())
 
 
 def noise_scale(whitened: Floats, kept: Booleans) -> Floats:
@@ -39,6 +43,8 @@ def screen(residuals: Floats, covariance: Floats, present: Booleans, limit_sigma
     kept, rows = present.copy(), np.arange(len(present))
     alone = np.abs(residuals) / np.sqrt(diagonals(covariance))
     alone /= robust_scale(alone, present)
+    if are_diagonal(covariance):
+        return present & ~(alone > limit_sigma)
     scale = None
     while len(rows):
         information = np.linalg.inv(masked(covariance[rows], kept[rows]))

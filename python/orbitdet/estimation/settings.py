@@ -1,10 +1,33 @@
 """The `[estimator]` table."""
 
-from typing import Annotated, Literal
+import difflib
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from ..observations import Quantity
+from ..observations.observations import STATE_QUANTITIES
 from ..settings import Number, Positive, Settings
+
+BIASES = {f"{quantity.stem}_bias": quantity for quantity in Quantity if quantity not in STATE_QUANTITIES}
+_OF_STATIONS = (*BIASES, "time_bias", "pass_carriers")
+_OF_THE_SATELLITE = ("drag_coefficient", "reflectivity", "carrier", "carrier_drift")
+
+
+def _listed(value: Any) -> Any:
+    return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+
+def _known(name: str) -> str:
+    station, _, kind = name.rpartition(".")
+    known = _OF_STATIONS if station else _OF_STATIONS + _OF_THE_SATELLITE
+    if kind not in known:
+        nearest = difflib.get_close_matches(kind, known, n=1, cutoff=0.0)[0]
+        raise ValueError(f"{name!r} is no parameter; did you mean {name.removesuffix(kind) + nearest!r}?")
+    return name
+
+
+_Names = Annotated[tuple[Annotated[str, AfterValidator(_known)], ...], BeforeValidator(_listed)]
 
 
 class EstimatorSettings(Settings):
@@ -17,6 +40,20 @@ class EstimatorSettings(Settings):
     reject_sigma: Annotated[Number, Field(ge=3)] = 4.5
     prior_position_sigma_m: Positive = 10_000.0
     prior_velocity_sigma_m_s: Positive = 10.0
+    tle_sigma_m: Positive = 2000.0
+    tle_along_track_sigma_m: Positive = 10_000.0
+
+    solve_for: _Names = ()
+    hold: _Names = ()
+    prior_range_bias_sigma_m: Positive = 1000.0
+    prior_range_rate_bias_sigma_m_s: Positive = 10.0
+    prior_angle_bias_sigma_deg: Positive = 1.0
+    prior_frequency_bias_sigma_hz: Positive = 1000.0
+    prior_time_bias_sigma_s: Positive = 1.0
+    prior_drag_coefficient_sigma: Positive = 2.0
+    prior_reflectivity_sigma: Positive = 1.0
+    prior_carrier_sigma_ppm: Positive = 1000.0
+    prior_carrier_drift_sigma_ppm_s: Positive = 0.01
 
     max_residual_ratio: Annotated[Number, Field(ge=1)] = 3.0
     max_rejected_fraction: Annotated[Number, Field(ge=0, le=0.5)] = 0.3

@@ -1,6 +1,7 @@
 """`result.json`: the orbits of a run, and any reasons not to trust them."""
 
 import json
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +10,19 @@ import numpy as np
 from ..arrays import Floats
 from ..astro import Orbit, format_utc, parse_time
 from ..errors import InputError, warn
-from ..estimation import Fit
+from ..estimation import Fit, Parameter
 from ..tracking import Solution
 from .text import read_text, write_text
 
 RESULT_FORMAT = 1
-_MAX_BYTES = 64 << 20
+_MAX_BYTES = 256 << 20
 
 
-def write_result(path: Path, solution: Solution) -> None:
+def write_result(path: Path, solution: Solution, extras: Sequence[dict[str, Any]] = ()) -> None:
+    """`extras` are further fields for each orbit."""
     result = {
         "format": RESULT_FORMAT,
-        "orbits": [_entry(fit) for fit in solution.fits],
+        "orbits": [_entry(fit) | (extras[i] if extras else {}) for i, fit in enumerate(solution.fits)],
         "problems": solution.problems,
         "notes": solution.notes,
         "unassociated": solution.unassociated,
@@ -37,18 +39,50 @@ def _entry(fit: Fit) -> dict[str, Any]:
         "manoeuvres": [],
         "trustworthy": fit.trustworthy,
         "problems": fit.problems,
+        "notes": fit.notes,
+        "first_orbit": fit.first_orbit,
+        "parameters": [_parameter_fields(parameter) for parameter in fit.parameters],
     }
-    return entry if fit.prior is None else {**entry, "prior": _orbit_fields(fit.prior)}
+    for table in fit.dynamics.earth, fit.dynamics.forces, fit.dynamics.spacecraft:
+        entry[type(table).__name__.lower()] = table.model_dump(mode="json", exclude_none=True)
+    if carriers_hz := [parameter.value for parameter in fit.parameters if parameter.key == "carrier_hz"]:
+        entry["carrier_hz"] = carriers_hz[0]
+    if fit.prior is not None:
+        entry["prior"] = {**_orbit_fields(fit.prior), "description": fit.prior_description}
+    return {**entry, "rejections": list(_rejections(fit))}
+
+
+def _parameter_fields(parameter: Parameter) -> dict[str, Any]:
+    fields = {
+        "name": parameter.key,
+        "station": parameter.station,
+        "time": None if parameter.tai_ns is None else format_utc(parameter.tai_ns),
+        "value": parameter.value,
+        "sigma": parameter.sigma,
+    }
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def _rejections(fit: Fit) -> Iterator[dict[str, Any]]:
+    for one in fit.rejections():
+        yield {
+            "time": format_utc(one.tai_ns),
+            "station": one.station,
+            "quantity": one.quantity.key,
+            "value": one.value / one.quantity.si_per_unit,
+            "residual": None if np.isnan(one.residual) else one.residual / one.quantity.si_per_unit,
+        }
 
 
 def _orbit_fields(orbit: Orbit) -> dict[str, Any]:
-    return {
+    fields = {
         "epoch": format_utc(orbit.epoch_tai_ns),
         "frame": "GCRF",
         "position_m": orbit.position_m.tolist(),
         "velocity_m_s": orbit.velocity_m_s.tolist(),
         "covariance": None if orbit.covariance is None else orbit.covariance.tolist(),
     }
+    return fields if orbit.force_covariance is None else {**fields, "force_covariance": orbit.force_covariance.tolist()}
 
 
 def read_result(path: Path) -> list[Orbit]:
@@ -81,7 +115,8 @@ def _orbit(entry: Any) -> Orbit:
         raise InputError(f"frame must be GCRF, not {entry.get('frame')!r:.20}")
     state = np.concatenate([_numbers(entry, key, (3,)) for key in ("position_m", "velocity_m_s")])
     covariance = None if entry.get("covariance") is None else _numbers(entry, "covariance", (6, 6))
-    return Orbit(parse_time(entry["epoch"]), state, covariance)
+    forces = None if entry.get("force_covariance") is None else _numbers(entry, "force_covariance", (8, 2))
+    return Orbit(parse_time(entry["epoch"]), state, covariance, forces)
 
 
 def _numbers(entry: dict[str, Any], key: str, shape: tuple[int, ...]) -> Floats:

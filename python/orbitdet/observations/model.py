@@ -1,10 +1,11 @@
 """Predicting measurements from a satellite's states."""
 
+import copy
 import math
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats, Integers, blocks
 from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..errors import InputError
 from . import sighting
@@ -48,12 +49,21 @@ class MeasurementModel:
 
     def _sites(self, network: Network, name: str) -> Floats:
         station = network.station(name)
-        track = station.track(network.earth, self.tai_ns)
         sites = np.empty((len(self.tai_ns), sighting.SITE_ROWS, 3))
-        sites[:, sighting.POSITION], sites[:, sighting.SPIN] = track.position_m, track.spin_rad_s
-        sites[:, sighting.EAST : sighting.UP + 1] = track.axes
+        for rows in blocks(len(sites)):
+            track = station.track(network.earth, self.tai_ns[rows])
+            sites[rows, sighting.POSITION], sites[rows, sighting.SPIN] = track.position_m, track.spin_rad_s
+            sites[rows, sighting.EAST : sighting.UP + 1] = track.axes
         sites[:, sighting.AIR] = air_above(station, self.link.carrier_hz)
         return sites
+
+    def select(self, rows: Integers | slice) -> "MeasurementModel":
+        """The same model at some of its instants."""
+        part = copy.copy(self)
+        part.tai_ns = self.tai_ns[rows]
+        if self.link != FIXES:
+            part.receivers, part.transmitters = self.receivers[rows], self.transmitters[rows]
+        return part
 
     def predict(self, states: Floats) -> tuple[Floats, Floats]:
         """Values (..., n, m) and their partials (..., n, m, 6), from GCRF states (..., n, 6) at the instants."""

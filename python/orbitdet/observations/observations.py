@@ -100,6 +100,16 @@ def merge(parts: Iterable[Observations]) -> list[Observations]:
     return [_concatenate(group) for group in by_link.values()]
 
 
+def distinct(part: Observations) -> Observations:
+    """Each detection once, in order of time, and within an instant in an order that depends only on the values."""
+    if np.all(np.diff(part.tai_ns) > 0):
+        return part
+    columns = [part.values] if part.covariance is None else [part.values, part.covariance.reshape(len(part), -1)]
+    keys = np.column_stack([part.tai_ns, np.nan_to_num(np.hstack(columns).astype(float), nan=np.inf).view(np.int64)])
+    order = np.lexsort(keys.T[::-1])
+    return part.select(order[np.append(True, np.any(keys[order[1:]] != keys[order[:-1]], axis=1))])
+
+
 def _concatenate(parts: list[Observations]) -> Observations:
     measured = {quantity for part in parts for quantity in part.quantities}
     quantities = tuple(quantity for quantity in Quantity if quantity in measured)

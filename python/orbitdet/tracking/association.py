@@ -7,8 +7,9 @@ import numpy as np
 
 from ..arrays import Integers
 from ..errors import NoResultError
-from ..estimation.arc import Series
+from ..estimation.series import Series
 from ..observations import Observations, merge
+from ..observations.observations import distinct
 from .track import Context, Track, nearest_in_each_dwell
 from .tracklets import find_tracklets
 
@@ -39,7 +40,7 @@ class Association:
         since_tai_ns: int | None = None,
     ) -> None:
         self.context, self.tracks = context, list(known)
-        self.detections = [_distinct(part) for part in sorted(merge(detections), key=lambda part: repr(part.link))]
+        self.detections = [distinct(part) for part in sorted(merge(detections), key=lambda part: repr(part.link))]
         self._series = [Series(part, context.network) for part in self.detections]
         self._free = [np.ones(len(part), dtype=bool) for part in self.detections]
         tracklets = [
@@ -112,12 +113,5 @@ class Association:
         available = self._free[link] & ~np.isin(part.tai_ns, track.dwells_tai_ns(part.link))
         if not available.any():
             return np.empty(0, dtype=int)
-        distances = track.distances(self._series[link], track.estimate.orbit)
+        distances = track.distances(self._series[link])
         return nearest_in_each_dwell(np.where(available, distances, np.inf), part.tai_ns)
-
-
-def _distinct(part: Observations) -> Observations:
-    """Each detection once, in an order that does not depend on how they arrived."""
-    columns = [part.values] if part.covariance is None else [part.values, part.covariance.reshape(len(part), -1)]
-    keys = np.column_stack([part.tai_ns, np.nan_to_num(np.hstack(columns).astype(float), nan=np.inf).view(np.int64)])
-    return part.select(np.unique(keys, axis=0, return_index=True)[1])

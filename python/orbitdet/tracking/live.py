@@ -7,8 +7,9 @@ import numpy as np
 from ..astro import Orbit
 from ..astro.propagation import PropagationError
 from ..errors import NoResultError
-from ..estimation.arc import Series, times, whitener
 from ..estimation.least_squares import Linearised
+from ..estimation.series import Series
+from ..estimation.weights import times, whitener
 from ..observations import Observations
 from .track import Track
 
@@ -22,7 +23,7 @@ class LiveTrack:
         self._restart(track)
 
     def _restart(self, track: Track) -> None:
-        self.track, self.orbit = track, track.estimate.orbit
+        self.track, self.belief = track, (track.estimate.values, track.estimate.covariance)
         self.last_tai_ns = int(track.estimate.arc.instants_tai_ns[-1])
         self.recent: list[Observations] = []
         self._until_refit = _REFIT_GROWTH * len(track)
@@ -35,18 +36,16 @@ class LiveTrack:
         if self._until_refit <= 0 and self._refit():
             return
         series = Series(detections, self.track.context.network)
-        compared, _ = self.track.predict(series, self.orbit)
+        compared, _ = self.track.predict(series, self.belief)
+        values, covariance = self.belief
         # In square-root form, with the state in units of its own sigmas, so the covariance stays positive.
-        root, whiten = (
-            np.linalg.cholesky(np.asarray(self.orbit.covariance)),
-            whitener(self.track.noise(series), series.present),
-        )
+        root, whiten = np.linalg.cholesky(covariance), whitener(self.track.noise(series), series.present)
         system = Linearised(
-            np.append(times(whiten, compared.residuals), np.zeros(6)),
-            np.vstack([(whiten @ compared.partials).reshape(-1, 6) @ root, np.eye(6)]),
+            np.append(times(whiten, compared.residuals), np.zeros_like(values)),
+            np.vstack([(whiten @ compared.partials).reshape(-1, len(values)) @ root, np.eye(len(values))]),
         )
-        state, root = self.orbit.state + root @ system.solve(system.residuals), root @ system.root
-        self.orbit = Orbit(self.orbit.epoch_tai_ns, state, root @ root.T)
+        values, root = values + root @ system.solve(system.residuals), root @ system.root
+        self.belief = values, root @ root.T
 
     def _refit(self) -> bool:
         self._until_refit = _REFIT_GROWTH * (len(self.track) + sum(map(len, self.recent)))
@@ -60,8 +59,10 @@ class LiveTrack:
 
     def current(self) -> Orbit:
         """The estimate at the latest detection."""
+        estimate = self.track.estimate
+        linear = estimate.unknowns.orbit(*self.belief)
         try:
-            orbit = replace(self.orbit, covariance=np.asarray(self.orbit.covariance) + self.track.estimate.bend)
-            return self.track.context.dynamics.orbit_at(orbit, self.last_tai_ns)
+            orbit = replace(linear, covariance=np.asarray(linear.covariance) + estimate.bend)
+            return estimate.unknowns.dynamics_of(self.belief[0]).orbit_at(orbit, self.last_tai_ns)
         except PropagationError:
-            return self.orbit
+            return linear

@@ -1,21 +1,28 @@
 """One target's detections and the orbit through them, and the tests of whether others belong to it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from ..arrays import Floats, Integers
-from ..astro import Dynamics, Orbit
+from ..astro import Dynamics, Orbit, Tle
 from ..astro.propagation import PropagationError
+from ..astro.time import DAY_NS
 from ..errors import NoResultError
 from ..estimation import EstimatorSettings
-from ..estimation.arc import Arc, Comparison, Series, diagonals, masked, times
-from ..estimation.batch import Estimate
+from ..estimation.arc import Arc, is_within, span_of
+from ..estimation.estimate import Estimate
+from ..estimation.series import Comparison, Series
+from ..estimation.weights import diagonals, masked, times
 from ..observations import Link, Network, Observations, merge
 
 _WIDEST_GATE = 100.0  # in measurement sigmas; a vaguer prediction would gather false alarms one by one
+_REACH_NS = 3 * DAY_NS  # beyond a short arc, within which single detections are gated
+
+Belief = tuple[Floats, Floats]  # the values of a fit's unknowns, and their covariance
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,7 @@ class Context:
     network: Network
     dynamics: Dynamics
     settings: EstimatorSettings
-    initial: Orbit | None
+    initial: Orbit | Tle | None
 
 
 class Track:
@@ -33,11 +40,11 @@ class Track:
 
     def __init__(self, context: Context, detections: Sequence[Observations], earlier: "Track | None" = None) -> None:
         self.context, self.detections = context, merge(detections)
-        arc = Arc(self.detections, context.network)
+        arc = Arc.of(self.detections, context.network)
         if earlier is None or earlier.estimate.prior is not None:
             self.estimate: Estimate = Estimate.of(arc, context.dynamics, context.settings, context.initial)
         else:
-            self.estimate = Estimate(arc, context.dynamics, context.settings, earlier.estimate.orbit)
+            self.estimate = earlier.estimate.continued(arc)
 
     def __len__(self) -> int:
         return sum(map(len, self.detections))
@@ -71,12 +78,20 @@ class Track:
         widening = np.array([scales.get(quantity, 1.0) ** 2 - 1 for quantity in series.observations.quantities])
         return series.covariance + series.sigmas[:, None, :] ** 2 * np.diag(widening)
 
-    def distances(self, series: Series, orbit: Orbit) -> Floats:
-        """The squared Mahalanobis distance (n,) of each detection from an orbit; infinite outside the gate."""
-        try:
-            compared, spread = self.predict(series, orbit)
-        except PropagationError:
-            return np.full(len(series.observations), np.inf)
+    def distances(self, series: Series, belief: Belief | None = None) -> Floats:
+        """The squared Mahalanobis distance (n,) of each detection from the orbit; infinite outside the gate."""
+        first_ns, last_ns = self.estimate.arc.span
+        reach_ns = max(_REACH_NS, last_ns - first_ns)
+        # One detection with a wrong date would otherwise cost months of propagation at every search.
+        rows = np.flatnonzero(is_within(series.tai_ns, (first_ns - reach_ns, last_ns + reach_ns)))
+        distances = np.full(len(series), np.inf)
+        if len(rows):
+            with suppress(PropagationError):
+                distances[rows] = self._gated(series.select(rows), belief)
+        return distances
+
+    def _gated(self, series: Series, belief: Belief | None) -> Floats:
+        compared, spread = self.predict(series, belief)
         noise = self.noise(series)
         sharp = np.all(diagonals(spread) <= _WIDEST_GATE**2 * diagonals(noise), axis=1) & series.present.any(axis=1)
         information = np.linalg.inv(masked(noise + spread, series.present & sharp[:, None]))
@@ -84,18 +99,19 @@ class Track:
         gate = chdtri(series.present.sum(axis=1), chdtrc(1, self.context.settings.gate_sigma**2))
         return np.where(sharp & (distances < gate), distances, np.inf)
 
-    def predict(self, series: Series, orbit: Orbit) -> tuple[Comparison, Floats]:
-        """How some measurements compare with an orbit, and the covariances (n, m, m) of its predictions.
+    def predict(self, series: Series, belief: Belief | None = None) -> tuple[Comparison, Floats]:
+        """How some measurements compare with the orbit, and the covariances (n, m, m) of its predictions.
 
-        The orbit is the batch fit's or a filter's update of it. Both are linearised about the batch fit,
+        `belief` is a filter's update of the batch fit. It too is linearised about the batch fit,
         since a moving reference would find information in a bent valley where there is none.
         """
-        reference, tai_ns = self.estimate.orbit, series.observations.tai_ns
-        compared = series.compare(self.context.dynamics.propagate(reference, tai_ns, partials=True))
+        unknowns, reference = self.estimate.unknowns, self.estimate.values
+        values, covariance = belief or (reference, self.estimate.covariance)
+        compared = unknowns.compare(series, unknowns.propagate(reference, list(span_of(series.tai_ns))), reference)
         partials = compared.partials
         return (
-            Comparison(compared.residuals - partials @ (orbit.state - reference.state), partials),
-            partials @ np.asarray(orbit.covariance) @ partials.swapaxes(1, 2),
+            Comparison(compared.residuals - partials @ (values - reference), partials),
+            partials @ covariance @ partials.swapaxes(1, 2),
         )
 
     def joined(self, tracklet: Observations) -> "Track | None":
@@ -104,7 +120,7 @@ class Track:
             return None
         series = Series(tracklet, self.context.network)
         try:
-            compared, spread = self.predict(series, self.estimate.orbit)
+            compared, spread = self.predict(series)
             # Far from the arc only the sigmas of a linear prediction hold, not its correlations.
             misses = np.abs(compared.residuals) / np.sqrt(diagonals(self.noise(series) + spread))
             if np.median(misses.max(axis=1)) > self.context.settings.gate_sigma:

@@ -4,11 +4,11 @@ from collections import deque
 
 import numpy as np
 
-from ..astro import Dynamics, Orbit, format_utc
+from ..astro import Dynamics, Orbit, Tle, format_utc
 from ..errors import NoResultError
 from ..estimation import EstimatorSettings
-from ..estimation.arc import Series
-from ..estimation.batch import DEFAULT_SETTINGS
+from ..estimation.batch import DEFAULT_SETTINGS, explained, split_off_strays
+from ..estimation.series import Series
 from ..observations import Network, Observations
 from .association import Association
 from .live import LiveTrack
@@ -28,7 +28,7 @@ class Tracker:
         network: Network,
         dynamics: Dynamics,
         settings: EstimatorSettings = DEFAULT_SETTINGS,
-        initial: Orbit | None = None,
+        initial: Orbit | Tle | None = None,
     ) -> None:
         self._context = Context(network, dynamics, settings, initial)
         self._received: list[Observations] = []
@@ -50,7 +50,7 @@ class Tracker:
         self._received.append(observations)
         free = np.ones(len(observations), dtype=bool)
         if self._live:
-            distances = np.array([live.track.distances(series, live.orbit) for live in self._live])
+            distances = np.array([live.track.distances(series, live.belief) for live in self._live])
             for index, live in enumerate(self._live):
                 own = np.where(distances.argmin(axis=0) == index, distances[index], np.inf)
                 if len(rows := nearest_in_each_dwell(own, observations.tai_ns)):
@@ -99,7 +99,7 @@ class Tracker:
             except NoResultError as error:
                 return Solution(problems=(str(error),), unassociated=count)
         sound.sort(key=lambda track: track.estimate.arc.instants_tai_ns[0])
-        fits = tuple(track.estimate.fit(epoch_tai_ns) for track in sound)
+        fits = tuple(explained(track.estimate, self._context.initial, epoch_tai_ns) for track in sound)
         problems = tuple(problem for fit in fits for problem in fit.problems)
         return Solution(fits, problems, count - sum(map(len, sound)), tuple(notes))
 
@@ -108,7 +108,7 @@ class Tracker:
         failed = [failure for failure in found.failures if len(failure.detections) >= _WORTH_A_NOTE]
         doubtful = [*found.tracks, *(one.track for one in failed if one.track and one.track.estimate.problems)]
         try:
-            whole = Track(self._context, found.detections)
+            whole = Track(self._context, split_off_strays(found.detections)[0])
             # A vague orbit can bend to meet part of a false alarm, and seem precise for it.
             while whole.strays and not whole.estimate.problems:
                 whole = Track(self._context, whole.without_strays())

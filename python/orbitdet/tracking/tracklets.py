@@ -9,7 +9,7 @@ from ..arrays import Floats, Integers, compiled
 from ..astro.stations import direction_enu
 from ..astro.time import seconds_between
 from ..estimation import EstimatorSettings
-from ..estimation.arc import Series
+from ..estimation.series import Series
 from ..observations import Quantity, sighting
 
 _FASTEST_M_S = 11_700.0  # escape speed, and the station's own
