@@ -109,6 +109,14 @@ def finished(tmp_path_factory):
     return done, home / "orbitdet-out" / "leo-pass"
 
 
+@pytest.mark.parametrize(("name", "sigmas"), [("detections.jsonl", 0.1), ("tracking.tdm", 2)])
+def test_what_a_run_saved_can_be_fitted_again(finished, no_plots, capsys, tmp_path, name, sigmas):
+    folder = finished[1]
+    assert fails(capsys, "fit", folder / name, "--config", folder / "scenario.toml", "--out", tmp_path)[0] == 0
+    (first,), (again,) = (read_result(each / "result.json") for each in (folder, tmp_path))
+    assert np.linalg.norm(again.position_m - first.position_m) < sigmas * first.position_sigma_m
+
+
 def test_help_loads_nothing_heavy():
     shown = subprocess.run([sys.executable, "-X", "importtime", *ORBITDET[1:], "run", "--help"], capture_output=True)
     assert b"--flowgraph" in shown.stdout

@@ -92,6 +92,13 @@ def test_a_journal_of_two_targets_gives_two_orbits_and_stays_where_it_is(orbitde
     assert (journal.read_text(), (tmp_path / "earlier-1" / "result.json").read_text()) == (text, "of the run")
 
 
+def test_an_ephemeris_is_fitted_without_a_scenario(orbitdet, tmp_path):
+    write_opm(tmp_path / "sat.opm", overflight())
+    orbitdet("predict sat.opm --duration 1h --out out")
+    assert orbitdet("fit out/ephemeris.oem --epoch 2025-03-14T13:17:20 --out out")[0] == 0
+    assert read_initial(tmp_path / "out" / "orbit.opm").state == pytest.approx(overflight().state, abs=0.1)
+
+
 def test_predict_beside_a_fit_keeps_its_files_and_its_forces(orbitdet, tmp_path):
     orbitdet("fit pass.tdm --config site.toml --out out")
     before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}

@@ -10,7 +10,13 @@ from orbitdet.observations import Link, MeasurementModel, Network, Observations,
 
 from .passes import DYNAMICS, EPOCH, HERE, THERE, overflight
 
-SIGMAS = {"frequency_sigma_hz": 50, "range_sigma_m": 10, "azimuth_sigma_deg": 0.05, "elevation_sigma_deg": 0.05}
+SIGMAS = {
+    "frequency_sigma_hz": 50,
+    "range_sigma_m": 10,
+    "range_rate_sigma_m_s": 20,
+    "azimuth_sigma_deg": 0.05,
+    "elevation_sigma_deg": 0.05,
+}
 NETWORK = Network((HERE.replace(**SIGMAS), THERE.replace(**SIGMAS)))
 CARRIER_HZ = 437e6
 

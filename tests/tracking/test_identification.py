@@ -77,5 +77,11 @@ def test_of_several_sets_for_one_object_the_nearest_in_time_is_used(tle):
     assert [match.tle for match in found.matches] == [tle]
 
 
+def test_ranges_that_fit_do_not_excuse_rates_of_the_wrong_sign(tle):
+    data = observe(tle, (Quantity.RANGE, Quantity.RANGE_RATE))
+    data.values[:, 1] *= -1
+    assert "range_rate_sign" in identify_object([data], NETWORK, [tle]).problems[0]
+
+
 def test_two_points_identify_nothing(tle):
     assert "too few" in identify_object([observe(tle, count=2)], NETWORK, [tle]).problems[0]

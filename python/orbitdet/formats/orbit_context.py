@@ -48,7 +48,7 @@ def read_orbit_context(path: Path) -> OrbitContext:
 
 
 def _of_result(entry: dict[str, Any], path: Path) -> OrbitContext:
-    tables = {name: entry[name] for name in ("earth", "forces", "spacecraft") if name in entry}
+    tables: dict[str, Any] = {name: entry[name] for name in ("earth", "forces", "spacecraft") if name in entry}
     names = str(entry.get("object_name") or "UNKNOWN"), str(entry.get("object_id") or "UNKNOWN")
     carrier_hz = entry.get("carrier_hz")
     return OrbitContext(path, names, tables, carrier_hz if isinstance(carrier_hz, float) else None)

@@ -33,9 +33,13 @@ def claim_folder(
     with locked(folder):
         copy = _place_for_scenario(folder, scenario_path)
         set_aside(folder, outputs, inputs, copy)
-        write_scenario(copy, scenario)
-        write_text(copy, _MARK + read_text(copy))
+        write_scenario_copy(copy, scenario)
         yield copy
+
+
+def write_scenario_copy(path: Path, scenario: Scenario) -> None:
+    write_scenario(path, scenario)
+    write_text(path, _MARK + read_text(path))
 
 
 @contextmanager

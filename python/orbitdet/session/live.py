@@ -21,7 +21,8 @@ from ..stream.endpoints import ANY_LOOPBACK_PORT
 from ..stream.listener import count_cause
 from ..tracking import Solution, Tracker
 from .flowgraph import FlowgraphProcess, gnuradio_command
-from .folder import JOURNAL, claim_folder
+from .folder import JOURNAL, claim_folder, write_scenario_copy
+from .measurements import with_typical_sigmas
 from .outcome import Outcome, write_outputs
 from .reception import Reception
 
@@ -189,6 +190,7 @@ class _Session:
             failure = NoResultError("; ".join(solution.problems))
         folder = self.journal.path.parent
         text = write_outputs(folder, self.scenario, solution, self._detections, self.listener.strongest_map)
+        write_scenario_copy(self.scenario_copy, with_typical_sigmas(self.scenario, self._detections))
         return Outcome(solution, text, failure)
 
     def _add(self, detection: Observations) -> None:

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..formats import Tracking, read_tracking
 from ..formats.scenario import Scenario
-from ..observations import FIXES, merge
+from ..observations import FIXES, Observations, merge
 
 
 def load_measurements(paths: Sequence[Path], scenario: Scenario, object_name: str | None) -> tuple[Tracking, Scenario]:
@@ -21,3 +23,18 @@ def load_measurements(paths: Sequence[Path], scenario: Scenario, object_name: st
     if tracking.stations:
         scenario = scenario.replace(station=(*scenario.station, *tracking.stations))
     return replace(tracking, observations=observations), scenario
+
+
+def with_typical_sigmas(scenario: Scenario, detections: Sequence[Observations]) -> Scenario:
+    """Give stations that state no sigma the RMS of their detections' own, since a TDM has no place for those."""
+    changes: dict[str, float] = {}
+    for part in merge(detections):
+        if part.covariance is None or part.link == FIXES:
+            continue
+        station = scenario.network.station(part.link.receiver)
+        for i, quantity in enumerate(part.quantities):
+            variances = part.covariance[:, i, i]
+            if getattr(station, quantity.sigma_key) is None and np.isfinite(variances).any():
+                sigma = np.sqrt(np.nanmean(variances)) / quantity.si_per_unit
+                changes[f"station.{station.name}.{quantity.sigma_key}"] = float(f"{sigma:.3g}")
+    return scenario.changed(changes)

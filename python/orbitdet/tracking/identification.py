@@ -184,9 +184,18 @@ def _rank(
         )
         for i in order
     )
-    expected = np.sqrt(1 + settings.prior_position_sigma_m**2 * square_per_m2)
-    excess, chance = float(np.sqrt(squares.min()) / expected), _chance(errors[order])
-    return matches, excess <= settings.max_residual_ratio, _doubts(matches, freedom, excess, chance, settings)
+    # Each quantity is judged alone, or the room allowed to ranges would hide any fault in the others.
+    allowed = 1 + (settings.prior_position_sigma_m * misfits.sensitivity[order[0]] / evidence.sigmas) ** 2
+    left = (residuals[order[0]] / evidence.sigmas) ** 2
+    excesses = {
+        quantity: float(np.sqrt(left[column & used].sum() / allowed[column & used].sum()))
+        for quantity, column in evidence.columns.items()
+    }
+    if freedom < 3:
+        return matches, False, ["there are too few measurements to tell one object from another"]
+    if max(excesses.values()) > settings.max_residual_ratio:
+        return matches, False, [_misfit(matches[0], excesses, settings)]
+    return matches, True, _ambiguity(matches, _chance(errors[order]))
 
 
 def _chance(squares: Floats) -> float:
@@ -202,20 +211,21 @@ def _chance(squares: Floats) -> float:
     return float(rank * (squares[0] / squares[rank]) ** power)
 
 
-def _doubts(
-    matches: Sequence[Candidate], freedom: int, excess: float, chance: float, settings: EstimatorSettings
-) -> list[str]:
+def _misfit(best: Candidate, excesses: dict[Quantity, float], settings: EstimatorSettings) -> str:
+    worst = max(excesses, key=excesses.__getitem__)
+    advice = "The object may be missing from the catalogue, or its elements stale"
+    if worst is Quantity.FREQUENCY:
+        advice += "; or the files mix transmitters, or the carrier wanders (see --carrier)"
+    elif worst is Quantity.RANGE_RATE and excesses.get(Quantity.RANGE, np.inf) < settings.max_residual_ratio:
+        advice = "Its ranges do fit, so check the station's range_rate_sign"
+    return (
+        f"nothing fits: the best, {best.tle.norad_id}, misses in {worst.label} by {excesses[worst]:.1f} times what the "
+        f"stated noise and an error of {settings.prior_position_sigma_m / 1e3:g} km in its elements explain. {advice}"
+    )
+
+
+def _ambiguity(matches: Sequence[Candidate], chance: float) -> list[str]:
     best = matches[0]
-    if freedom < 3:
-        return ["there are too few measurements to tell one object from another"]
-    if excess > settings.max_residual_ratio:
-        advice = "The object may be missing from the catalogue, or its elements stale"
-        if best.carrier_hz is not None:
-            advice += "; or the files mix transmitters, or the carrier wanders (see --carrier)"
-        return [
-            f"nothing fits: the best, {best.tle.norad_id}, leaves {excess:.1f} times what the stated noise and an "
-            f"error of {settings.prior_position_sigma_m / 1e3:g} km in its elements would. {advice}"
-        ]
     if best.probability < _CLEAR_ODDS / (1 + _CLEAR_ODDS):
         rivals = [matches[1], *(match for match in matches[2:] if match.probability * _CLEAR_ODDS > best.probability)]
         listed = ", ".join(str(match.tle.norad_id) for match in rivals[:5]) + (" and others" if rivals[5:] else "")

@@ -81,7 +81,7 @@ class Evidence:
         """The indices of the frequencies that share each fitted carrier."""
         if model == "known" or Quantity.FREQUENCY not in self.columns:
             return []
-        groups = [np.flatnonzero(self.columns[Quantity.FREQUENCY])]
+        groups: list[Integers] = [np.flatnonzero(self.columns[Quantity.FREQUENCY])]
         if model in ("station", "pass"):
             names = self.stations[groups[0]]
             groups = [groups[0][names == name] for name in np.unique(names)]
