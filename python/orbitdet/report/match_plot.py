@@ -20,7 +20,7 @@ def matches_png(found: Identification) -> bytes:
     passes = sorted(fullest, key=lambda indices: evidence.tai_ns[indices[0]])
     height = 1.1 + 1.7 * (1 + len(evidence.columns))
     figure = Figure(figsize=(10, height))
-    margins = {"left": 0.11, "right": 0.99, "bottom": 0.7 / height, "top": 1 - 0.4 / height, "wspace": 0.06}
+    margins = {"left": 0.11, "right": 0.99, "bottom": 0.85 / height, "top": 1 - 0.4 / height, "wspace": 0.06}
     grid = figure.subplots(
         1 + len(evidence.columns), len(passes), sharex="col", sharey="row", squeeze=False, gridspec_kw=margins
     )
@@ -40,7 +40,7 @@ def matches_png(found: Identification) -> bytes:
                 residuals = match.residuals[indices][chosen] / quantity.si_per_unit
                 style = {"color": _TRACK_COLOURS[rank], "label": str(match.tle.norad_id), "zorder": 9 - rank}
                 axes.plot(time_s[chosen], residuals, ".", markersize=4, **style)
-        panels[-1].set_xlabel(f"seconds after\n{format_utc(start_ns, 0)}", fontsize=9)
+        panels[-1].set_xlabel(f"seconds after\n{format_utc(start_ns, 0)}".replace("T", "\n"), fontsize=9)
     for axes, quantity in zip(grid[1:, 0], evidence.columns, strict=True):
         axes.set_ylabel(f"{quantity.label}\nresidual ({unit(quantity)})")
     for axes in grid.flat:

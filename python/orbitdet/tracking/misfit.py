@@ -55,7 +55,10 @@ class Evidence:
         return np.concatenate([np.broadcast_to(array, present.shape)[present] for array, present in pairs])
 
     def compare(self, tles: Sequence[Tle]) -> Misfits:
-        states = [catalogue_states(tles, part.tai_ns) for part in self._parts]
+        # All instants at once and in order, since SGP4 integrates a resonant orbit from its epoch at each call.
+        tai_ns = np.unique(self.tai_ns)
+        together = catalogue_states(tles, tai_ns)
+        states = [together[:, np.searchsorted(tai_ns, part.tai_ns)] for part in self._parts]
         is_carried = np.all([np.isfinite(some).all(axis=(1, 2)) for some in states], axis=0)
         seen = np.zeros(len(tles))
         for some, site in zip(states, self._horizons, strict=True):
