@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from orbitdet.astro import Dynamics, Orbit
+from orbitdet.astro import Dynamics
 from orbitdet.astro.constants import EARTH_MU_M3_S2
 from orbitdet.astro.propagation import TWO_BODY
 from orbitdet.estimation.arc import Arc
 from orbitdet.estimation.initial import first_orbits
 from orbitdet.estimation.lambert import lambert_velocity_m_s
 from orbitdet.estimation.least_squares import Descent, Linearised
-from support.passes import BISTATIC, COARSE, DYNAMICS, EPOCH, MONOSTATIC, NETWORK, measure, overflight, state_at
+from support.passes import BISTATIC, EPOCH, MONOSTATIC, NETWORK, measure, overflight, state_at
 
 
 @pytest.mark.parametrize("speed_ratio", [1.0, 1.3, 1.6])

@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 
 from orbitdet import InputError, OrbitdetWarning
+from orbitdet.astro import Dynamics, Spacecraft, parse_time
 from orbitdet.estimation import fit_orbit
+from orbitdet.formats.orbit_context import read_orbit_context
 from orbitdet.formats.result import read_result, write_result
+from orbitdet.formats.scenario import Scenario
 from orbitdet.tracking import Solution
+from support.campaigns import orbit_of, track
 from support.passes import DYNAMICS, NETWORK, measure, overflight
 
 
@@ -59,3 +63,22 @@ def test_a_broken_result_names_the_cause(tmp_path, text, cause):
     (tmp_path / "result.json").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_result(tmp_path / "result.json")
+
+
+def test_a_result_lists_rejections_and_keeps_what_a_prediction_needs(tmp_path):
+    dynamics = Dynamics(forces=DYNAMICS.forces.replace(drag=True), spacecraft=Spacecraft(mass_kg=20.0))
+    observations = track(orbit_of(450e3), 24, dynamics=dynamics)
+    observations.values[7, 2] += np.radians(1)
+    fit = fit_orbit([observations], NETWORK, dynamics)
+    write_result(path := tmp_path / "result.json", Solution((fit,)))
+    (entry,) = json.loads(path.read_text())["orbits"]
+    (rejection,), (drag,) = entry["rejections"], entry["parameters"]
+    assert (rejection["station"], rejection["quantity"]) == ("HERE", "azimuth_deg")
+    assert (parse_time(rejection["time"]), rejection["residual"]) == (
+        observations.tai_ns[7],
+        pytest.approx(1, abs=0.02),
+    )
+    assert (drag["name"], drag["value"]) == ("drag_coefficient", entry["spacecraft"]["drag_coefficient"])
+    assert read_orbit_context(path).applied_to(Scenario()).dynamics == fit.dynamics
+    np.testing.assert_array_equal(read_result(path)[0].joint_covariance, fit.orbit.joint_covariance)
+    assert fit.orbit.joint_covariance[6, 6] == pytest.approx(drag["sigma"] ** 2)

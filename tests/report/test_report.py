@@ -7,14 +7,17 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from orbitdet.astro.time import DAY_NS
 from orbitdet.estimation import fit_orbit
 from orbitdet.formats.scenario import Scenario
-from orbitdet.observations import Link
+from orbitdet.observations import FIXES, Link
+from orbitdet.observations.observations import STATE_QUANTITIES
 from orbitdet.radar import RangeDopplerMap
 from orbitdet.report import summary, write_report
 from orbitdet.tracking import Solution
+from support import campaigns
 from support.data import nees
-from support.passes import DYNAMICS, EPOCH, FINE, HERE, NETWORK, false_alarms, measure, overflight, state_at
+from support.passes import DYNAMICS, EPOCH, FINE, HERE, NETWORK, THERE, false_alarms, measure, overflight, state_at
 
 ORBIT, OTHER = overflight(), overflight(900e3, -500e3, 100)
 PASS_S = np.arange(-300, 301, 20.0)
@@ -91,3 +94,21 @@ def test_without_truth_or_angles_there_is_still_a_band_and_a_sky_track(tmp_path)
     html, images = page(tmp_path, solved(observations, initial=ORBIT), [observations], SCENARIO)
     assert "The 3-sigma band" in html
     assert len(images) == 3
+
+
+def test_days_of_every_quantity_are_shown(tmp_path):
+    orbit, name = campaigns.orbit_of(), "$\\x$"
+    parts = [
+        campaigns.track(orbit, 72),
+        campaigns.track(orbit, 72, campaigns.FREQUENCY + campaigns.RA_DEC, campaigns.beacon("THERE"), seed=1),
+        campaigns.track(orbit, 72, STATE_QUANTITIES, FIXES, 7200, seed=2),
+    ]
+    parts[1] = replace(parts[1], link=replace(parts[1].link, receiver=name))
+    parts[0].tai_ns[3] -= 300 * DAY_NS
+    scenario = SCENARIO.replace(station=(HERE, THERE.replace(name=name)))
+    solution = Solution((fit_orbit(parts, scenario.network, DYNAMICS),))
+    html, images = page(tmp_path, solution, parts, scenario)
+    assert re.findall(r"<figcaption>(\S+)", html) == ["The", "Residuals,", "Sky", "Sky"]
+    assert images[1].shape[0] > 3 * images[0].shape[0]  # thirteen panels against three
+    assert html.count("not worked out") == 4
+    assert re.search(r"carrier_hz = 43\d{7}\.\d+ \+/- ", summary(solution, scenario))

@@ -7,7 +7,8 @@ from orbitdet.astro.constants import EARTH_RADIUS_M
 from orbitdet.astro.time import to_ns
 from orbitdet.observations import FIXES, Link, MeasurementModel, Network, Observations, Quantity
 
-from .passes import DYNAMICS, EPOCH, HERE, MONOSTATIC, THERE
+from .data import nees
+from .passes import DYNAMICS, EPOCH, HERE, MONOSTATIC, THERE, state_at
 
 SOUTH = Station(name="SOUTH", latitude_deg=41.0, longitude_deg=2.0, atmosphere=False)
 EQUATOR = Station(name="EQUATOR", latitude_deg=0.0, longitude_deg=-40.0, atmosphere=False)
@@ -22,7 +23,9 @@ _SIGMAS = {"m": 10.0, "m_s": 0.1, "deg": np.radians(0.005), "hz": 5.0}
 def orbit_of(height_m=700e3, eccentricity=0.001, inclination_deg=98.0, node_deg=20.0, anomaly_deg=0.0):
     """An orbit at EPOCH, whose perigee is at this height."""
     axis_m = (EARTH_RADIUS_M + height_m) / (1 - eccentricity)
-    return Orbit(EPOCH, Elements(axis_m, eccentricity, *np.radians([inclination_deg, node_deg, 0, anomaly_deg])).state())
+    return Orbit(
+        EPOCH, Elements(axis_m, eccentricity, *np.radians([inclination_deg, node_deg, 0, anomaly_deg])).state()
+    )
 
 
 def radar(name):
@@ -44,6 +47,12 @@ def track(orbit, hours, quantities=RADAR, link=MONOSTATIC, step_s=20.0, seed=0, 
     sigmas = np.array([_SIGMAS[quantity.unit] for quantity in quantities])
     values += sigmas * np.random.default_rng(seed).normal(size=values.shape)
     return Observations(link, quantities, tai_ns, values, np.tile(np.diag(sigmas**2), (len(tai_ns), 1, 1)))
+
+
+def assert_honest(fit, orbit, dynamics=DYNAMICS):
+    """The fit is trusted, and its error is one that its covariance allows 999 times in a thousand."""
+    assert fit.problems == (), fit.problems
+    assert (found := nees(fit.orbit, state_at(orbit, fit.orbit, dynamics))) < 22.5, found
 
 
 def spoil(observations, share=0.1, seed=0):

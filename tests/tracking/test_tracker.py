@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from orbitdet import InputError
-from orbitdet.astro import Orbit
-from orbitdet.estimation import fit_orbit
+from orbitdet.astro import Dynamics, Orbit
+from orbitdet.astro.time import DAY_NS
+from orbitdet.estimation import EstimatorSettings, fit_orbit
 from orbitdet.observations import Link
 from orbitdet.tracking import Tracker
 from support.data import nees
@@ -151,3 +152,29 @@ def test_a_bad_detection_is_refused_and_forgotten():
     with pytest.raises(InputError, match="'ELSEWHERE' is unknown"):
         tracker.add(replace(observations, link=Link("ELSEWHERE", "ELSEWHERE")))
     assert tracker.finish().problems == ()
+
+
+@pytest.mark.parametrize("sigmas", [FINE, FINE[:2]], ids=["sound", "no orbit"])
+def test_a_detection_dated_months_away_is_never_propagated_to(monkeypatch, sigmas):
+    reached_ns, propagate = [EPOCH], Dynamics.propagate
+
+    def watched(self, orbit, tai_ns, partials=False):
+        reached_ns.append(np.min(tai_ns))
+        return propagate(self, orbit, tai_ns, partials)
+
+    observations = measure(ORBIT, PASS_S, sigmas)
+    stray = replace(observations.select(slice(1)), tai_ns=np.array([EPOCH - 200 * DAY_NS]))
+    monkeypatch.setattr(Dynamics, "propagate", watched)
+    solution = fed([stray, *one_by_one(observations), stray], initial=CROSSING).finish()
+    assert min(reached_ns) > EPOCH - DAY_NS
+    assert bool(solution.problems) == (sigmas != FINE)
+    assert solution.unassociated >= 1
+
+
+def test_a_solved_bias_is_allowed_for_in_the_gate():
+    biased = measure(ORBIT, PASS_S)
+    biased.values[:, 3] += np.radians(0.5)
+    tracker = fed(one_by_one(biased), settings=EstimatorSettings(solve_for=("elevation_bias",)))
+    assert tracker.orbits[0].epoch_tai_ns == biased.tai_ns[-1]
+    assert_one_orbit_each(tracker.orbits, [ORBIT])
+    assert tracker.finish().fits[0].parameters[0].value == pytest.approx(0.5, abs=0.05)

@@ -12,7 +12,6 @@ from ..astro.time import seconds_between
 from ..errors import NoResultError
 from ..observations import FIXES, Network, Quantity
 from .arc import PASS_GAP_NS, Arc, spread
-from .diagnosis import impossibilities
 from .estimate import Estimate
 from .series import Series
 from .settings import BIASES, EstimatorSettings
@@ -45,7 +44,7 @@ def likely_causes(
     for name in dict.fromkeys(series.link.receiver for series in arc.series if _has_wrong_sign(series)):
         cause = _sign(network, [name], "is opposite to the slope of the range")
         network, found = cause.network, [*found, cause.text]
-    if failed is not None and failed.explains_data and not impossibilities(failed.orbit, dynamics.earth):
+    if failed is not None and failed.explains_data and failed.is_possible:
         return found
     raw = [series.raw for series in arc.thinned(_SAMPLE).series]
 

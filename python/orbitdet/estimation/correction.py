@@ -221,7 +221,9 @@ class Correction:
 
     def _transition(self, values: Floats, tai_ns: int, point: _Point | None = None) -> Floats:
         is_covered = min(self._ends_tai_ns) <= tai_ns <= max(self._ends_tai_ns)
-        ephemeris = (point or self._descent.point).ephemeris if is_covered else self.unknowns.propagate(values, [tai_ns])
+        ephemeris = (
+            (point or self._descent.point).ephemeris if is_covered else self.unknowns.propagate(values, [tai_ns])
+        )
         return self.unknowns.state_at(ephemeris, tai_ns)[1]
 
 

@@ -80,7 +80,9 @@ def _lost_passes(residuals: Sequence[Residuals]) -> Iterator[tuple[int, str]]:
         for rows in passes(tai_ns):
             rejected, used = part.rejected[rows].sum(axis=0), part.used[rows].sum(axis=0)
             if (lost := (rejected > _FEW) & (rejected > 2 * used)).any():
-                names = ", ".join(one.label for one, is_lost in zip(part.observations.quantities, lost, strict=True) if is_lost)
+                names = ", ".join(
+                    one.label for one, is_lost in zip(part.observations.quantities, lost, strict=True) if is_lost
+                )
                 start_ns = int(tai_ns[rows[0]])
                 yield start_ns, f"the pass of {format_utc(start_ns, 0)} from {origin} was rejected in {names}"
 

@@ -44,11 +44,13 @@ class Estimate:
         orbit = known.orbit_at(Orbit(start.orbit.epoch_tai_ns, start.orbit.state), seed.middle_tai_ns)
         self.unknowns = Unknowns.of(arc, dynamics, settings, orbit)
         values = self.unknowns.carried(orbit.state, *((earlier.unknowns, earlier.values) if earlier else ()))
-        self._correction = fitted = grown_fit(arc, self.unknowns, settings, values, seed.span, prior and prior.orbit)
+        fitted, self._has_leapt = grown_fit(arc, self.unknowns, settings, values, seed.span, prior and prior.orbit)
+        self._correction = fitted
         self.values, self.covariance, self.orbit = fitted.values, fitted.covariance, fitted.orbit
         self.dynamics, self.residuals = self.unknowns.dynamics_of(self.values), fitted.residuals
         misfits = diagnosis.misfits(fitted, prior)
         self.explains_data = not misfits
+        self.is_possible = not diagnosis.impossibilities(self.orbit, dynamics.earth)
         self.problems = (*misfits, *diagnosis.weaknesses(fitted))
 
     @classmethod
@@ -63,7 +65,7 @@ class Estimate:
             reason = "every orbit that the measurements suggest runs inside the Earth" if starts else reason
         except NoResultError as error:
             starts, reason = [], str(error)
-        choices = [settings]
+        choices, search = [settings], search and not arc.is_one_view
         if any(series.is_beacon for series in arc.series) and not arc.is_one_view:
             # A beacon's carrier often wanders between passes, but one carrier says more of the orbit.
             if "pass_carriers" not in settings.solve_for + settings.hold:
@@ -73,12 +75,14 @@ class Estimate:
             nonlocal reason
             for choice in choices:
                 alone = cls._best(arc, dynamics, choice, starts)
+                if search and alone and alone.explains_data and alone._has_leapt:
+                    alone = cls._best(arc, dynamics, choice, searched_orbits(arc, dynamics.earth), alone)
                 try:
                     yield alone if initial is None else cls._helped(arc, dynamics, choice, initial, alone)
                 except PropagationError as error:
                     reason = f"the initial orbit cannot be carried to the measurements: {error}"
                     yield alone
-            found = searched_orbits(arc, dynamics.earth) if search and not arc.is_one_view else []
+            found = searched_orbits(arc, dynamics.earth) if search else []
             yield from (cls._best(arc, dynamics, choice, found) for choice in choices)
 
         best = None
@@ -112,9 +116,9 @@ class Estimate:
 
     @classmethod
     def _best(
-        cls, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, starts: Iterable[Start]
+        cls, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, starts: Iterable[Start], *known: "Estimate"
     ) -> "Estimate | None":
-        estimates: list[Estimate] = []
+        estimates = list(known)
         for start in starts:
             if start.is_rival or not any(one.explains_data for one in estimates):
                 try:
@@ -123,14 +127,18 @@ class Estimate:
                     continue
         if len(estimates) < 2:
             return next(iter(estimates), None)
-        best, *others = sorted(estimates, key=lambda one: (len(one.problems), one._correction.robust_cost))
-        for other in (one for one in others if not one.problems):
+        best, *others = sorted(estimates, key=lambda one: (not one.explains_data, not one.is_possible, one._cost))
+        for other in (one for one in others if one.explains_data and one.is_possible and not best.problems):
             shift = other._correction.state_at(best.orbit.epoch_tai_ns) - best.orbit.state
             is_distinct = shift @ np.linalg.solve(best.covariance[:6, :6] + best.bend, shift) > 6 * _SAME_SIGMAS**2
-            if is_distinct and other._correction.robust_cost < best._correction.robust_cost + _CLEARLY_WORSE:
+            if is_distinct and other._cost < best._cost + _CLEARLY_WORSE:
                 best.problems = (diagnosis.ambiguity(shift),)
                 break
         return best
+
+    @cached_property
+    def _cost(self) -> float:
+        return self._correction.robust_cost
 
     def continued(self, arc: Arc) -> "Estimate":
         """The fit, with no prior orbit, of an arc that shares measurements with this one."""

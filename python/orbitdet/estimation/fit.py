@@ -71,6 +71,17 @@ class Fit:
         return [part.observations for part in self.residuals]
 
     @property
+    def fitted(self) -> list[Residuals]:
+        """The residuals, less those of strays to whose dates the orbit was not carried."""
+        return [part for part in self.residuals if np.isfinite(part.values).any()]
+
+    @property
+    def span_tai_ns(self) -> tuple[int, int]:
+        """The first and the last instant of the arc."""
+        ends_ns = [int(part.observations.tai_ns[end]) for part in self.fitted for end in (0, -1)]
+        return min(ends_ns), max(ends_ns)
+
+    @property
     def used(self) -> int:
         """The number of scalar measurements that the orbit rests on."""
         return sum(int(part.used.sum()) for part in self.residuals)
@@ -84,7 +95,9 @@ class Fit:
         for part in self.residuals:
             seen, (rows, columns) = part.observations, np.nonzero(part.rejected)
             values, residuals = seen.values[rows, columns].tolist(), part.values[rows, columns].tolist()
-            for tai_ns, column, value, residual in zip(seen.tai_ns[rows].tolist(), columns, values, residuals, strict=True):
+            for tai_ns, column, value, residual in zip(
+                seen.tai_ns[rows].tolist(), columns, values, residuals, strict=True
+            ):
                 yield Rejection(tai_ns, seen.link.receiver, seen.quantities[column], value, residual)
 
     @property

@@ -82,13 +82,17 @@ def radar_positions(arc: Arc, earth: Earth) -> Positions | None:
         for ranges in (one for one in _ranging(arc) if len(rows) and one.link.receiver == angles.link.receiver):
             range_m, nearest = _ranges_at(ranges, angles.tai_ns[rows], earth)
             if ranges is angles:
-                range_m = np.where(angles.has(Quantity.RANGE)[rows], angles.observations.column(Quantity.RANGE)[rows], range_m)
+                range_m = np.where(
+                    angles.has(Quantity.RANGE)[rows], angles.observations.column(Quantity.RANGE)[rows], range_m
+                )
             baseline_m = (ranges.model.transmitters - ranges.model.receivers)[nearest, sighting.POSITION]
             length_m, toward_m = np.linalg.norm(baseline_m, axis=1), np.sum(baseline_m * directions, axis=1)
             sound = 2 * range_m > length_m
             # Where the line of sight meets the ellipsoid whose foci are the two stations.
             distance_m = (range_m**2 - length_m**2 / 4)[sound] / (range_m - toward_m / 2)[sound]
-            positions_m = angles.model.receivers[rows[sound], sighting.POSITION] + distance_m[:, None] * directions[sound]
+            positions_m = (
+                angles.model.receivers[rows[sound], sighting.POSITION] + distance_m[:, None] * directions[sound]
+            )
             sigmas_m = np.hypot(ranges.sigma(Quantity.RANGE)[nearest[sound]], distance_m * sigmas_rad[sound])
             parts.append(Positions.of(angles.tai_ns[rows[sound]], positions_m, sigmas_m))
     return Positions.joined(parts)
@@ -103,7 +107,9 @@ def trilaterated_positions(arc: Arc, earth: Earth) -> Positions | None:
         lead, rows = triple[0], triple[0].has(Quantity.RANGE)
         tai_ns, sigmas_m = lead.tai_ns[rows], lead.sigma(Quantity.RANGE)[rows]
         ranges_m = np.column_stack([_ranges_at(one, tai_ns, earth)[0] for one in triple])
-        sites_m = np.stack([one.network.station(one.link.receiver).track(earth, tai_ns).position_m for one in triple], 1)
+        sites_m = np.stack(
+            [one.network.station(one.link.receiver).track(earth, tai_ns).position_m for one in triple], 1
+        )
         for row in np.flatnonzero(np.isfinite(ranges_m).all(axis=1)):
             try:
                 found.append((tai_ns[row], trilaterated_position_m(sites_m[row], ranges_m[row]), sigmas_m[row]))

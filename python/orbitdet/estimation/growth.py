@@ -12,14 +12,18 @@ from .unknowns import Unknowns
 
 _SAMPLE = 1000  # measurements of each kind that are used until the last fit
 _SAFE_RAD = 0.003  # of orbital motion, by which a prediction may be uncertain
+_LEAP_RAD = 0.5
 _GROWTH = 1.0, 8.0  # the least and the most that a stage reaches, in lengths of the arc so far
 _HOPELESS_SIGMAS = 100.0
 
 
 def grown_fit(
     arc: Arc, unknowns: Unknowns, settings: EstimatorSettings, values: Floats, span: Span, prior: Orbit | None
-) -> Correction:
-    """The finished fit of the whole arc, from values that roughly fit the part within `span`."""
+) -> tuple[Correction, bool]:
+    """The finished fit of the whole arc, from values that roughly fit the part within `span`.
+
+    The flag says that some gap was too long for the number of revolutions within it to be sure.
+    """
 
     def approached(part: Arc, values: Floats, fitted: Span | None = None) -> Correction:
         correction = Correction(part, unknowns, settings, values, prior)
@@ -34,11 +38,14 @@ def grown_fit(
     if any(one.has_ambiguous_ranges for one in seed.series) and len(plain.instants_tai_ns):
         # A range with a modulus pulls toward the nearest multiple, so the rest must first say which that is.
         values = approached(plain, values).values
-    correction = approached(seed, values)
+    correction, has_leapt = approached(seed, values), False
     while span != arc.span:
         earlier, fitted, usual = correction, span, _worst(correction.spreads())
+        doubt_rad_s = _doubt_rad_s(correction)
+        reach_s = float(np.clip(_SAFE_RAD / doubt_rad_s, *np.multiply(_GROWTH, duration_s(span))))
         # Where the start already fails, caution would only cost time.
-        span = arc.span if usual > _HOPELESS_SIGMAS else arc.grown(span, _reach_s(correction, span))
+        span = arc.span if usual > _HOPELESS_SIGMAS else arc.grown(span, reach_s)
+        has_leapt |= doubt_rad_s * duration_s(span) > _LEAP_RAD
         correction = approached(window(span), earlier.values, fitted)
         if max(_worst(correction.spreads()), _worst(correction.spreads(fitted))) > 2 * usual:
             # The new measurements may be false as a whole.
@@ -48,18 +55,17 @@ def grown_fit(
     if correction.arc is not arc:
         correction = Correction(arc, unknowns, settings, correction.values, prior)
     correction.finish()
-    return correction
+    return correction, has_leapt
 
 
 def _worst(spreads: list[Floats]) -> float:
     return float(np.concatenate(spreads).max())
 
 
-def _reach_s(correction: Correction, span: Span) -> float:
-    """How long the doubt in the period takes to put the satellite a safe distance early or late."""
+def _doubt_rad_s(correction: Correction) -> float:
+    """About the sigma of the mean motion: how fast the satellite becomes early or late."""
     orbit, mu_m3_s2 = correction.orbit, correction.unknowns.dynamics.earth.mu_m3_s2
     radius_m, speed_m_s = np.linalg.norm(orbit.state.reshape(2, 3), axis=1)
     by_state = np.append(mu_m3_s2 * orbit.position_m / radius_m**3, orbit.velocity_m_s)
     energy_sigma_m2_s2 = np.sqrt(abs(by_state @ np.asarray(orbit.covariance) @ by_state))
-    reach_s = _SAFE_RAD * radius_m * speed_m_s / (3 * energy_sigma_m2_s2)
-    return float(np.clip(reach_s, *np.multiply(_GROWTH, duration_s(span))))
+    return float(3 * energy_sigma_m2_s2 / (radius_m * speed_m_s))

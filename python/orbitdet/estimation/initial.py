@@ -70,7 +70,9 @@ def costs(states: Floats, epochs_tai_ns: Integers, arc: Arc, earth: Earth) -> Fl
         path = kepler_states(states, seconds_between(epochs_tai_ns[:, None], series.tai_ns), earth.mu_m3_s2)
         misses = series.model.residuals(series.observations.values, series.model.predict(path)[0])
         if series.is_beacon:
-            misses -= column_medians(misses, series.present & [one is Quantity.FREQUENCY for one in series.quantities])[:, None]
+            misses -= column_medians(misses, series.present & [one is Quantity.FREQUENCY for one in series.quantities])[
+                :, None
+            ]
         total += np.log1p((misses / series.sigmas)[:, series.present] ** 2).sum(axis=1)
         total[np.linalg.norm(path[:, :, :3], axis=2).min(axis=1) < earth.radius_m * (1 - earth.flattening)] = np.inf
         count += int(series.present.sum())
@@ -112,7 +114,9 @@ def _triples(rows: Integers) -> list[Integers]:
 
 def _through(positions: geometry.Positions, rows: Integers, earth: Earth) -> Iterator[_Candidate]:
     tai_ns, points_m, mu_m3_s2 = positions.tai_ns, positions.states[:, :3], earth.mu_m3_s2
-    yield from ((tai_ns[row], positions.states[row], "a fix") for row in rows if np.isfinite(positions.states[row]).all())
+    yield from (
+        (tai_ns[row], positions.states[row], "a fix") for row in rows if np.isfinite(positions.states[row]).all()
+    )
     for start, stop in combinations(rows, 2):
         flight_s = seconds_between(tai_ns[start], tai_ns[stop])
         if (velocity_m_s := lambert_velocity_m_s(points_m[start], points_m[stop], flight_s, mu_m3_s2)) is not None:

@@ -77,7 +77,9 @@ class Descent(Generic[_Point]):
                     break
                 there = weigh(point)
                 # Within a sigma, what the partials leave out can outweigh the fall in cost.
-                is_nearer = here.step_sigmas < 1 and there.cost < here.cost + 1 and there.step_sigmas < here.step_sigmas / 2
+                is_nearer = (
+                    here.step_sigmas < 1 and there.cost < here.cost + 1 and there.step_sigmas < here.step_sigmas / 2
+                )
                 if there.cost < enough or is_nearer:
                     self.parameters, self.point, self.reached = parameters, point, there
                     return True

@@ -25,7 +25,7 @@ _STAGES = 4
 _STARTS = 6
 _ECCENTRICITY_SIGMA = 0.03
 _MODEL_ERRORS = {"m": 1500.0, "m_s": 4.0, "deg": 1e-3}  # what the short-period terms leave, in SI units
-_FITS = 1.5  # the mean Cauchy cost of an orbit that is worth refining
+_FITS = 4.0  # the median miss, in sigmas, of an orbit that is worth refining
 _PHASE_STEP_RAD = 0.12
 _MOST_TURNS = 2.5  # by which a prediction may be early or late
 _STEP = 1e-7
@@ -36,7 +36,9 @@ _LOG_AXIS, _E_COSINE, _E_SINE, _INCLINATION, _NODE, _MEAN_LATITUDE = range(6)
 
 def searched_orbits(arc: Arc, earth: Earth) -> list[Start]:
     """Distinct orbits that roughly fit the fullest passes, best first."""
-    arc = Arc(one.without(Quantity.RANGE) if one.has_ambiguous_ranges else one for one in arc.series if one.link != FIXES)
+    arc = Arc(
+        one.without(Quantity.RANGE) if one.has_ambiguous_ranges else one for one in arc.series if one.link != FIXES
+    )
     if not len(arc.instants_tai_ns):
         return []
     span = span_of(arc.instants_tai_ns[fullest(arc.instants_tai_ns, _window_s(arc.thinned(1000), earth))])
@@ -68,7 +70,7 @@ class _Swarm:
         self.earth, self.epoch_tai_ns = earth, int(series.tai_ns[row])
         self.elements = _scattered(series.select(slice(max(row - 2, 0), row + 3)), series.model.receivers[row], earth)
         self.cost, self.axis_sigmas = np.zeros(_SWARM), np.ones(_SWARM)
-        self.count, self.span = 1, seed.span
+        self.misses, self.span = np.zeros((_SWARM, 1)), seed.span
 
     def fit(self, arc: Arc, extends: bool) -> None:
         """Levenberg and Marquardt's method, on all members at once."""
@@ -85,8 +87,8 @@ class _Swarm:
             trial = self._bounded(self.elements + np.linalg.solve(damped, slope[:, :, None])[:, :, 0])
             better = _cost(self._compare(trial, arc)[0], trial, scale) < _cost(misses, self.elements, scale)
             self.elements[better], damping = trial[better], damping * np.where(better, 0.1, 8.0)
-        misses = self._compare(self.elements, arc)[0]
-        self.cost, self.count, self.span = _cost(misses, self.elements), misses.shape[1], arc.span
+        self.misses, self.span = self._compare(self.elements, arc)[0], arc.span
+        self.cost = _cost(self.misses, self.elements)
         self.axis_sigmas = np.sqrt(np.abs(np.linalg.pinv(normal, hermitian=True)[:, _LOG_AXIS, _LOG_AXIS]))
 
     def _rephase(self, arc: Arc) -> None:
@@ -142,8 +144,9 @@ class _Swarm:
         return kept
 
     def best(self) -> list[Orbit]:
-        limit = min(_FITS * self.count, self.cost.min() + max(self.count / 3, 10))
-        members = [member for member in self._distinct() if self.cost[member] < limit]
+        is_near = self.cost < self.cost.min() + max(self.misses.shape[1] / 3, 10)
+        is_near &= np.median(np.abs(self.misses), axis=1) < _FITS
+        members = [member for member in self._distinct() if is_near[member]]
         return [Orbit(self.epoch_tai_ns, _osculating(self.elements[one], self.earth)) for one in members[:_STARTS]]
 
 
@@ -187,11 +190,15 @@ def _states(elements: Floats, times_s: Floats, earth: Earth) -> Floats:
     mean_rad = latitude_rad - perigee_rad + motion_rad_s * times_s + drift_rad * flat * (3 * cosine**2 - 1)
     anomaly_rad = mean_rad + eccentricity * np.sin(mean_rad)
     for _ in range(2 if eccentricity.max() < 0.2 else 4):
-        anomaly_rad += (mean_rad - anomaly_rad + eccentricity * np.sin(anomaly_rad)) / (1 - eccentricity * np.cos(anomaly_rad))
+        anomaly_rad += (mean_rad - anomaly_rad + eccentricity * np.sin(anomaly_rad)) / (
+            1 - eccentricity * np.cos(anomaly_rad)
+        )
     along, across = np.cos(anomaly_rad), np.sin(anomaly_rad)
     speed_m_s = motion_rad_s * axis_m / (1 - eccentricity * along)
     # Position and velocity as complex numbers in the orbit's plane, and then in the equator's.
-    in_plane = np.stack([axis_m * (along - eccentricity + 1j * flat * across), speed_m_s * (1j * flat * along - across)])
+    in_plane = np.stack(
+        [axis_m * (along - eccentricity + 1j * flat * across), speed_m_s * (1j * flat * along - across)]
+    )
     in_plane *= np.exp(1j * (perigee_rad + drift_rad * (5 * cosine**2 - 1)))
     level = (in_plane.real + 1j * cosine * in_plane.imag) * np.exp(1j * (node_rad - 2 * drift_rad * cosine))
     vectors = np.stack([level.real, level.imag, np.sin(inclination_rad) * in_plane.imag], axis=-1)

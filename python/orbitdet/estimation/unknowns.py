@@ -171,7 +171,9 @@ def _carriers(arc: Arc, settings: EstimatorSettings) -> list[Unknown]:
     beacons, found = [series for series in arc.series if series.is_beacon], []
     for stated_hz in dict.fromkeys(series.link.carrier_hz for series in beacons):
         group = [series for series in beacons if series.link.carrier_hz == stated_hz]
-        received_hz = float(np.nanmedian(np.concatenate([one.observations.column(Quantity.FREQUENCY) for one in group])))
+        received_hz = float(
+            np.nanmedian(np.concatenate([one.observations.column(Quantity.FREQUENCY) for one in group]))
+        )
         # No satellite is fast enough to bring a carrier further than this from where it was heard.
         is_plausible = abs((stated_hz or 0) / received_hz - 1) < 12_000 / SPEED_OF_LIGHT_M_S
         carrier_hz, middle_ns = stated_hz if stated_hz and is_plausible else received_hz, arc.middle_tai_ns

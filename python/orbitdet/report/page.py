@@ -4,17 +4,19 @@ import base64
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from html import escape
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..astro import format_utc
+from ..astro import Ephemeris, format_utc
 from ..astro.propagation import PropagationError
 from ..estimation import Fit
+from ..estimation.series import source
 from ..formats.scenario import Scenario
 from ..formats.text import write_text
-from ..observations import Observations, Quantity, merge
+from ..observations import FIXES, Observations, Quantity, merge
 from ..tracking import Solution
 from .text import facts, heading, remarks, unit
 from .truth import Match, Truths, match_truths
@@ -22,7 +24,7 @@ from .truth import Match, Truths, match_truths
 if TYPE_CHECKING:
     from ..radar import RangeDopplerMap
 
-_MOST_LISTED = 1000  # rejected measurements of one link
+_MOST_LISTED = 5000  # rejected measurements; a browser labours over more
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
@@ -59,24 +61,32 @@ def write_report(
     matches = match_truths(solution.orbits, truths, scenario.dynamics)
     parts = [f'<p class="problem">Problem: {escape(problem)}</p>' for problem in solution.problems]
     parts += [f'<p class="note">Note: {escape(note)}</p>' for note in remarks(solution, truths, matches)]
-    for index, (fit, match) in enumerate(zip(solution.fits, matches, strict=True)):
-        parts += [f"<h2>{escape(heading(solution, index, match))}</h2>", *_fit_section(fit, match, scenario)]
-    parts += _detections_section(solution, merge(observations), scenario, range_doppler)
+    ephemerides = [_ephemeris(fit) for fit in solution.fits]
+    for index, (fit, match, ephemeris) in enumerate(zip(solution.fits, matches, ephemerides, strict=True)):
+        parts += [f"<h2>{escape(heading(solution, index, match))}</h2>", *_fit_section(fit, ephemeris, match, scenario)]
+    parts += _detections_section(solution, ephemerides, merge(observations), scenario, range_doppler)
     write_text(path, _HEAD + "\n".join(parts) + "\n</html>\n")
 
 
-def _fit_section(fit: Fit, match: Match | None, scenario: Scenario) -> Iterator[str]:
+def _ephemeris(fit: Fit) -> Ephemeris | None:
+    with suppress(PropagationError):
+        return fit.dynamics.propagate(fit.orbit, fit.span_tai_ns, partials=True)
+    return None
+
+
+def _fit_section(fit: Fit, ephemeris: Ephemeris | None, match: Match | None, scenario: Scenario) -> Iterator[str]:
     from . import plots  # matplotlib takes half a second to import
 
     rows = (f"<tr><th>{key}</th><td>{escape(text)}</td></tr>" for key, text in facts(fit, scenario, match))
     yield f"<table>{''.join(rows)}</table>"
-    with suppress(PropagationError):
-        yield _figure(
-            plots.error_png(fit, match.truth if match else None, scenario.dynamics),
-            "Position error of the fitted orbit (line) and its 3-sigma band."
-            if match
-            else "The 3-sigma band of the fitted position.",
-        )
+    if ephemeris is not None:
+        with suppress(PropagationError):
+            yield _figure(
+                plots.error_png(fit, ephemeris, match.truth if match else None, scenario.dynamics),
+                "Position error of the fitted orbit (line) and its 3-sigma band."
+                if match
+                else "The 3-sigma band of the fitted position.",
+            )
     yield _figure(
         plots.residuals_png(fit),
         "Residuals, measured less fitted, and the stated 3-sigma noise. "
@@ -90,23 +100,21 @@ def _fit_section(fit: Fit, match: Match | None, scenario: Scenario) -> Iterator[
 
 
 def _rejected_rows(fit: Fit) -> Iterator[str]:
-    for part in fit.residuals:
-        rejected = np.argwhere(part.rejected)
-        for row, column in rejected[:_MOST_LISTED]:
-            quantity = part.observations.quantities[column]
-            cells = (
-                format_utc(part.observations.tai_ns[row], 3),
-                part.observations.link.receiver,
-                quantity.label,
-                f"{part.values[row, column] / quantity.si_per_unit:.6g} {unit(quantity)}",
-            )
-            yield f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
-        if len(rejected) > _MOST_LISTED:
-            yield f"<tr><td>and {len(rejected) - _MOST_LISTED} more</td></tr>"
+    for one in islice(fit.rejections(), _MOST_LISTED):
+        residual = f"{one.residual / one.quantity.si_per_unit:.6g} {unit(one.quantity)}"
+        cells = format_utc(one.tai_ns, 3), source(one.station), one.quantity.label, residual
+        shown = (*cells[:3], "not worked out") if np.isnan(one.residual) else cells
+        yield f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in shown)}</tr>"
+    if fit.rejected > _MOST_LISTED:
+        yield f'<tr><td colspan="4">and {fit.rejected - _MOST_LISTED} more, all listed in result.json</td></tr>'
 
 
 def _detections_section(
-    solution: Solution, detections: list[Observations], scenario: Scenario, range_doppler: "RangeDopplerMap | None"
+    solution: Solution,
+    ephemerides: list[Ephemeris | None],
+    detections: list[Observations],
+    scenario: Scenario,
+    range_doppler: "RangeDopplerMap | None",
 ) -> Iterator[str]:
     from . import plots
 
@@ -114,12 +122,12 @@ def _detections_section(
     if range_doppler is not None and range_doppler.snr_db.size:
         caption = f"Range-Doppler map at {format_utc(range_doppler.tai_ns, 3)}. The ring marks the strongest cell."
         yield _figure(plots.range_doppler_png(range_doppler), caption, "map")
-    for station in sorted({part.link.receiver for part in detections}):
+    for station in sorted({part.link.receiver for part in detections if part.link != FIXES}):
         seen, tracks = [part for part in detections if part.link.receiver == station], []
-        for index, fit in enumerate(solution.fits):
-            for part in (part for part in fit.observations if part.link.receiver == station):
-                with suppress(PropagationError):
-                    tracks.append((index, plots.sky_track(fit, part, scenario.network, scenario.dynamics)))
+        for index, (fit, ephemeris) in enumerate(zip(solution.fits, ephemerides, strict=True)):
+            own = [part.observations for part in fit.fitted if part.observations.link.receiver == station]
+            if own and ephemeris is not None:
+                tracks.append((index, plots.sky_track(ephemeris, own, scenario.network)))
         if tracks or any(Quantity.AZIMUTH in part.quantities for part in seen):
             caption = f"Sky track from {station}: detections (dots) and fitted orbits, numbered where they end."
             yield _figure(plots.sky_png(seen, tracks), caption)

@@ -1,18 +1,23 @@
 """The report's figures, as PNG. Margins are fixed, since automatic layout costs more than drawing."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ..arrays import Booleans, Floats, Integers
-from ..astro import Dynamics, Orbit, format_utc
+from ..astro import Dynamics, Ephemeris, Orbit, format_utc
 from ..astro.orbit import rtn_axes
 from ..astro.time import seconds_between
 from ..estimation import Fit
+from ..estimation.arc import Span, duration_s, passes, span_of
+from ..estimation.series import source
 from ..observations import MeasurementModel, Network, Observations, Quantity
+from .layout import printable
 from .text import RTN_NAMES, unit
 
 if TYPE_CHECKING:
@@ -22,8 +27,13 @@ _DPI = 120
 _MOST_POINTS = 4000  # of one series; more would only hide each other
 _MOST_CELLS = 450  # along a side of the map, so that each has a pixel
 _CURVE_POINTS = 400
+_MOST_PASSES = 40  # that are told apart
+_MOST_LABELS = 7
+_TIME_UNITS = (("days", 86_400.0), ("hours", 3600.0), ("seconds", 1.0))
 _INK, _BAND, _ALARM, _FAINT = "#1f5fa8", "#d5e3f3", "#c0392b", "#777777"
-_TRACK_COLOURS = (_INK, "#d9820b", "#2a8f5a", "#8a4fb0", "#1a9aa8")
+_TRACK_COLOURS = (_INK, "#d9820b", "#2a8f5a", "#8a4fb0", "#1a9aa8", "#8c6239", "#d060a0")
+
+_Panels = tuple[Figure, list[Any], Callable[[Integers], Floats]]  # and where in them an instant lies
 
 
 def range_doppler_png(snapshot: "RangeDopplerMap") -> bytes:
@@ -71,66 +81,80 @@ def sky_png(detections: Sequence[Observations], tracks: Sequence[tuple[int, Floa
     return _png(figure)
 
 
-def sky_track(fit: Fit, part: Observations, network: Network, dynamics: Dynamics) -> Floats:
-    """The fitted azimuth and elevation (n, 2) over the span of one link's measurements."""
-    tai_ns = _curve_instants([part])
-    model = MeasurementModel(network, part.link, (Quantity.AZIMUTH, Quantity.ELEVATION), tai_ns)
-    return model.predict(dynamics.propagate(fit.orbit, tai_ns).states(tai_ns))[0]
+def sky_track(ephemeris: Ephemeris, parts: Sequence[Observations], network: Network) -> Floats:
+    """The fitted azimuth and elevation (n, 2) in each of one station's passes, with a row of NaN between them."""
+    seen_ns = _instants(parts)
+    each_pass = passes(seen_ns) if _are_passes(seen_ns) else [np.arange(len(seen_ns))]
+    pieces = []
+    for rows in each_pass[-_MOST_PASSES:]:
+        tai_ns = _curve_instants(span_of(seen_ns[rows]), _CURVE_POINTS)
+        model = MeasurementModel(network, parts[0].link, (Quantity.AZIMUTH, Quantity.ELEVATION), tai_ns)
+        pieces += [np.full((1, 2), np.nan), model.predict(ephemeris.states(tai_ns))[0]]
+    return np.concatenate(pieces[1:])
 
 
 def detections_png(detections: Sequence[Observations]) -> bytes:
     """Everything that was measured, whether or not it went into an orbit."""
     quantities = _quantities(detections)
-    figure, panels = _time_panels(len(quantities), start_ns := _start_tai_ns(detections))
+    figure, panels, place = _pass_panels(len(quantities), _instants(detections))
     for axes, quantity in zip(panels, quantities, strict=True):
         for part in detections:
             values = part.column(quantity) / quantity.si_per_unit
             rows = _thinned(np.isfinite(values))
-            axes.plot(seconds_between(start_ns, part.tai_ns[rows]), values[rows], ".", markersize=3, color=_INK)
+            axes.plot(place(part.tai_ns[rows]), values[rows], ".", markersize=3, color=_INK)
         axes.set_ylabel(f"{quantity.label}\n({unit(quantity)})")
     return _png(figure)
 
 
 def residuals_png(fit: Fit) -> bytes:
-    quantities = _quantities(fit.observations)
-    figure, panels = _time_panels(len(quantities), start_ns := _start_tai_ns(fit.observations))
+    parts = [part.observations for part in fit.fitted]
+    quantities, stations = _quantities(parts), list(dict.fromkeys(part.link.receiver for part in parts))
+    colours = dict(zip(stations, cycle(_TRACK_COLOURS)))
+    figure, panels, place = _pass_panels(len(quantities), _instants(parts))
     for axes, quantity in zip(panels, quantities, strict=True):
         columns = [
             (part, part.observations.quantities.index(quantity))
-            for part in fit.residuals
+            for part in fit.fitted
             if quantity in part.observations.quantities
         ]
         sizes = np.concatenate([np.abs(part.values[part.used[:, i], i]) for part, i in columns])
         sigmas = np.concatenate([part.sigmas[:, i] for part, i in columns])
         limit = 1.1 * max(sizes.max(initial=0), 3 * np.nanquantile(sigmas, 0.9)) / quantity.si_per_unit
-        for number, (part, i) in enumerate(columns):
-            time_s = seconds_between(start_ns, part.observations.tai_ns)
+        for part, i in columns:
+            tai_ns = part.observations.tai_ns
             values = np.clip(part.values[:, i] / quantity.si_per_unit, -0.96 * limit, 0.96 * limit)
             used, rejected = _thinned(part.used[:, i]), _thinned(part.rejected[:, i])
-            band = 3 * part.sigmas[used, i] / quantity.si_per_unit
-            axes.fill_between(time_s[used], -band, band, color=_BAND, linewidth=0)
-            axes.plot(time_s[used], values[used], ".", markersize=3, color=_TRACK_COLOURS[number % len(_TRACK_COLOURS)])
-            axes.plot(time_s[rejected], values[rejected], "x", markersize=5, color=_ALARM)
+            gaps = [rows[0] for rows in passes(tai_ns[used])[1:]] if _are_passes(tai_ns[used]) else []
+            band = np.insert(3 * part.sigmas[used, i] / quantity.si_per_unit, gaps, np.nan)
+            axes.fill_between(np.insert(place(tai_ns[used]), gaps, np.nan), -band, band, color=_BAND, linewidth=0)
+            axes.plot(
+                place(tai_ns[used]), values[used], ".", markersize=3, color=colours[part.observations.link.receiver]
+            )
+            axes.plot(place(tai_ns[rejected]), values[rejected], "x", markersize=5, color=_ALARM)
         axes.set(ylabel=f"{quantity.label}\n({unit(quantity)})", ylim=(-limit, limit))
+    if 1 < len(stations) <= len(_TRACK_COLOURS):
+        dots = [Line2D([], [], marker="o", linestyle="", color=colours[name]) for name in stations]
+        labels = [printable([source(name)])[:24].replace("$", r"\$") for name in stations]
+        figure.legend(dots, labels, loc="upper right", ncols=len(dots), frameon=False, borderaxespad=0, borderpad=0.1)
     return _png(figure)
 
 
-def error_png(fit: Fit, truth: Orbit | None, dynamics: Dynamics) -> bytes:
+def error_png(fit: Fit, ephemeris: Ephemeris, truth: Orbit | None, dynamics: Dynamics) -> bytes:
     """The fitted orbit's 3-sigma band along the arc, and its error if the truth is known."""
-    tai_ns = _curve_instants(fit.observations)
-    states, partials = dynamics.propagate(fit.orbit, tai_ns, partials=True).states_and_partials(tai_ns)
+    span = fit.span_tai_ns
+    tai_ns = _curve_instants(span, int(np.clip(duration_s(span) / 120, _CURVE_POINTS, _MOST_POINTS)))
+    states, partials = ephemeris.states_and_partials(tai_ns)
     rtn = rtn_axes(states)
-    mapping = rtn @ partials[:, :3, :6]
-    bands_m = 3 * np.sqrt(np.einsum("nij,jk,nik->in", mapping, np.asarray(fit.orbit.covariance), mapping).clip(0))
-    figure, panels = _time_panels(3, int(tai_ns[0]))
-    time_s = seconds_between(tai_ns[0], tai_ns)
+    mapping = rtn @ partials[:, :3]
+    bands_m = 3 * np.sqrt(np.einsum("nij,jk,nik->in", mapping, fit.orbit.joint_covariance, mapping).clip(0))
+    figure, panels, place = _time_panels(3, span)
     for axes, name, band_m in zip(panels, RTN_NAMES, bands_m, strict=True):
-        axes.fill_between(time_s, -band_m, band_m, color=_BAND, linewidth=0)
+        axes.fill_between(place(tai_ns), -band_m, band_m, color=_BAND, linewidth=0)
         axes.set_ylabel(f"{name}\n(m)")
     if truth is not None:
         misses_m = (states - dynamics.propagate(truth, tai_ns).states(tai_ns))[:, :3]
         for axes, error_m in zip(panels, np.einsum("nij,nj->in", rtn, misses_m), strict=True):
-            axes.plot(time_s, error_m, color=_INK)
+            axes.plot(place(tai_ns), error_m, color=_INK)
     return _png(figure)
 
 
@@ -138,13 +162,17 @@ def _quantities(parts: Sequence[Observations]) -> list[Quantity]:
     return [quantity for quantity in Quantity if any(np.isfinite(part.column(quantity)).any() for part in parts)]
 
 
-def _start_tai_ns(parts: Sequence[Observations]) -> int:
-    return min(int(part.tai_ns[0]) for part in parts)
+def _instants(parts: Sequence[Observations]) -> Integers:
+    return np.unique(np.concatenate([part.tai_ns for part in parts]))
 
 
-def _curve_instants(parts: Sequence[Observations]) -> Integers:
-    start_ns, stop_ns = _start_tai_ns(parts), max(int(part.tai_ns[-1]) for part in parts)
-    return start_ns + np.linspace(0, stop_ns - start_ns, _CURVE_POINTS).astype(np.int64)
+def _curve_instants(span: Span, count: int) -> Integers:
+    return np.minimum(span[0] + np.linspace(0, span[1] - span[0], count).astype(np.int64), span[1])
+
+
+def _are_passes(tai_ns: Integers) -> bool:
+    """Whether the instants come in bunches, and not one by one."""
+    return 1 < len(passes(tai_ns)) <= len(tai_ns) / 2
 
 
 def _thinned(chosen: Booleans) -> Integers:
@@ -152,7 +180,34 @@ def _thinned(chosen: Booleans) -> Integers:
     return rows[:: len(rows) // _MOST_POINTS + 1]
 
 
-def _time_panels(count: int, start_tai_ns: int) -> tuple[Figure, list[Any]]:
+def _pass_panels(count: int, tai_ns: Integers) -> _Panels:
+    """Panels in which the passes lie side by side, since minutes of data would be lost among hours of none."""
+    figure, panels, place = _time_panels(count, span_of(tai_ns))
+    if not _are_passes(tai_ns) or len(each_pass := passes(tai_ns)) > _MOST_PASSES:
+        return figure, panels, place
+    starts_ns, stops_ns = (tai_ns[[rows[end] for rows in each_pass]] for end in (0, -1))
+    lengths_s = seconds_between(starts_ns, stops_ns)
+    gap_s = max(0.15 * lengths_s.mean(), 1.0)
+    offsets_s = np.cumsum(lengths_s + gap_s) - lengths_s - gap_s
+
+    def side_by_side(instants_ns: Integers) -> Floats:
+        which = np.searchsorted(starts_ns, instants_ns, side="right") - 1
+        return offsets_s[which] + seconds_between(starts_ns[which], instants_ns)
+
+    labelled = np.unique(
+        (offsets_s * _MOST_LABELS / (offsets_s[-1] + lengths_s[-1] + gap_s)).round(), return_index=True
+    )[1]
+    labelled = labelled[np.diff(offsets_s[labelled], prepend=-np.inf) > (offsets_s[-1] + lengths_s[-1]) / 10]
+    for axes in panels:
+        axes.vlines(offsets_s[1:] - gap_s / 2, 0, 1, transform=axes.get_xaxis_transform(), color=_FAINT, linewidth=0.4)
+    panels[-1].set_xticks(
+        offsets_s[labelled], [format_utc(ns, 0)[5:16].replace("T", " ") for ns in starts_ns[labelled]]
+    )
+    panels[-1].set_xlabel(f"{len(each_pass)} passes side by side, from {format_utc(tai_ns[0], 0)}")
+    return figure, panels, side_by_side
+
+
+def _time_panels(count: int, span: Span) -> _Panels:
     height = 0.75 + 1.25 * count
     figure = Figure(figsize=(10, height))
     margins = {"left": 0.11, "right": 0.99, "bottom": 0.55 / height, "top": 1 - 0.2 / height, "hspace": 0.15}
@@ -161,8 +216,9 @@ def _time_panels(count: int, start_tai_ns: int) -> tuple[Figure, list[Any]]:
         axes.spines[["top", "right"]].set_visible(False)
         axes.locator_params(axis="y", nbins=4)
         axes.yaxis.set_label_coords(-0.07, 0.5)
-    panels[-1].set_xlabel(f"seconds after {format_utc(start_tai_ns, 3)}")
-    return figure, panels
+    name, unit_s = next((entry for entry in _TIME_UNITS if duration_s(span) > 2.5 * entry[1]), _TIME_UNITS[-1])
+    panels[-1].set_xlabel(f"{name} after {format_utc(span[0], 3)}")
+    return figure, panels, lambda tai_ns: seconds_between(span[0], tai_ns) / unit_s
 
 
 def _png(figure: Figure) -> bytes:

@@ -5,10 +5,12 @@ import numpy as np
 from ..arrays import Floats
 from ..astro import Elements, format_utc
 from ..astro.orbit import rtn_axes
-from ..estimation import Fit
+from ..estimation import Fit, Parameter
+from ..estimation.series import source
 from ..formats.scenario import Scenario
 from ..observations import Quantity
 from ..tracking import Solution
+from .layout import printable
 from .truth import Match, Truths, match_truths, target_name
 
 RTN_NAMES = ("radial", "along-track", "cross-track")
@@ -24,8 +26,7 @@ def summary(solution: Solution, scenario: Scenario, truths: Truths = ()) -> str:
     lines += [] if solution.fits else ["No orbit."]
     lines += [f"Note: {note}" for note in remarks(solution, truths, matches)]
     lines += [f"Problem: {problem}" for problem in solution.problems]
-    # A name from a file must not be able to steer the terminal.
-    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines).rstrip()
+    return printable(lines)
 
 
 def heading(solution: Solution, index: int, match: Match | None) -> str:
@@ -36,7 +37,7 @@ def heading(solution: Solution, index: int, match: Match | None) -> str:
 
 def remarks(solution: Solution, truths: Truths, matches: list[Match | None]) -> list[str]:
     found = {match.index for match in matches if match}
-    notes = list(solution.notes)
+    notes = [*(note for fit in solution.fits for note in fit.notes), *solution.notes]
     if solution.unassociated:
         count = solution.unassociated
         notes.append("1 detection belongs to no orbit" if count == 1 else f"{count} detections belong to no orbit")
@@ -63,16 +64,26 @@ def facts(fit: Fit, scenario: Scenario, match: Match | None) -> list[tuple[str, 
     for part in fit.residuals:
         for quantity, scale in zip(part.observations.quantities, part.noise_scale, strict=True):
             if scale > 1:
-                source = f"{quantity.label} from {part.observations.link.receiver}"
-                rows.append(("Noise", f"{source} is {_figure(scale)} times as noisy as stated, and is weighted so"))
+                what = f"{quantity.label} from {source(part.observations.link.receiver)}"
+                rows.append(("Noise", f"{what} is {_figure(scale)} times as noisy as stated, and is weighted so"))
+    rows += [("" if number else "Also solved", _solved(one)) for number, one in enumerate(fit.parameters)]
+    if fit.first_orbit:
+        rows.append(("Started from", fit.first_orbit))
     if fit.prior is not None:
-        position_m, velocity_m_s = np.sqrt(np.diag(np.asarray(fit.prior.covariance)))[::3]
-        rows.append(("Prior", f"the initial orbit, with sigmas of {position_m:g} m and {velocity_m_s:g} m/s an axis"))
+        rows.append(("Prior", fit.prior_description))
     if match:
         position_m, velocity_m_s = np.linalg.norm(match.error.reshape(2, 3), axis=1)
         rows.append(("True error", f"{_figure(position_m)} m, {_figure(velocity_m_s)} m/s"))
         rows.append(("NEES", f"{match.nees:.1f} (about 6 on average, if the covariance is honest)"))
     return rows
+
+
+def _solved(parameter: Parameter) -> str:
+    """With the key by which a scenario would state it."""
+    decimals = int(np.clip(1 - np.floor(np.log10(parameter.sigma)), 0, 12))
+    station = f" of {parameter.station}" if parameter.station else ""
+    time = "" if parameter.tai_ns is None else f" at {format_utc(parameter.tai_ns, 0)}"
+    return f"{parameter.key}{station} = {parameter.value:.{decimals}f} +/- {parameter.sigma:.{decimals}f}{time}"
 
 
 def _elements(fit: Fit, scenario: Scenario) -> list[tuple[str, str]]:
