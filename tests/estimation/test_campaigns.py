@@ -127,10 +127,11 @@ def test_many_measurements_all_count():
     assert whole.orbit.position_sigma_m == pytest.approx(hundredth.orbit.position_sigma_m / 10, rel=0.05)
 
 
-@pytest.mark.parametrize("which", [0, 2, -1])
+@pytest.mark.parametrize("which", [0, "fullest", -1])
 def test_a_pass_of_another_satellite_is_rejected_and_named(which):
     observations = track(LOW, 48)
-    rows = passes(observations.tai_ns)[which]
+    each_pass = passes(observations.tai_ns)
+    rows = max(each_pass, key=len) if which == "fullest" else each_pass[which]
     observations.tai_ns[rows] += 5 * SECOND_NS
     result = fit(observations)
     assert result.residuals[0].rejected[rows].mean() > 0.9

@@ -49,6 +49,13 @@ class Arc:
     def within(self, span: Span) -> "Arc":
         return Arc(one.select(rows_within(one.tai_ns, span)) for one in self.series)
 
+    def outside(self, span: Span) -> "Arc":
+        return Arc(one.select(np.flatnonzero(~is_within(one.tai_ns, span))) for one in self.series)
+
+    def unambiguous(self) -> "Arc":
+        """Without the ranges that are known only up to a modulus."""
+        return Arc(one.without(Quantity.RANGE) if one.has_ambiguous_ranges else one for one in self.series)
+
     def thinned(self, count: int) -> "Arc":
         """About `count` values of each quantity on each link, shared among the passes. Itself if it has no more."""
         if all(len(one) <= count for one in self.series):

@@ -16,6 +16,7 @@ from .estimate import Estimate
 from .fit import Fit, Residuals
 from .series import Series
 from .settings import EstimatorSettings
+from .strategy import best_estimate
 
 DEFAULT_SETTINGS = EstimatorSettings()
 _FAR_DAYS = 20
@@ -41,7 +42,7 @@ def fit_orbit(
     near, far = split_off_strays(parts)
     arc = Arc(Series(part, network) for part in near if len(part))
     try:
-        estimate = Estimate.of(arc, dynamics, settings, initial)
+        estimate = best_estimate(arc, dynamics, settings, initial)
     except NoResultError as error:
         if causes := likely_causes(arc, dynamics, settings, initial, None):
             raise NoResultError("; ".join([*causes, f"as they are, {error}"])) from None

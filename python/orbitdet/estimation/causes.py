@@ -15,6 +15,7 @@ from .arc import PASS_GAP_NS, Arc, spread
 from .estimate import Estimate
 from .series import Series
 from .settings import BIASES, EstimatorSettings
+from .strategy import best_estimate
 
 _SAMPLE = 60  # measurements of each kind in a trial
 _ITERATIONS = 12  # a trial of the true cause converges quickly
@@ -40,7 +41,7 @@ def likely_causes(
     """What would mend a fit that has problems, or that found no orbit at all."""
     if not arc.series:
         return []
-    network, found = arc.series[0].network, []
+    network, found = arc.series[0].network, list[str]()
     for name in dict.fromkeys(series.link.receiver for series in arc.series if _has_wrong_sign(series)):
         cause = _sign(network, [name], "is opposite to the slope of the range")
         network, found = cause.network, [*found, cause.text]
@@ -51,7 +52,7 @@ def likely_causes(
     def mends(cause: _Cause) -> bool:
         changed = settings.replace(solve_for=settings.solve_for + cause.solve_for, max_iterations=_ITERATIONS)
         with suppress(NoResultError):
-            trial = Estimate.of(Arc.of(raw, cause.network), dynamics, changed, initial, search=False)
+            trial = best_estimate(Arc.of(raw, cause.network), dynamics, changed, initial, hasty=True)
             # A change that only just brings the residuals under the limit is not their cause.
             is_clear = not cause.text or _noise(trial) < max(_noise(failed) / 2, _QUIET)
             return not trial.problems and is_clear

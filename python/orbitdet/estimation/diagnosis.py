@@ -52,12 +52,16 @@ def misfits(correction: Correction, prior: Prior | None) -> list[str]:
         )
     for part in residuals:
         problems += _misfits_of_link(part, settings, correction.prior is not None)
-    last_pass_ns = correction.arc.instants_tai_ns[passes(correction.arc.instants_tai_ns)[-1][0]]
-    if not problems and (late := [text for tai_ns, text in _lost_passes(residuals) if tai_ns >= last_pass_ns]):
+    each_pass = passes(correction.arc.instants_tai_ns)
+    last_pass_ns = correction.arc.instants_tai_ns[each_pass[-1][0]]
+    late = [text for tai_ns, text in _lost_passes(residuals) if tai_ns >= last_pass_ns]
+    if late and not problems:
         problems.append(
             f"{late[0]}, and it is the last: the satellite may have manoeuvred, or that pass may be another's. "
             "Fit it apart from the others"
         )
+    elif problems and len(each_pass) > 1:
+        problems.append("over several passes, a manoeuvre or too low a forces.gravity_degree can also spoil a fit")
     if prior is not None:
         shift = correction.state_at(prior.orbit.epoch_tai_ns) - prior.orbit.state
         if shift @ np.linalg.solve(np.asarray(prior.orbit.covariance), shift) > chdtri(6, _PRIOR_CHANCE):

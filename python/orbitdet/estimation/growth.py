@@ -1,10 +1,12 @@
 """Growing the arc: each fit must predict the next passes well enough for least squares to take them in."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Floats
 from ..astro import Orbit
-from ..observations import Quantity
+from ..errors import NoResultError
 from .arc import Arc, Span, duration_s
 from .correction import Correction
 from .settings import EstimatorSettings
@@ -17,28 +19,43 @@ _GROWTH = 1.0, 8.0  # the least and the most that a stage reaches, in lengths of
 _HOPELESS_SIGMAS = 100.0
 
 
-def grown_fit(
-    arc: Arc, unknowns: Unknowns, settings: EstimatorSettings, values: Floats, span: Span, prior: Orbit | None
-) -> tuple[Correction, bool]:
-    """The finished fit of the whole arc, from values that roughly fit the part within `span`.
+class GaveUp(NoResultError):
+    """Part of the arc does not fit, and the caller asked to be spared the rest."""
 
-    The flag says that some gap was too long for the number of revolutions within it to be sure.
-    """
+
+class Grown(NamedTuple):
+    correction: Correction
+    has_leapt: bool  # some gap was too long for the number of revolutions within it to be sure
+    started_well: bool  # the first stage fitted and others followed, so a start nearby would end the same way
+
+
+def grown_fit(
+    arc: Arc,
+    unknowns: Unknowns,
+    settings: EstimatorSettings,
+    values: Floats,
+    span: Span,
+    prior: Orbit | None,
+    hasty: bool,
+) -> Grown:
+    """The finished fit of the whole arc, from values that roughly fit the part within `span`."""
 
     def approached(part: Arc, values: Floats, fitted: Span | None = None) -> Correction:
         correction = Correction(part, unknowns, settings, values, prior)
         correction.approach(fitted)
+        if hasty and _worst(correction.spreads()) > 2 * settings.max_residual_ratio:
+            raise GaveUp
         return correction
 
     def window(span: Span) -> Arc:
         return (arc if span == arc.span else arc.within(span)).thinned(_SAMPLE)
 
     seed = window(span)
-    plain = Arc(one.without(Quantity.RANGE) if one.has_ambiguous_ranges else one for one in seed.series)
-    if any(one.has_ambiguous_ranges for one in seed.series) and len(plain.instants_tai_ns):
+    if any(one.has_ambiguous_ranges for one in seed.series) and len((plain := seed.unambiguous()).instants_tai_ns):
         # A range with a modulus pulls toward the nearest multiple, so the rest must first say which that is.
         values = approached(plain, values).values
     correction, has_leapt = approached(seed, values), False
+    started_well = span != arc.span and _worst(correction.spreads()) < settings.max_residual_ratio
     while span != arc.span:
         earlier, fitted, usual = correction, span, _worst(correction.spreads())
         doubt_rad_s = _doubt_rad_s(correction)
@@ -55,7 +72,7 @@ def grown_fit(
     if correction.arc is not arc:
         correction = Correction(arc, unknowns, settings, correction.values, prior)
     correction.finish()
-    return correction, has_leapt
+    return Grown(correction, has_leapt, started_well)
 
 
 def _worst(spreads: list[Floats]) -> float:

@@ -27,7 +27,7 @@ class Linearised:
         """A square root of the covariance, and the same with the unobserved directions left out."""
         triangle = np.zeros((self.partials.shape[1],) * 2)
         for rows in blocks(len(self.partials)):
-            triangle = np.linalg.qr(np.vstack([triangle, self.partials[rows]]), mode="r")
+            triangle = np.asarray(np.linalg.qr(np.vstack([triangle, self.partials[rows]]), mode="r"))
         lengths = np.linalg.norm(triangle, axis=0)
         lengths[lengths == 0] = 1.0
         _, singular, directions = np.linalg.svd(triangle / lengths)

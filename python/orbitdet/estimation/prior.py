@@ -44,8 +44,9 @@ def start_and_prior(
     slides_s = _SLIDES * turn_time_s(_FURTHEST_SLIDE_RAD, radius_m, mu_m3_s2)
     slid = kepler_states(orbit.state[None], slides_s[None], mu_m3_s2)[0]
     cost = costs(slid, np.full(len(slid), orbit.epoch_tai_ns), seed, dynamics.earth)
-    is_better = cost.min() < cost[len(cost) // 2] - 1
-    start = Start(replace(orbit, state=slid[np.argmin(cost)]) if is_better else orbit, seed.span, "the initial orbit")
+    is_better = bool(cost.min() < cost[len(cost) // 2] - 1)
+    state = slid[np.argmin(cost)] if is_better else orbit.state
+    start = Start(Orbit(orbit.epoch_tai_ns, state), seed.span, "the initial orbit", is_rival=is_better)
     return start, _prior(initial, orbit, settings, mu_m3_s2)
 
 

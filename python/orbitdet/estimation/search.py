@@ -13,7 +13,7 @@ from ..astro.stations import direction_enu
 from ..astro.time import seconds_between
 from ..observations import FIXES, Quantity, sighting
 from . import geometry
-from .arc import Arc, column_medians, duration_s, fullest, is_within, passes, span_of
+from .arc import Arc, column_medians, duration_s, fullest, passes, span_of
 from .initial import WINDOW_RAD, Start, sky_window_s
 from .kepler import turn_time_s
 from .series import Series
@@ -36,9 +36,7 @@ _LOG_AXIS, _E_COSINE, _E_SINE, _INCLINATION, _NODE, _MEAN_LATITUDE = range(6)
 
 def searched_orbits(arc: Arc, earth: Earth) -> list[Start]:
     """Distinct orbits that roughly fit the fullest passes, best first."""
-    arc = Arc(
-        one.without(Quantity.RANGE) if one.has_ambiguous_ranges else one for one in arc.series if one.link != FIXES
-    )
+    arc = Arc(one for one in arc.unambiguous().series if one.link != FIXES)
     if not len(arc.instants_tai_ns):
         return []
     span = span_of(arc.instants_tai_ns[fullest(arc.instants_tai_ns, _window_s(arc.thinned(1000), earth))])
@@ -103,7 +101,7 @@ class _Swarm:
             trials.append(own + np.outer(shifts_rad / turned, np.eye(6)[_LOG_AXIS]))
             families.append(member * 100 + np.rint(shifts_rad / np.pi))
         tried, family = self._bounded(np.concatenate(trials)), np.concatenate(families)
-        new = Arc(one.select(np.flatnonzero(~is_within(one.tai_ns, self.span))) for one in arc.series).thinned(6)
+        new = arc.outside(self.span).thinned(6)
         order = np.argsort(_cost(self._compare(tried, new)[0], tried), kind="stable")
         self.elements = tried[order[np.sort(np.unique(family[order], return_index=True)[1])][:_SWARM]]
 

@@ -28,7 +28,7 @@ _MOST_POINTS = 4000  # of one series; more would only hide each other
 _MOST_CELLS = 450  # along a side of the map, so that each has a pixel
 _CURVE_POINTS = 400
 _MOST_PASSES = 40  # that are told apart
-_MOST_LABELS = 7
+_MOST_LABELS = 9
 _TIME_UNITS = (("days", 86_400.0), ("hours", 3600.0), ("seconds", 1.0))
 _INK, _BAND, _ALARM, _FAINT = "#1f5fa8", "#d5e3f3", "#c0392b", "#777777"
 _TRACK_COLOURS = (_INK, "#d9820b", "#2a8f5a", "#8a4fb0", "#1a9aa8", "#8c6239", "#d060a0")
@@ -194,14 +194,14 @@ def _pass_panels(count: int, tai_ns: Integers) -> _Panels:
         which = np.searchsorted(starts_ns, instants_ns, side="right") - 1
         return offsets_s[which] + seconds_between(starts_ns[which], instants_ns)
 
-    labelled = np.unique(
-        (offsets_s * _MOST_LABELS / (offsets_s[-1] + lengths_s[-1] + gap_s)).round(), return_index=True
-    )[1]
-    labelled = labelled[np.diff(offsets_s[labelled], prepend=-np.inf) > (offsets_s[-1] + lengths_s[-1]) / 10]
+    labelled = [0]
+    for index, offset_s in enumerate(offsets_s):
+        if offset_s - offsets_s[labelled[-1]] > (offsets_s[-1] + lengths_s[-1]) / _MOST_LABELS:
+            labelled.append(index)
     for axes in panels:
         axes.vlines(offsets_s[1:] - gap_s / 2, 0, 1, transform=axes.get_xaxis_transform(), color=_FAINT, linewidth=0.4)
     panels[-1].set_xticks(
-        offsets_s[labelled], [format_utc(ns, 0)[5:16].replace("T", " ") for ns in starts_ns[labelled]]
+        offsets_s[labelled], [format_utc(ns, 0)[5:16].replace("T", " ") for ns in starts_ns[labelled]], fontsize=8
     )
     panels[-1].set_xlabel(f"{len(each_pass)} passes side by side, from {format_utc(tai_ns[0], 0)}")
     return figure, panels, side_by_side

@@ -16,6 +16,7 @@ from ..estimation import EstimatorSettings
 from ..estimation.arc import Arc, is_within, span_of
 from ..estimation.estimate import Estimate
 from ..estimation.series import Comparison, Series
+from ..estimation.strategy import best_estimate
 from ..estimation.weights import diagonals, masked, times
 from ..observations import Link, Network, Observations, merge
 
@@ -42,7 +43,7 @@ class Track:
         self.context, self.detections = context, merge(detections)
         arc = Arc.of(self.detections, context.network)
         if earlier is None or earlier.estimate.prior is not None:
-            self.estimate: Estimate = Estimate.of(arc, context.dynamics, context.settings, context.initial)
+            self.estimate: Estimate = best_estimate(arc, context.dynamics, context.settings, context.initial)
         else:
             self.estimate = earlier.estimate.continued(arc)
 
