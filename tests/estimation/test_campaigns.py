@@ -160,3 +160,8 @@ def test_a_glimpse_each_night_is_not_passed_off_as_another_orbit(seed):
         assert "ambiguous" in result.problems[0] or "unobservable" in result.problems[0]
     else:
         assert_honest(result, GEO)
+
+
+def test_a_modulus_that_the_data_cannot_resolve_is_diagnosed():
+    glimpse = one_pass(PASSING, RANGE + AZ_EL, radar("HERE")).select(slice(4))
+    assert "another multiple of their modulus, 10 km" in "; ".join(fit(wrapped(glimpse, 10e3)).problems)

@@ -1,6 +1,6 @@
 """Differential correction: robust weighted least squares from a starting orbit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -195,6 +195,16 @@ class Correction:
     def unaided_sigma_m(self) -> float:
         """The position sigma that the measurements would give without the prior orbit."""
         return float(np.linalg.norm(self._weigh(self._descent.point, with_prior=False).root[:3]))
+
+    def offset_sigma(self, index: int, column: int) -> float:
+        """How large an offset in one column of one series could hide in the fit, by moving the orbit."""
+        comparisons = list(self._descent.point.comparisons)
+        compared = comparisons[index]
+        comparisons[index] = replace(
+            compared, residuals=compared.residuals + np.eye(compared.residuals.shape[1])[column]
+        )
+        change = self._weigh(replace(self._descent.point, comparisons=comparisons)).residuals - self._here.residuals
+        return 1 / max(float(np.linalg.norm(change - self._here.partials @ self._here.solve(change))), 1e-12)
 
     def bend_at(self, linear: Orbit) -> Floats:
         """What the covariance of this orbit, carried to some instant, lacks because the likely states lie on a bend.

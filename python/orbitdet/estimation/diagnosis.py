@@ -8,6 +8,7 @@ from scipy.special import chdtri
 from ..arrays import Floats
 from ..astro import Earth, Elements, Orbit, format_utc
 from ..errors import NoResultError
+from ..observations import Quantity
 from .arc import Arc, passes
 from .correction import Correction
 from .fit import Residuals
@@ -18,6 +19,7 @@ from .settings import EstimatorSettings
 _MIN_INSTANTS = 3
 _MIN_SPARE = 3  # measurements beyond the six unknowns, without which a wrong fit would not show
 _PRIOR_CHANCE = 1e-5
+_MODULUS_SIGMAS = 7.0  # then the nearest multiple is wrong about once in 2,000 times
 _FEW = 3  # rejections that say nothing about a quantity, however few its measurements
 
 
@@ -124,7 +126,18 @@ def weaknesses(correction: Correction) -> list[str]:
             f"the orbit is unobservable from these data: it is uncertain by {orbit.position_sigma_m / 1e3:,.1f} km "
             f"and {orbit.velocity_sigma_m_s:,.0f} m/s. It needs a longer arc, another station, or --initial"
         ]
-    return impossibilities(orbit, correction.unknowns.dynamics.earth)
+    return impossibilities(orbit, correction.unknowns.dynamics.earth) + list(_unresolved_moduli(correction))
+
+
+def _unresolved_moduli(correction: Correction) -> Iterator[str]:
+    for index, series in enumerate(correction.arc.series):
+        if series.has_ambiguous_ranges and (modulus_m := series.link.range_modulus_m):
+            sigma_m = correction.offset_sigma(index, series.quantities.index(Quantity.RANGE))
+            if modulus_m < _MODULUS_SIGMAS * sigma_m:
+                yield (
+                    f"the ranges from {series.link.receiver} are ambiguous: another multiple of their modulus, "
+                    f"{modulus_m / 1e3:g} km, would fit too. It needs a longer arc, angles, or a closer initial orbit"
+                )
 
 
 def impossibilities(orbit: Orbit, earth: Earth) -> list[str]:
