@@ -40,6 +40,15 @@ def _ascending(interval: tuple[float, float]) -> tuple[float, float]:
     return interval
 
 
+def within(lowest: float, highest: float) -> AfterValidator:
+    def check(interval: tuple[float, float]) -> tuple[float, float]:
+        if not all(lowest <= end <= highest for end in interval):
+            raise ValueError(f"must lie between {lowest:g} and {highest:g}")
+        return interval
+
+    return AfterValidator(check)
+
+
 def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
     return (info.context or {}).get("folder", Path()) / path.expanduser()
 

@@ -50,6 +50,11 @@ def start_and_prior(
     return start, _prior(initial, orbit, settings, mu_m3_s2)
 
 
+def prior_at(initial: Orbit | Tle, tai_ns: int, dynamics: Dynamics, settings: EstimatorSettings) -> Prior:
+    """The prior for measurements near an instant."""
+    return _prior(initial, _at(initial, tai_ns, dynamics), settings, dynamics.earth.mu_m3_s2)
+
+
 def _at(initial: Orbit | Tle, tai_ns: int, dynamics: Dynamics) -> Orbit:
     if isinstance(initial, Orbit):
         return dynamics.orbit_at(Orbit(initial.epoch_tai_ns, initial.state), tai_ns)

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from ..observations import Quantity
 from ..observations.observations import STATE_QUANTITIES
-from ..settings import Number, Positive, Settings
+from ..settings import FilePath, Interval, Number, Positive, Settings, within
 
 BIASES = {f"{quantity.stem}_bias": quantity for quantity in Quantity if quantity not in STATE_QUANTITIES}
 _OF_STATIONS = (*BIASES, "time_bias", "pass_carriers")
@@ -35,7 +35,8 @@ class EstimatorSettings(Settings):
 
     table = "estimator"
 
-    method: Literal["batch"] = "batch"
+    method: Literal["batch", "likelihood"] = "batch"
+    initial: FilePath | None = None
     max_iterations: Annotated[int, Field(ge=1, le=10_000, strict=True)] = 50
     reject_sigma: Annotated[Number, Field(ge=3)] = 4.5
     prior_position_sigma_m: Positive = 10_000.0
@@ -59,6 +60,12 @@ class EstimatorSettings(Settings):
     max_rejected_fraction: Annotated[Number, Field(ge=0, le=0.5)] = 0.3
     max_position_sigma_m: Positive = 100_000.0
     max_velocity_sigma_m_s: Positive = 200.0
+
+    orbit: Literal["any", "equatorial_circular"] = "any"
+    false_alarm_rate: Annotated[Number, Field(ge=1e-30, le=0.5)] = 1e-3
+    altitude_m: Annotated[Interval, within(1e3, 1e9)] = (500e3, 2000e3)
+    zenith_angle_deg: Annotated[Interval, within(-90, 90)] = (-45.0, 45.0)
+    grid_points: Annotated[int, Field(ge=5, le=2000, strict=True)] = 200
 
     gate_sigma: Annotated[Number, Field(ge=3, le=30)] = 5.0
     max_gap_s: Positive = 120.0

@@ -84,6 +84,14 @@ class MeasurementModel:
         shape = (*states.shape[:-1], len(self.quantities))
         return values.reshape(shape), partials.reshape(*shape, 6)
 
+    def values(self, states: Floats) -> Floats:
+        """The values alone, which is quicker."""
+        if self.link == FIXES or Quantity.FREQUENCY in self.quantities:
+            return self.predict(states)[0]
+        flat = np.ascontiguousarray(states, dtype=float).reshape(-1, 6)
+        values = sighting.values_of_each(flat, self.receivers, self.transmitters, self.propagation)
+        return values[:, self._outputs].reshape(*states.shape[:-1], len(self.quantities))
+
     def residuals(self, measured: Floats, predicted: Floats) -> Floats:
         """Measured less predicted, the short way round for angles and for a range with a modulus."""
         residuals = measured - predicted

@@ -181,6 +181,16 @@ def _local_angles(
 
 
 @compiled
+def values_of_each(states: Floats, receivers: Floats, transmitters: Floats, how: Propagation) -> Floats:
+    """As `sight_each`, without the memory that the partials take."""
+    values, partials = np.empty((len(states), OUTPUTS)), np.empty((OUTPUTS, 6))
+    for n in range(len(states)):
+        site = n % len(receivers)
+        sight(states[n], receivers[site], transmitters[site], how, values[n], partials)
+    return values
+
+
+@compiled
 def sight_each(states: Floats, receivers: Floats, transmitters: Floats, how: Propagation) -> tuple[Floats, Floats]:
     """`sight` for states (k * n, 6), which go through the n sites k times."""
     values, partials = np.empty((len(states), OUTPUTS)), np.empty((len(states), OUTPUTS, 6))

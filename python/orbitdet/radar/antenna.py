@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..arrays import Floats, Samples, compiled
 from ..astro.stations import direction_enu
@@ -47,6 +48,12 @@ class AntennaArray:
     def steering(self, direction: Floats) -> Samples:
         """The factor (..., elements) by which each element sees a wave from unit vectors (..., 3)."""
         return np.exp(1j * (direction @ self.positions_rad.T)).astype(np.complex64)
+
+    def noise_covariance(self, correlation: float) -> Floats:
+        """For noise with this correlation at half a wavelength, which falls exponentially with distance."""
+        return np.power(
+            correlation, cdist(self.positions_rad, self.positions_rad) / math.pi + 1e-6 * (1 - np.eye(len(self)))
+        )
 
     def beamform(self, samples: Samples, direction: Floats) -> Samples:
         """One channel from samples (n, elements), with the noise power of one element."""
@@ -107,7 +114,7 @@ class AntennaArray:
             self.azimuth_rad[0] + _midpoints(36) * self._azimuth_span_rad,
             self.elevation_rad[0] + _midpoints(18) * (self.elevation_rad[1] - self.elevation_rad[0]),
         )
-        tangents = _tangents(direction_enu(azimuth_rad.ravel(), elevation_rad.ravel()))
+        tangents = tangents_at(direction_enu(azimuth_rad.ravel(), elevation_rad.ravel()))
         density = np.sqrt(np.abs(np.linalg.det(tangents @ self._spread @ tangents.swapaxes(1, 2))))
         area = np.mean(density * np.cos(elevation_rad.ravel())) * self._azimuth_span_rad * np.ptp(self.elevation_rad)
         # The field of view, measured in phase, is taken to be a disc.
@@ -147,7 +154,7 @@ class AntennaArray:
 
     def angle_covariance(self, direction: Floats, snr: float) -> Floats:
         """The Cramér-Rao bound (2, 2) on azimuth and elevation, at an SNR after integration."""
-        tangents = _tangents(direction)
+        tangents = tangents_at(direction)
         information, axes = np.linalg.eigh(2 * snr * tangents @ self._spread @ tangents.T)
         # Where the phases do not change to first order, the second order still bounds the error.
         floor = max(math.sqrt(2 * snr * abs(direction @ self._spread @ direction)) / 2, 1.0)
@@ -159,7 +166,7 @@ def _midpoints(count: int) -> Floats:
     return (np.arange(count) + 0.5) / count
 
 
-def _tangents(direction: Floats) -> Floats:
+def tangents_at(direction: Floats) -> Floats:
     """Unit vectors (..., 2, 3) towards greater azimuth and greater elevation."""
     azimuth_rad, up = np.arctan2(direction[..., 0], direction[..., 1]), direction[..., 2]
     sine, cosine, level = np.sin(azimuth_rad), np.cos(azimuth_rad), np.hypot(direction[..., 0], direction[..., 1])

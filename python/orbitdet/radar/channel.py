@@ -1,5 +1,6 @@
 """The echo channel: what an array receives when its samples come back from satellites."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -48,8 +49,11 @@ class EchoChannel:
         noise: bool = True,
     ) -> None:
         self.radar, self.targets, self.seed, self.noise = radar, targets, seed, noise
-        self._network, self._dynamics = network, dynamics
-        self._orbits = [target.orbit(network.earth, plan.start_tai_ns) for target in targets]
+        self.network, self.dynamics = network, dynamics
+        self._mixing: Samples | None = None
+        if correlation := radar.settings.noise_correlation:
+            self._mixing = np.linalg.cholesky(radar.array.noise_covariance(correlation)).T.astype(np.complex64)
+        self.orbits = [target.orbit(network.earth, plan.start_tai_ns) for target in targets]
         if radar.settings.power_w is None and any(target.snr_db is None for target in targets):
             raise InputError("a target without target.snr_db needs radar.power_w for the radar equation")
         try:
@@ -58,16 +62,22 @@ class EchoChannel:
             raise InputError(f"a [[target]] cannot be simulated: {error}") from None
         self.lead_in_samples = self._longest_delay_samples(plan)
 
+    def reseeded(self, seed: int) -> "EchoChannel":
+        """The same channel with other noise and phases."""
+        other = copy.copy(self)
+        other.seed = seed
+        return other
+
     def _cover(self, start_tai_ns: int, stop_tai_ns: int) -> None:
         margin_ns = to_ns(self.radar.dwell_s)
         self._span_ns = start_tai_ns, stop_tai_ns
         ends_ns = [start_tai_ns - margin_ns, stop_tai_ns + margin_ns]
-        self._ephemerides: list[Ephemeris] = [self._dynamics.propagate(orbit, ends_ns) for orbit in self._orbits]
+        self._ephemerides: list[Ephemeris] = [self.dynamics.propagate(orbit, ends_ns) for orbit in self.orbits]
 
     def _sight(self, link: Link, tai_ns: Integers) -> Floats:
         """Range, rate, azimuth and elevation, as (targets, instants, 4)."""
         states = np.array([ephemeris.states(tai_ns) for ephemeris in self._ephemerides]).reshape(-1, len(tai_ns), 6)
-        return MeasurementModel(self._network, link, RADAR_QUANTITIES, tai_ns).predict(states)[0]
+        return MeasurementModel(self.network, link, RADAR_QUANTITIES, tai_ns).predict(states)[0]
 
     def _longest_delay_samples(self, plan: DwellPlan) -> int:
         """How much input must come before a dwell, for any echo to fill it."""
@@ -117,6 +127,8 @@ class EchoChannel:
         )
         if self.noise:
             kernels.fill_noise(samples, np.uint64(noise_key))
+            if self._mixing is not None:
+                samples = samples @ self._mixing
         source = np.ascontiguousarray(transmitted, np.complex64)
         for echo, phase in zip(self.returns(start_tai_ns), random.random(len(self.targets)), strict=True):
             if echo is not None:

@@ -13,6 +13,11 @@ def duration_ns(samples: float, sample_rate_hz: float) -> int:
     return (2 * count * per_rate * SECOND_NS + rate * per_count) // (2 * rate * per_count)
 
 
+def is_gap(predicted_tai_ns: int, tai_ns: int, sample_rate_hz: float) -> bool:
+    """A radio also tags a sample when it retunes, and a recording when it starts a new capture."""
+    return abs(tai_ns - predicted_tai_ns) > 0.5 * SECOND_NS / sample_rate_hz
+
+
 @dataclass(frozen=True, eq=False)
 class Dwell:
     start_tai_ns: int  # of the first sample

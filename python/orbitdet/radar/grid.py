@@ -30,9 +30,9 @@ class Rows(NamedTuple):
 
 
 class Grid:
-    """The cells that cover a window, for the middle `samples` of a dwell."""
+    """The cells that cover a window, for the middle `samples` of a dwell. `fineness` divides their size."""
 
-    def __init__(self, radar: Radar, window: Window, samples: int) -> None:
+    def __init__(self, radar: Radar, window: Window, samples: int, fineness: float = 1.0) -> None:
         self.radar, self.window, self.samples = radar, window, samples
         self.resolution = radar.resolution(samples / radar.sample_rate_hz)
         walk_m = np.abs([window.lowest[1], window.highest[1]]).max() * samples / radar.sample_rate_hz
@@ -41,17 +41,17 @@ class Grid:
         # A stretch that holds every echo in the window serves as the period, if it is the shorter.
         stretch = scipy.fft.next_fast_len(samples + self._span + 2 * self._margin)
         self._period = min(len(radar.waveform.period), stretch)
-        self._repeats = math.ceil(samples / _RATE_STEP / self._period)
+        self._repeats = math.ceil(fineness * samples / _RATE_STEP / self._period)
 
         period_m = self._period * radar.metres_per_sample
         self.delays = scipy.fft.next_fast_len(
-            max(math.ceil(period_m / (_RANGE_STEP * self.resolution[0])), 2), real=True
+            max(math.ceil(fineness * period_m / (_RANGE_STEP * self.resolution[0])), 2), real=True
         )
         step_m = period_m / self.delays
         self.ranges_m = window.lowest[0] + step_m * np.arange(min(round(window.widths[0] / step_m) + 1, self.delays))
 
         self._bin_m_s = radar.wavelength_m / 2 * radar.sample_rate_hz / (self._repeats * self._period)
-        stride = max(int(_RATE_STEP * self.resolution[1] / self._bin_m_s), 1)
+        stride = max(int(_RATE_STEP / fineness * self.resolution[1] / self._bin_m_s), 1)
         lowest, highest = round(window.lowest[1] / self._bin_m_s), round(window.highest[1] / self._bin_m_s)
         self.rate_bins = range(lowest + (highest - lowest) % stride // 2, highest + 1, stride)
 

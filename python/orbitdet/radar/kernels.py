@@ -97,6 +97,44 @@ def delay_and_shift(source: Samples, table: Floats, position: Floats, cycles: Fl
 
 
 @vectorised
+def phasors(cycles: Floats) -> Samples:
+    """exp(2 pi j cycles) for a contiguous array of single precision, many times faster than NumPy's."""
+    out = np.empty(cycles.shape, np.complex64)
+    flat, pairs = cycles.reshape(-1), out.reshape(-1).view(_f32)
+    for n in range(len(flat)):
+        pairs[2 * n], pairs[2 * n + 1] = _phasor(flat[n])
+    return out
+
+
+@vectorised
+def correlate_each(table: Samples, positions: Floats, cycles: Floats, beams: Samples, coverage: Floats) -> Floats:
+    """The power that each of many replicas explains in its beam, or in the one beam that is given.
+
+    Row p of `table` is the waveform p / (rows - 1) of a sample later. A replica starts at a position in it,
+    where it stays, so the samples must be few enough for range walk not to matter. Its carrier is the
+    quadratic `cycles` (replicas, 2) in the distance from their centre.
+    """
+    powers, count = np.empty(len(positions), _f32), beams.shape[1]
+    for n in range(len(positions)):
+        whole = math.floor(positions[n])
+        phase = (positions[n] - whole) * (len(table) - 1)
+        below, above = table[int(phase), whole:].view(_f32), table[int(phase) + 1, whole:].view(_f32)
+        blend, step, curve = _f32(phase - int(phase)), _f32(cycles[n, 0]), _f32(cycles[n, 1])
+        beam, real, imaginary, energy = beams[n % len(beams)].view(_f32), _f32(0), _f32(0), _f32(0)
+        for i in range(count):
+            x = _f32(np.int32(i)) - _f32(count / 2)
+            cosine, sine = _phasor(x * (step + x * curve))
+            m_re = below[2 * i] + blend * (above[2 * i] - below[2 * i])
+            m_im = below[2 * i + 1] + blend * (above[2 * i + 1] - below[2 * i + 1])
+            s_re, s_im = m_re * cosine - m_im * sine, m_re * sine + m_im * cosine
+            real += s_re * beam[2 * i] + s_im * beam[2 * i + 1]
+            imaginary += s_re * beam[2 * i + 1] - s_im * beam[2 * i]
+            energy += coverage[i] * (m_re * m_re + m_im * m_im)
+        powers[n] = (real * real + imaginary * imaginary) / max(energy, _f32(1e-3))
+    return powers
+
+
+@vectorised
 def add_outer(out: Samples, signal: Samples, gains: Samples) -> None:
     """out[n, k] += signal[n] gains[k], with no temporary array."""
     if len(gains) == 1:

@@ -37,7 +37,7 @@ def match(radar: Radar, start_tai_ns: int, samples: Samples, motion: Candidate) 
     # In these units the sums stay near one: range in samples, time in half dwells, motion in radians.
     radians_per_m, half_s = 4 * math.pi / radar.wavelength_m, radar.dwell_s / 2
     units = np.array([1 / radar.metres_per_sample, radians_per_m * half_s, radians_per_m * half_s**2 / 2])
-    sums = _sums(replica, slope, samples, 1 / (radians_per_m * radar.metres_per_sample))
+    sums = _sums(replica, slope, samples, radar.coverage, 1 / (radians_per_m * radar.metres_per_sample))
     energy = sums[0]
     if not energy > 1e-3 * radar.waveform.mean_power:  # the dwell falls between two pulses
         return Match(motion, replica, 0.0, 0j, np.zeros(3), np.zeros((3, 3)))
@@ -50,7 +50,9 @@ def match(radar: Radar, start_tai_ns: int, samples: Samples, motion: Candidate) 
 
 
 @vectorised
-def _sums(replica: Samples, slope: Samples, samples: Samples, samples_per_radian: float) -> Floats:
+def _sums(
+    replica: Samples, slope: Samples, samples: Samples, coverage: Floats | None, samples_per_radian: float
+) -> Floats:
     """Inner products among the replica s, its derivatives g and the samples y: ss, sy, gs, gy and real gg.
 
     The derivative by range leaves out the carrier, which the unknown phase absorbs.
@@ -67,18 +69,19 @@ def _sums(replica: Samples, slope: Samples, samples: Samples, samples_per_radian
             s_re, s_im, y_re, y_im = s[2 * i], s[2 * i + 1], y[2 * i], y[2 * i + 1]
             e_re, e_im = -e[2 * i], -e[2 * i + 1]
             v_re, v_im = t * (scale * e_re + s_im), t * (scale * e_im - s_re)
-            ss += s_re * s_re + s_im * s_im
+            w = f32(1) if coverage is None else coverage[first + i]
+            ss += w * (s_re * s_re + s_im * s_im)
             sy_re += s_re * y_re + s_im * y_im
             sy_im += s_re * y_im - s_im * y_re
-            es_re += e_re * s_re + e_im * s_im
-            es_im += e_re * s_im - e_im * s_re
+            es_re += w * (e_re * s_re + e_im * s_im)
+            es_im += w * (e_re * s_im - e_im * s_re)
             ey_re += e_re * y_re + e_im * y_im
             ey_im += e_re * y_im - e_im * y_re
-            ee += e_re * e_re + e_im * e_im
+            ee += w * (e_re * e_re + e_im * e_im)
             # The derivative by acceleration is t times that by rate.
-            s_dot, s_cross = v_re * s_re + v_im * s_im, v_re * s_im - v_im * s_re
+            s_dot, s_cross = w * (v_re * s_re + v_im * s_im), w * (v_re * s_im - v_im * s_re)
             y_dot, y_cross = v_re * y_re + v_im * y_im, v_re * y_im - v_im * y_re
-            e_dot, v_dot = e_re * v_re + e_im * v_im, v_re * v_re + v_im * v_im
+            e_dot, v_dot = w * (e_re * v_re + e_im * v_im), w * (v_re * v_re + v_im * v_im)
             vs_re, vs_im, as_re, as_im = vs_re + s_dot, vs_im + s_cross, as_re + t * s_dot, as_im + t * s_cross
             vy_re, vy_im, ay_re, ay_im = vy_re + y_dot, vy_im + y_cross, ay_re + t * y_dot, ay_im + t * y_cross
             ev, ea, vv, va, aa = ev + e_dot, ea + t * e_dot, vv + v_dot, va + t * v_dot, aa + t * t * v_dot

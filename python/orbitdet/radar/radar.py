@@ -59,7 +59,9 @@ class Window:
 class Radar:
     """The `[radar]` table joined with its waveform. `carrier_hz`, `dwell_s` and `range_m` must be set."""
 
-    def __init__(self, settings: RadarSettings, waveform: Waveform) -> None:
+    def __init__(self, settings: RadarSettings, waveform: Waveform, coverage: Floats | None = None) -> None:
+        """`coverage` is for decimated dwells: how much of each sample lies within the original dwell."""
+        self.coverage = coverage
         self.settings, self.waveform, self.sample_rate_hz = settings, waveform, waveform.sample_rate_hz
         self.carrier_hz: float = settings.need("carrier_hz")
         self.wavelength_m = SPEED_OF_LIGHT_M_S / self.carrier_hz

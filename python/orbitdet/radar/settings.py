@@ -3,20 +3,11 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from ..astro import Earth, Elements, Orbit, Tle
 from ..astro.time import Instant
-from ..settings import Decibels, FilePath, Interval, Number, Positive, Seed, Settings, Vector
-
-
-def _within(lowest: float, highest: float) -> AfterValidator:
-    def check(interval: tuple[float, float]) -> tuple[float, float]:
-        if not all(lowest <= end <= highest for end in interval):
-            raise ValueError(f"must lie between {lowest:g} and {highest:g}")
-        return interval
-
-    return AfterValidator(check)
+from ..settings import Decibels, FilePath, Interval, Number, Positive, Seed, Settings, Vector, within
 
 
 class RadarSettings(Settings):
@@ -31,15 +22,16 @@ class RadarSettings(Settings):
     dwell_s: Annotated[Number, Field(gt=0, le=3600)] | None = None
     elements_enu_m: Annotated[tuple[Vector, ...], Field(min_length=1)] = ((0.0, 0.0, 0.0),)
 
-    range_m: Annotated[Interval, _within(0, 1e9)] | None = None
-    range_rate_m_s: Annotated[Interval, _within(-1e5, 1e5)] | None = None
-    acceleration_m_s2: Annotated[Interval, _within(-1e4, 1e4)] | None = None
-    azimuth_deg: Annotated[Interval, _within(-360, 360)] = (0.0, 360.0)
-    elevation_deg: Annotated[Interval, _within(0, 90)] = (0.0, 90.0)
+    range_m: Annotated[Interval, within(0, 1e9)] | None = None
+    range_rate_m_s: Annotated[Interval, within(-1e5, 1e5)] | None = None
+    acceleration_m_s2: Annotated[Interval, within(-1e4, 1e4)] | None = None
+    azimuth_deg: Annotated[Interval, within(-360, 360)] = (0.0, 360.0)
+    elevation_deg: Annotated[Interval, within(0, 90)] = (0.0, 90.0)
     false_alarm_rate: Annotated[Number, Field(ge=1e-30, le=0.5)] = 1e-4
     sweep_dwells: Annotated[int, Field(ge=1, strict=True)] | None = None
     search_cells: Annotated[Number, Field(ge=1e4)] = 1e9
 
+    noise_correlation: Annotated[Number, Field(ge=0, le=0.999)] = 0.0
     power_w: Positive | None = None
     transmit_gain_db: Decibels = 0.0
     element_gain_db: Decibels = 0.0

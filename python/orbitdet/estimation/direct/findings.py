@@ -1,0 +1,52 @@
+"""What the direct estimator hands back."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Integers
+from ..fit import Fit
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The power that each of a grid of equatorial circles explains."""
+
+    radius_m: Floats  # (n,)
+    zenith_angle_rad: Floats  # (m,)
+    powers: Floats  # (n, m, dwells), in the units of the samples
+
+    @property
+    def total(self) -> Floats:
+        return self.powers.sum(axis=2)
+
+    @property
+    def best(self) -> Floats:
+        row, column = np.unravel_index(np.argmax(self.total), self.powers.shape[:2])
+        return np.array([self.radius_m[row], self.zenith_angle_rad[column]])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DirectFit(Fit):
+    """An orbit found in the samples, and the evidence that a target is there. It has no residuals."""
+
+    dwells_tai_ns: Integers
+    snr: Floats  # of each dwell along the orbit; noise alone gives a mean of 1
+    false_alarm_probability: float
+    has_target: bool
+    surfaces: tuple[Surface, ...] = ()  # the detection search and the near-target search, for a circle
+
+    @property
+    def span_tai_ns(self) -> tuple[int, int]:
+        return int(self.dwells_tai_ns[0]), int(self.dwells_tai_ns[-1])
+
+    @property
+    def used(self) -> int:
+        """The number of dwells."""
+        return len(self.snr)
+
+    @property
+    def mean_snr_db(self) -> float:
+        """The echo's own SNR in one dwell, after integration."""
+        return 10 * math.log10(max(self.snr.mean() - 1, 1e-6))
