@@ -56,31 +56,37 @@ def describe(status: "Status") -> str:
 
 @contextmanager
 def progress() -> Iterator[Callable[["Status"], None]]:
-    """A bar on a terminal. Elsewhere, a line now and then, and one before the final fit."""
-    if not sys.stderr.isatty():
-        yield _plain_progress()
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TimeElapsedColumn
-
-    columns = BarColumn(bar_width=12), TimeElapsedColumn(), "{task.description}"
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
-        task = bar.add_task("starting", total=None)
-        yield lambda status: bar.update(
-            task, description=describe(status), completed=status.dwells, total=status.total_dwells
-        )
+    with _bar() as show:
+        yield lambda status: show(describe(status), status.dwells, status.total_dwells, status.is_fitting)
 
 
-def _plain_progress() -> Callable[["Status"], None]:
+@contextmanager
+def trial_progress() -> Iterator[Callable[[str, int, int], None]]:
+    with _bar() as show:
+        yield lambda label, done, total: show(f"{label}: {done} of {total}", done, total, False)
+
+
+@contextmanager
+def _bar() -> Iterator[Callable[[str, int, int | None, bool], None]]:
+    """A bar on a terminal. Elsewhere, a line now and then, and each one that is urgent."""
     shown_s, shown = time.monotonic(), ""
 
-    def show(status: "Status") -> None:
+    def show_plainly(text: str, _done: int, _total: int | None, is_urgent: bool) -> None:
         nonlocal shown_s, shown
-        if (status.is_fitting or time.monotonic() > shown_s + _PLAIN_INTERVAL_S) and describe(status) != shown:
-            shown_s, shown = time.monotonic(), describe(status)
-            say(shown)
+        if (is_urgent or time.monotonic() > shown_s + _PLAIN_INTERVAL_S) and text != shown:
+            shown_s, shown = time.monotonic(), text
+            say(text)
 
-    return show
+    if not sys.stderr.isatty():
+        yield show_plainly
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = BarColumn(bar_width=12), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        task = bar.add_task("starting", total=None)
+        yield lambda text, done, total, _: bar.update(task, description=text, completed=done, total=total)
 
 
 @contextmanager

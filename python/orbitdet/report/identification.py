@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..formats.text import write_text
 from ..tracking import Identification
+from .html import figure_html, notices_html, table_html, write_html
 from .layout import aligned, printable
-from .page import _HEAD, _figure
 from .text import unit
 
 _ON_TERMINAL, _ON_PAGE = 5, 20
@@ -20,19 +19,14 @@ def identification_summary(found: Identification) -> str:
 
 
 def write_identification_report(path: Path, found: Identification) -> None:
-    parts = [f'<p class="problem">Problem: {escape(problem)}</p>' for problem in found.problems]
-    parts += [f'<p class="note">Note: {escape(note)}</p>' for note in found.notes]
-    parts += [f"<h2>{escape(_verdict(found))}</h2><p>{_census(found)}</p><table>"]
-    for number, row in enumerate(_table(found, _ON_PAGE)):
-        tag = "td" if number else "th"
-        parts.append(f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in row)}</tr>")
-    parts.append("</table>")
+    parts = notices_html(found.problems, found.notes)
+    parts += [f"<h2>{escape(_verdict(found))}</h2><p>{_census(found)}</p>", table_html(_table(found, _ON_PAGE))]
     if found.matches:
         from .match_plot import matches_png  # matplotlib takes half a second to import
 
         caption = "Measurements, and what the best element sets leave of them, pass by pass. Crosses were left out."
-        parts.append(_figure(matches_png(found), caption))
-    write_text(path, _HEAD + "\n".join(parts) + "\n</html>\n")
+        parts.append(figure_html(matches_png(found), caption))
+    write_html(path, "orbitdet report", parts)
 
 
 def _verdict(found: Identification) -> str:

@@ -7,7 +7,7 @@ from ..astro import format_utc
 from ..astro.time import seconds_between
 from ..observations import Quantity
 from ..tracking import Identification
-from .plots import _ALARM, _FAINT, _TRACK_COLOURS, _png
+from .plots import ALARM, FAINT, TRACK_COLOURS, to_png
 from .text import unit
 
 _MOST_PASSES, _MOST_MATCHES = 6, 3
@@ -31,14 +31,14 @@ def matches_png(found: Identification) -> bytes:
         start_ns = int(evidence.tai_ns[indices[0]])
         time_s, used = seconds_between(start_ns, evidence.tai_ns[indices]), found.used[indices]
         measured, chosen = (evidence.values[indices] - offset) / first.si_per_unit, evidence.columns[first][indices]
-        panels[0].plot(time_s[chosen & used], measured[chosen & used], ".", markersize=4, color=_FAINT)
-        panels[0].plot(time_s[chosen & ~used], measured[chosen & ~used], "x", markersize=4, color=_ALARM)
+        panels[0].plot(time_s[chosen & used], measured[chosen & used], ".", markersize=4, color=FAINT)
+        panels[0].plot(time_s[chosen & ~used], measured[chosen & ~used], "x", markersize=4, color=ALARM)
         for axes, (quantity, column) in zip(panels[1:], evidence.columns.items(), strict=True):
-            axes.axhline(0, color=_FAINT, linewidth=0.5)
+            axes.axhline(0, color=FAINT, linewidth=0.5)
             chosen = column[indices] & used
             for rank, match in enumerate(matches):
                 residuals = match.residuals[indices][chosen] / quantity.si_per_unit
-                style = {"color": _TRACK_COLOURS[rank], "label": str(match.tle.norad_id), "zorder": 9 - rank}
+                style = {"color": TRACK_COLOURS[rank], "label": str(match.tle.norad_id), "zorder": 9 - rank}
                 axes.plot(time_s[chosen], residuals, ".", markersize=4, **style)
         panels[-1].set_xlabel(f"seconds after\n{format_utc(start_ns, 0)}".replace("T", "\n"), fontsize=9)
     for axes, quantity in zip(grid[1:, 0], evidence.columns, strict=True):
@@ -47,4 +47,4 @@ def matches_png(found: Identification) -> bytes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.locator_params(nbins=4)
     figure.legend(*grid[1, 0].get_legend_handles_labels(), loc="upper right", ncols=3, frameon=False, markerscale=2)
-    return _png(figure)
+    return to_png(figure)

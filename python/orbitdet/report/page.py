@@ -1,6 +1,5 @@
 """`report.html`: one file, with its figures inside it and no scripts."""
 
-import base64
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from html import escape
@@ -13,11 +12,12 @@ import numpy as np
 from ..astro import Ephemeris, format_utc
 from ..astro.propagation import PropagationError
 from ..estimation import Fit
+from ..estimation.direct import DirectFit
 from ..estimation.series import source
 from ..formats.scenario import Scenario
-from ..formats.text import write_text
 from ..observations import FIXES, Observations, Quantity, merge
 from ..tracking import Solution
+from .html import figure_html, notices_html, write_html
 from .text import facts, heading, remarks, unit
 from .truth import Match, Truths, match_truths
 
@@ -25,28 +25,6 @@ if TYPE_CHECKING:
     from ..radar import RangeDopplerMap
 
 _MOST_LISTED = 5000  # rejected measurements; a browser labours over more
-_HEAD = """<!DOCTYPE html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>orbitdet report</title>
-<style>
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: white; max-width: 1000px; margin: 2em auto;
-       padding: 0 1em; overflow-wrap: anywhere; }
-h2 { border-bottom: 1px solid #d5dbe3; margin-top: 1.6em; }
-th { text-align: left; color: #566173; font-weight: normal; vertical-align: top; white-space: nowrap; }
-th, td { padding: 0 1.5em 0 0; font-variant-numeric: tabular-nums; }
-figure { margin: 1.2em 0; }
-figcaption { color: #566173; font-size: 14px; }
-img { max-width: 100%; }
-.row { display: flex; flex-wrap: wrap; gap: 0 2em; }
-.row figure { flex: 0 1 400px; }
-.row .map { flex-basis: 509px; }
-.problem, .note { border-left: 4px solid #c0392b; background: #fbeeec; padding: .4em .8em; }
-.note { border-color: #8894a5; background: #f2f4f7; }
-</style>
-<h1>orbitdet report</h1>
-"""
 
 
 def write_report(
@@ -59,13 +37,13 @@ def write_report(
 ) -> None:
     """`observations` are all that were received. `truths` are named orbits, propagated as the scenario says."""
     matches = match_truths(solution.orbits, truths, scenario.dynamics)
-    parts = [f'<p class="problem">Problem: {escape(problem)}</p>' for problem in solution.problems]
-    parts += [f'<p class="note">Note: {escape(note)}</p>' for note in remarks(solution, truths, matches)]
+    parts = notices_html(solution.problems, remarks(solution, truths, matches))
     ephemerides = [_ephemeris(fit) for fit in solution.fits]
     for index, (fit, match, ephemeris) in enumerate(zip(solution.fits, matches, ephemerides, strict=True)):
         parts += [f"<h2>{escape(heading(solution, index, match))}</h2>", *_fit_section(fit, ephemeris, match, scenario)]
-    parts += _detections_section(solution, ephemerides, merge(observations), scenario, range_doppler)
-    write_text(path, _HEAD + "\n".join(parts) + "\n</html>\n")
+    if not any(isinstance(fit, DirectFit) for fit in solution.fits):
+        parts += _detections_section(solution, ephemerides, merge(observations), scenario, range_doppler)
+    write_html(path, "orbitdet report", parts)
 
 
 def _ephemeris(fit: Fit) -> Ephemeris | None:
@@ -81,13 +59,16 @@ def _fit_section(fit: Fit, ephemeris: Ephemeris | None, match: Match | None, sce
     yield f"<table>{''.join(rows)}</table>"
     if ephemeris is not None:
         with suppress(PropagationError):
-            yield _figure(
+            yield figure_html(
                 plots.error_png(fit, ephemeris, match.truth if match else None, scenario.dynamics),
                 "Position error of the fitted orbit (line) and its 3-sigma band."
                 if match
                 else "The 3-sigma band of the fitted position.",
             )
-    yield _figure(
+    if isinstance(fit, DirectFit):
+        yield from _direct_figures(fit)
+        return
+    yield figure_html(
         plots.residuals_png(fit),
         "Residuals, measured less fitted, and the stated 3-sigma noise. "
         "Crosses were rejected; those off the scale are drawn at its edge.",
@@ -97,6 +78,18 @@ def _fit_section(fit: Fit, ephemeris: Ephemeris | None, match: Match | None, sce
         yield "<tr><th>Time</th><th>Station</th><th>Quantity</th><th>Residual</th></tr>"
         yield from _rejected_rows(fit)
         yield "</table></details>"
+
+
+def _direct_figures(fit: DirectFit) -> Iterator[str]:
+    from . import direct_plots
+
+    caption = "Each dwell's SNR along the fitted orbit, and how it adds up beside the 3-sigma band of noise alone."
+    yield figure_html(direct_plots.evidence_png(fit), caption)
+    if fit.surfaces:
+        yield figure_html(
+            direct_plots.surfaces_png(fit),
+            "The detection search and the near-target search. The ring marks the estimate.",
+        )
 
 
 def _rejected_rows(fit: Fit) -> Iterator[str]:
@@ -121,7 +114,7 @@ def _detections_section(
     yield f'<h2>Detections ({sum(map(len, detections))})</h2><div class="row">'
     if range_doppler is not None and range_doppler.snr_db.size:
         caption = f"Range-Doppler map at {format_utc(range_doppler.tai_ns, 3)}. The ring marks the strongest cell."
-        yield _figure(plots.range_doppler_png(range_doppler), caption, "map")
+        yield figure_html(plots.range_doppler_png(range_doppler), caption, "map")
     for station in sorted({part.link.receiver for part in detections if part.link != FIXES}):
         seen, tracks = [part for part in detections if part.link.receiver == station], []
         for index, (fit, ephemeris) in enumerate(zip(solution.fits, ephemerides, strict=True)):
@@ -130,13 +123,8 @@ def _detections_section(
                 tracks.append((index, plots.sky_track(ephemeris, own, scenario.network)))
         if tracks or any(Quantity.AZIMUTH in part.quantities for part in seen):
             caption = f"Sky track from {station}: detections (dots) and fitted orbits, numbered where they end."
-            yield _figure(plots.sky_png(seen, tracks), caption)
+            yield figure_html(plots.sky_png(seen, tracks), caption)
     yield "</div>"
     # Where every detection is in a sound orbit, the residuals have shown them already.
     if (solution.unassociated or solution.problems) and any(np.isfinite(part.values).any() for part in detections):
-        yield _figure(plots.detections_png(detections), "Every detection, whether or not it belongs to an orbit.")
-
-
-def _figure(png: bytes, caption: str, style: str = "") -> str:
-    source, text = f"data:image/png;base64,{base64.b64encode(png).decode()}", escape(caption)
-    return f'<figure class="{style}"><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'
+        yield figure_html(plots.detections_png(detections), "Every detection, whether or not it belongs to an orbit.")

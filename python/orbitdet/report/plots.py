@@ -30,8 +30,8 @@ _CURVE_POINTS = 400
 _MOST_PASSES = 40  # that are told apart
 _MOST_LABELS = 9
 _TIME_UNITS = (("days", 86_400.0), ("hours", 3600.0), ("seconds", 1.0))
-_INK, _BAND, _ALARM, _FAINT = "#1f5fa8", "#d5e3f3", "#c0392b", "#777777"
-_TRACK_COLOURS = (_INK, "#d9820b", "#2a8f5a", "#8a4fb0", "#1a9aa8", "#8c6239", "#d060a0")
+INK, BAND, ALARM, FAINT = "#1f5fa8", "#d5e3f3", "#c0392b", "#777777"
+TRACK_COLOURS = (INK, "#d9820b", "#2a8f5a", "#8a4fb0", "#1a9aa8", "#8c6239", "#d060a0")
 
 _Panels = tuple[Figure, list[Any], Callable[[Integers], Floats]]  # and where in them an instant lies
 
@@ -54,7 +54,7 @@ def range_doppler_png(snapshot: "RangeDopplerMap") -> bytes:
     axes.locator_params(nbins=5)
     axes.ticklabel_format(useOffset=False)
     figure.colorbar(image, figure.add_axes((0.86, 0.12, 0.03, 0.84)), label="SNR (dB)")
-    return _png(figure)
+    return to_png(figure)
 
 
 def _edges(centres: Floats) -> tuple[float, float]:
@@ -68,17 +68,17 @@ def sky_png(detections: Sequence[Observations], tracks: Sequence[tuple[int, Floa
     axes: Any = figure.add_axes((0.08, 0.08, 0.84, 0.84), polar=True)
     axes.set(theta_zero_location="N", theta_direction=-1, ylim=(0, 90))
     axes.set_thetagrids([0, 90, 180, 270], ["N", "E", "S", "W"])
-    axes.set_rgrids([30, 60], ["60°", "30°"], color=_FAINT)
+    axes.set_rgrids([30, 60], ["60°", "30°"], color=FAINT)
     for part in detections:
         rows = _thinned(np.ones(len(part), dtype=bool))
         zenith_deg = 90 - np.degrees(part.column(Quantity.ELEVATION)[rows])
-        axes.plot(part.column(Quantity.AZIMUTH)[rows], zenith_deg, ".", markersize=4, color=_FAINT)
+        axes.plot(part.column(Quantity.AZIMUTH)[rows], zenith_deg, ".", markersize=4, color=FAINT)
     for index, angles_rad in tracks:
         azimuth_rad, zenith_deg = angles_rad[:, 0], 90 - np.degrees(angles_rad[:, 1])
-        colour = _TRACK_COLOURS[index % len(_TRACK_COLOURS)]
+        colour = TRACK_COLOURS[index % len(TRACK_COLOURS)]
         axes.plot(azimuth_rad, np.where(zenith_deg <= 90, zenith_deg, np.nan), color=colour, linewidth=1.2)
         axes.annotate(f" {index + 1}", (azimuth_rad[-1], min(zenith_deg[-1], 90)), color=colour, weight="bold")
-    return _png(figure)
+    return to_png(figure)
 
 
 def sky_track(ephemeris: Ephemeris, parts: Sequence[Observations], network: Network) -> Floats:
@@ -101,15 +101,15 @@ def detections_png(detections: Sequence[Observations]) -> bytes:
         for part in detections:
             values = part.column(quantity) / quantity.si_per_unit
             rows = _thinned(np.isfinite(values))
-            axes.plot(place(part.tai_ns[rows]), values[rows], ".", markersize=3, color=_INK)
+            axes.plot(place(part.tai_ns[rows]), values[rows], ".", markersize=3, color=INK)
         axes.set_ylabel(f"{quantity.label}\n({unit(quantity)})")
-    return _png(figure)
+    return to_png(figure)
 
 
 def residuals_png(fit: Fit) -> bytes:
     parts = [part.observations for part in fit.fitted]
     quantities, stations = _quantities(parts), list(dict.fromkeys(part.link.receiver for part in parts))
-    colours = dict(zip(stations, cycle(_TRACK_COLOURS)))
+    colours = dict(zip(stations, cycle(TRACK_COLOURS)))
     figure, panels, place = _pass_panels(len(quantities), _instants(parts))
     for axes, quantity in zip(panels, quantities, strict=True):
         columns = [
@@ -126,17 +126,17 @@ def residuals_png(fit: Fit) -> bytes:
             used, rejected = _thinned(part.used[:, i]), _thinned(part.rejected[:, i])
             gaps = [rows[0] for rows in passes(tai_ns[used])[1:]] if _are_passes(tai_ns[used]) else []
             band = np.insert(3 * part.sigmas[used, i] / quantity.si_per_unit, gaps, np.nan)
-            axes.fill_between(np.insert(place(tai_ns[used]), gaps, np.nan), -band, band, color=_BAND, linewidth=0)
+            axes.fill_between(np.insert(place(tai_ns[used]), gaps, np.nan), -band, band, color=BAND, linewidth=0)
             axes.plot(
                 place(tai_ns[used]), values[used], ".", markersize=3, color=colours[part.observations.link.receiver]
             )
-            axes.plot(place(tai_ns[rejected]), values[rejected], "x", markersize=5, color=_ALARM)
+            axes.plot(place(tai_ns[rejected]), values[rejected], "x", markersize=5, color=ALARM)
         axes.set(ylabel=f"{quantity.label}\n({unit(quantity)})", ylim=(-limit, limit))
-    if 1 < len(stations) <= len(_TRACK_COLOURS):
+    if 1 < len(stations) <= len(TRACK_COLOURS):
         dots = [Line2D([], [], marker="o", linestyle="", color=colours[name]) for name in stations]
         labels = [printable([source(name)])[:24].replace("$", r"\$") for name in stations]
         figure.legend(dots, labels, loc="upper right", ncols=len(dots), frameon=False, borderaxespad=0, borderpad=0.1)
-    return _png(figure)
+    return to_png(figure)
 
 
 def error_png(fit: Fit, ephemeris: Ephemeris, truth: Orbit | None, dynamics: Dynamics) -> bytes:
@@ -147,15 +147,15 @@ def error_png(fit: Fit, ephemeris: Ephemeris, truth: Orbit | None, dynamics: Dyn
     rtn = rtn_axes(states)
     mapping = rtn @ partials[:, :3]
     bands_m = 3 * np.sqrt(np.einsum("nij,jk,nik->in", mapping, fit.orbit.joint_covariance, mapping).clip(0))
-    figure, panels, place = _time_panels(3, span)
+    figure, panels, place = time_panels(3, span)
     for axes, name, band_m in zip(panels, RTN_NAMES, bands_m, strict=True):
-        axes.fill_between(place(tai_ns), -band_m, band_m, color=_BAND, linewidth=0)
+        axes.fill_between(place(tai_ns), -band_m, band_m, color=BAND, linewidth=0)
         axes.set_ylabel(f"{name}\n(m)")
     if truth is not None:
         misses_m = (states - dynamics.propagate(truth, tai_ns).states(tai_ns))[:, :3]
         for axes, error_m in zip(panels, np.einsum("nij,nj->in", rtn, misses_m), strict=True):
-            axes.plot(place(tai_ns), error_m, color=_INK)
-    return _png(figure)
+            axes.plot(place(tai_ns), error_m, color=INK)
+    return to_png(figure)
 
 
 def _quantities(parts: Sequence[Observations]) -> list[Quantity]:
@@ -182,7 +182,7 @@ def _thinned(chosen: Booleans) -> Integers:
 
 def _pass_panels(count: int, tai_ns: Integers) -> _Panels:
     """Panels in which the passes lie side by side, since minutes of data would be lost among hours of none."""
-    figure, panels, place = _time_panels(count, span_of(tai_ns))
+    figure, panels, place = time_panels(count, span_of(tai_ns))
     if not _are_passes(tai_ns) or len(each_pass := passes(tai_ns)) > _MOST_PASSES:
         return figure, panels, place
     starts_ns, stops_ns = (tai_ns[[rows[end] for rows in each_pass]] for end in (0, -1))
@@ -199,7 +199,7 @@ def _pass_panels(count: int, tai_ns: Integers) -> _Panels:
         if offset_s - offsets_s[labelled[-1]] > (offsets_s[-1] + lengths_s[-1]) / _MOST_LABELS:
             labelled.append(index)
     for axes in panels:
-        axes.vlines(offsets_s[1:] - gap_s / 2, 0, 1, transform=axes.get_xaxis_transform(), color=_FAINT, linewidth=0.4)
+        axes.vlines(offsets_s[1:] - gap_s / 2, 0, 1, transform=axes.get_xaxis_transform(), color=FAINT, linewidth=0.4)
     panels[-1].set_xticks(
         offsets_s[labelled], [format_utc(ns, 0)[5:16].replace("T", " ") for ns in starts_ns[labelled]], fontsize=8
     )
@@ -207,7 +207,7 @@ def _pass_panels(count: int, tai_ns: Integers) -> _Panels:
     return figure, panels, side_by_side
 
 
-def _time_panels(count: int, span: Span) -> _Panels:
+def time_panels(count: int, span: Span) -> _Panels:
     height = 0.75 + 1.25 * count
     figure = Figure(figsize=(10, height))
     margins = {"left": 0.11, "right": 0.99, "bottom": 0.55 / height, "top": 1 - 0.2 / height, "hspace": 0.15}
@@ -221,7 +221,7 @@ def _time_panels(count: int, span: Span) -> _Panels:
     return figure, panels, lambda tai_ns: seconds_between(span[0], tai_ns) / unit_s
 
 
-def _png(figure: Figure) -> bytes:
+def to_png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()

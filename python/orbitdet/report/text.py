@@ -6,6 +6,7 @@ from ..arrays import Floats
 from ..astro import Elements, format_utc
 from ..astro.orbit import rtn_axes
 from ..estimation import Fit, Parameter
+from ..estimation.direct import DirectFit
 from ..estimation.series import source
 from ..formats.scenario import Scenario
 from ..observations import Quantity
@@ -50,7 +51,6 @@ def facts(fit: Fit, scenario: Scenario, match: Match | None) -> list[tuple[str, 
     """Labelled lines about one fit."""
     orbit, axes = fit.orbit, rtn_axes(fit.orbit.state)
     rtn_sigmas_m = np.sqrt(np.diag(axes @ np.asarray(orbit.covariance)[:3, :3] @ axes.T))
-    rms = (f"{key.label} {_figure(rms / key.si_per_unit)} {unit(key)}" for key, rms in fit.residual_rms.items())
     rows = [
         ("Epoch", format_utc(orbit.epoch_tai_ns, 6)),
         ("Position", "  ".join(f"{value:.1f}" for value in orbit.position_m) + " m (GCRF)"),
@@ -58,8 +58,7 @@ def facts(fit: Fit, scenario: Scenario, match: Match | None) -> list[tuple[str, 
         *_elements(fit, scenario),
         ("Position sigma", f"{_figure(orbit.position_sigma_m)} m ({_listed(rtn_sigmas_m)})"),
         ("Velocity sigma", f"{_figure(orbit.velocity_sigma_m_s)} m/s"),
-        ("Measurements", f"{fit.used} used, {fit.rejected} rejected"),
-        ("Residual RMS", ", ".join(rms)),
+        *_evidence(fit),
     ]
     for part in fit.residuals:
         for quantity, scale in zip(part.observations.quantities, part.noise_scale, strict=True):
@@ -74,8 +73,22 @@ def facts(fit: Fit, scenario: Scenario, match: Match | None) -> list[tuple[str, 
     if match:
         position_m, velocity_m_s = np.linalg.norm(match.error.reshape(2, 3), axis=1)
         rows.append(("True error", f"{_figure(position_m)} m, {_figure(velocity_m_s)} m/s"))
-        rows.append(("NEES", f"{match.nees:.1f} (about 6 on average, if the covariance is honest)"))
+        rows.append(("NEES", f"{match.nees:.1f} (about {match.degrees} on average, if the covariance is honest)"))
     return rows
+
+
+def _evidence(fit: Fit) -> list[tuple[str, str]]:
+    if isinstance(fit, DirectFit):
+        chance = f"{fit.false_alarm_probability:.2g}" if fit.false_alarm_probability > 1e-300 else "under 1e-300"
+        return [
+            ("Dwells", f"{fit.used}, with a mean SNR of {fit.mean_snr_db:.1f} dB each"),
+            (
+                "Target",
+                f"{'present' if fit.has_target else 'NOT FOUND'}; the chance of such a peak in noise is {chance}",
+            ),
+        ]
+    rms = (f"{key.label} {_figure(rms / key.si_per_unit)} {unit(key)}" for key, rms in fit.residual_rms.items())
+    return [("Measurements", f"{fit.used} used, {fit.rejected} rejected"), ("Residual RMS", ", ".join(rms))]
 
 
 def _solved(parameter: Parameter) -> str:

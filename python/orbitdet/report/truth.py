@@ -22,7 +22,8 @@ class Match:
     name: str
     truth: Orbit
     error: Floats
-    nees: float  # the normalised estimation error squared, whose mean is 6 for an honest covariance
+    nees: float  # the normalised estimation error squared, whose mean is `degrees` for an honest covariance
+    degrees: int
 
 
 def target_name(truths: Truths, index: int) -> str:
@@ -44,13 +45,16 @@ def match_truths(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) ->
         error = errors[row, column]
         if error[0] != _UNREACHABLE_M:
             matches[row] = Match(
-                column, target_name(truths, column), truths[column][1], error, _nees(orbits[row], error)
+                column, target_name(truths, column), truths[column][1], error, *_nees(orbits[row], error)
             )
     return matches
 
 
-def _nees(orbit: Orbit, error: Floats) -> float:
-    try:
-        return np.nan if orbit.covariance is None else float(error @ np.linalg.solve(orbit.covariance, error))
-    except np.linalg.LinAlgError:
-        return np.nan
+def _nees(orbit: Orbit, error: Floats) -> tuple[float, int]:
+    """And its degrees of freedom, of which an orbit from a narrow family has fewer than six."""
+    if orbit.covariance is None or not np.isfinite(orbit.covariance).all():
+        return np.nan, 6
+    scale = np.repeat(np.maximum([orbit.position_sigma_m, orbit.velocity_sigma_m_s], 1e-30), 3)
+    variances, axes = np.linalg.eigh(orbit.covariance / np.outer(scale, scale))
+    free = variances > 1e-14
+    return float(np.sum((error / scale @ axes)[free] ** 2 / variances[free])), int(free.sum())

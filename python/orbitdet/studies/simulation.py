@@ -1,0 +1,63 @@
+"""A scenario's whole chain in one process, without GNU Radio, as a trial needs it."""
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+
+from ..astro import Orbit, Tle
+from ..errors import NoResultError
+from ..estimation.direct import DirectEstimator, orbit_bound
+from ..formats.assembly import build_channel, build_plan
+from ..formats.scenario import Scenario
+from ..observations import Observations
+from ..radar import Dwell, MatchedFilter, PeakSearch
+from ..tracking import Tracker
+
+
+class Simulation:
+    """What does not change from seed to seed."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.channel, self.plan = scenario, build_channel(scenario), build_plan(scenario)
+
+    @cached_property
+    def direct(self) -> DirectEstimator:
+        scenario = self.scenario
+        return DirectEstimator(self.channel.radar, scenario.network, scenario.dynamics, scenario.estimator)
+
+    def truth_at(self, tai_ns: int, target: int = 0) -> Orbit:
+        return self.scenario.dynamics.orbit_at(self.channel.orbits[target], tai_ns)
+
+    def dwells(self, seed: int) -> Iterator[Dwell]:
+        channel = self.channel.reseeded(seed)
+        return (channel.simulate(self.plan.start_of(index)) for index in range(self.plan.count))
+
+    def decimated(self, seed: int) -> list[Dwell]:
+        return [self.direct.decimate(dwell) for dwell in self.dwells(seed)]
+
+    def detections(self, seed: int) -> Iterator[Observations]:
+        matched_filter, peak_search = MatchedFilter(self.channel.radar), PeakSearch(self.channel.radar)
+        for dwell in self.dwells(seed):
+            yield from peak_search.process(dwell, matched_filter.process(dwell))
+
+    def bound(self, target: int) -> Orbit:
+        if self.scenario.estimator.orbit == "any":
+            return orbit_bound(self.channel, self.plan, target)
+        return orbit_bound(self.channel, self.plan, target, family=self.direct.circles(self.plan.start_tai_ns))
+
+    def estimate(self, seed: int, initial: Orbit | Tle | None = None) -> list[Orbit]:
+        """The trustworthy orbits that the scenario's estimator finds."""
+        scenario = self.scenario
+        if scenario.estimator.method == "likelihood":
+            try:
+                fit = self.direct.fit(self.decimated(seed), initial)
+            except NoResultError:
+                return []
+            return [] if fit.problems else [fit.orbit]
+        tracker = Tracker(scenario.network, scenario.dynamics, scenario.estimator, initial)
+        for detection in self.detections(seed):
+            tracker.add(detection)
+        return [fit.orbit for fit in tracker.finish().fits if fit.trustworthy]
+
+
+# A worker sets a scenario up once, for all the trials of it that come its way.
+simulation_of = lru_cache(maxsize=2)(Simulation)

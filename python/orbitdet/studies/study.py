@@ -1,0 +1,113 @@
+"""What a study works with: trials to run, and rows and figures to fill."""
+
+import json
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ..formats.text import write_text
+from .runner import Runner
+
+STUDY_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Row:
+    """One figure. `holds` is None where there is nothing to hold it to."""
+
+    name: str
+    unit: str
+    published: float | None
+    expected: float | None
+    measured: float | None
+    holds: bool | None
+    criterion: str = ""
+
+
+@dataclass
+class Section:
+    title: str
+    text: str
+    rows: list[Row] = field(default_factory=list)
+    figures: list[tuple[Path, str]] = field(default_factory=list)  # with their captions
+
+
+class Study:
+    """Rows and figures go into the latest section."""
+
+    def __init__(self, name: str, folder: Path, runner: Runner, trials: int | None) -> None:
+        self.name, self.folder, self.seed = name, folder, runner.seed
+        self._runner, self._trials = runner, trials
+        self.sections: list[Section] = []
+
+    @property
+    def rows(self) -> list[Row]:
+        return [row for section in self.sections for row in section.rows]
+
+    def trials(self, default: int) -> int:
+        return self._trials or default
+
+    def repeat(self, label: str, trial: Callable[[int], Any], default_trials: int) -> list[Any]:
+        """The results of `trial(seed)`, as they read back from JSON. See `Runner`."""
+        return self._runner.repeat(label, trial, self.trials(default_trials))
+
+    def each(self, label: str, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+        return self._runner.each(label, jobs)
+
+    def section(self, title: str, text: str = "") -> None:
+        self.sections.append(Section(title, text))
+
+    def row(
+        self,
+        name: str,
+        unit: str,
+        measured: float,
+        *,
+        published: float | None = None,
+        expected: float | None = None,
+        tolerance: float | None = None,
+        at_least: float | None = None,
+        at_most: float | None = None,
+    ) -> None:
+        """Record a figure. `tolerance` is a share of `expected`, or without that of `published`."""
+        checks, reference = {}, published if expected is None else expected
+        if tolerance is not None and reference is not None:
+            checks[f"within {100 * tolerance:.3g}% of {reference:.6g}"] = abs(measured - reference) <= tolerance * abs(
+                reference
+            )
+        if at_least is not None:
+            checks[f"at least {at_least:.6g}"] = measured >= at_least
+        if at_most is not None:
+            checks[f"at most {at_most:.6g}"] = measured <= at_most
+        numbers = (
+            None if value is None or not math.isfinite(value) else float(value)
+            for value in (published, expected, measured)
+        )
+        published, expected, value = numbers
+        self.sections[-1].rows.append(
+            Row(name, unit, published, expected, value, all(checks.values()) if checks else None, ", ".join(checks))
+        )
+
+    @contextmanager
+    def figure(
+        self, name: str, caption: str, rows: int = 1, columns: int = 1, height_in: float = 3.6, **options: Any
+    ) -> Iterator[Any]:
+        """The axes of a figure, which is saved as `name.png` afterwards."""
+        figure = Figure(figsize=(10 if columns > 1 else 7, height_in * rows), layout="constrained")
+        yield figure.subplots(rows, columns, **options)
+        figure.savefig(self.folder / f"{name}.png", dpi=100)
+        self.sections[-1].figures.append((self.folder / f"{name}.png", caption))
+
+    def write_json(self, path: Path) -> None:
+        content = {
+            "format": STUDY_FORMAT,
+            "study": self.name,
+            "seed": self.seed,
+            "rows": [asdict(row) for row in self.rows],
+        }
+        write_text(path, json.dumps(content, indent=1) + "\n")

@@ -1,0 +1,102 @@
+"""Studies of a user's own scenario: its bound, and its errors over many seeds, as one key is varied."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..astro import Orbit, Tle
+from ..errors import InputError, NoResultError
+from ..formats.assembly import check_runnable, true_orbits
+from ..formats.initial import scenario_initial
+from ..formats.scenario import Scenario
+from ..report.truth import match_truths
+from .simulation import simulation_of
+from .study import Study
+
+_TRIALS = 20
+
+
+def sweep(
+    scenario: Scenario, key: str | None = None, values: Sequence[Any] = (), initial: Orbit | Tle | None = None
+) -> Callable[[Study], None]:
+    """The study that simulates and fits a scenario, for each value of a key such as `target.snr_db`."""
+    return partial(
+        _conduct,
+        _cases(scenario, key, values),
+        key,
+        values,
+        partial(_trial, initial=initial or scenario_initial(scenario)),
+    )
+
+
+def bound(scenario: Scenario, key: str | None = None, values: Sequence[Any] = ()) -> Callable[[Study], None]:
+    """The study that gives only the Cramér-Rao bound, which needs no trials."""
+    return partial(_conduct, _cases(scenario, key, values), key, values, None)
+
+
+def _cases(scenario: Scenario, key: str | None, values: Sequence[Any]) -> list[Scenario]:
+    if key is not None and not values:
+        raise InputError(f"there are no values to give {key}")
+    cases = [scenario] if key is None else [scenario.changed({key: value}) for value in values]
+    for case in cases:
+        if case.source.kind == "recording" or not case.target:
+            raise InputError("a study needs a simulated scenario with at least one [[target]]")
+        check_runnable(case)
+    return cases
+
+
+def _bound_m(scenario: Scenario) -> float:
+    """The RMS over the targets of the bound on the position at the last dwell."""
+    simulation = simulation_of(scenario)
+    try:
+        return float(
+            np.sqrt(np.mean([simulation.bound(target).position_sigma_m ** 2 for target in range(len(scenario.target))]))
+        )
+    except NoResultError:
+        return np.nan
+
+
+def _trial(scenario: Scenario, seed: int, initial: Orbit | Tle | None) -> list[tuple[float, float, float]]:
+    """The position error, the position sigma and the NEES of each target that gets a trustworthy orbit."""
+    orbits = simulation_of(scenario).estimate(seed, initial)
+    matches = match_truths(orbits, true_orbits(scenario), scenario.dynamics)
+    return [
+        (float(np.linalg.norm(match.error[:3])), orbit.position_sigma_m, match.nees)
+        for orbit, match in zip(orbits, matches, strict=True)
+        if match
+    ]
+
+
+def _conduct(
+    cases: list[Scenario], key: str | None, values: Sequence[Any], trial: Callable[..., Any] | None, study: Study
+) -> None:
+    text = "The bound is on the position at the last dwell, without any prior."
+    study.section(
+        f"Varying {key}" if key else "The scenario",
+        text if trial is None else f"{study.trials(_TRIALS)} trials each. {text}",
+    )
+    labels = [f"{key} = {value}: " for value in values] if key else [""]
+    curves = {"Cramér-Rao bound": study.each("bounds", [partial(_bound_m, case) for case in cases])}
+    for case, label, bound_m in zip(cases, labels, curves["Cramér-Rao bound"], strict=True):
+        study.row(f"{label}position bound", "m", bound_m)
+        if trial is None:
+            continue
+        found = np.array(
+            [fit for fits in study.repeat(f"{label}trials", partial(trial, case), _TRIALS) for fit in fits]
+        )
+        study.row(f"{label}orbits found", "%", 100 * len(found) / (study.trials(_TRIALS) * len(case.target)))
+        found = found if len(found) else np.full((1, 3), np.nan)
+        for name, column in (("position RMSE", found[:, 0]), ("reported position sigma", found[:, 1])):
+            curves.setdefault(name, []).append(np.sqrt(np.mean(column**2)))
+            study.row(f"{label}{name}", "m", curves[name][-1])
+        study.row(f"{label}mean NEES", "", found[:, 2].mean())
+    if key is not None:
+        is_numeric = all(type(value) in (int, float) for value in values)
+        places = values if is_numeric else [f"{value!s:.24}".replace("$", "") for value in values]
+        with study.figure("sweep", f"The position error against {key}.") as axes:
+            for (name, curve), style in zip(curves.items(), (".-", "o", "x"), strict=False):
+                axes.semilogy(places, curve, style, label=name)
+            axes.set(xlabel=key.replace("$", ""), ylabel="m")
+            axes.legend()
