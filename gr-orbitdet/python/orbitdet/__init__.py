@@ -3,6 +3,7 @@
 from ._outcome import report_failures
 from ._settings import channels, sample_rate_hz
 from .detection_sink import detection_sink
+from .dwell_decimator import dwell_decimator
 from .echo_channel import echo_channel
 from .matched_filter import matched_filter
 from .peak_search import peak_search
@@ -13,6 +14,7 @@ from .waveform_source import waveform_source
 __all__ = [
     "channels",
     "detection_sink",
+    "dwell_decimator",
     "echo_channel",
     "matched_filter",
     "peak_search",

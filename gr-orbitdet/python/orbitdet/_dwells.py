@@ -3,14 +3,8 @@
 import numpy as np
 
 from orbitdet.arrays import Samples
-from orbitdet.astro.time import SECOND_NS
 from orbitdet.errors import InputError
-from orbitdet.radar.dwells import duration_ns
-
-
-def is_gap(predicted_tai_ns: int, tai_ns: int, sample_rate_hz: float) -> bool:
-    """A radio also tags a sample when it retunes, and a recording when it starts a new capture."""
-    return abs(tai_ns - predicted_tai_ns) > 0.5 * SECOND_NS / sample_rate_hz
+from orbitdet.radar.dwells import duration_ns, is_gap
 
 
 class DwellAssembler:

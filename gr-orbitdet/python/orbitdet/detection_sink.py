@@ -5,7 +5,7 @@ import threading
 import numpy as np
 
 from orbitdet.errors import InputError, OrbitdetError, warn
-from orbitdet.formats.records import MAX_RECORD_BYTES, decode_record
+from orbitdet.formats.records import MAX_RECORD_BYTES, NUMBERED_TYPES, decode_record
 from orbitdet.stream import DEFAULT_ENDPOINT, Sender
 
 from ._block import Block
@@ -31,7 +31,7 @@ class detection_sink(Block):
         self.consume(0, len(items))
         for line in lines:
             record = decode_record(line)
-            if record["type"] == "detection":
+            if record["type"] in NUMBERED_TYPES:
                 self._sender.send(record)
             else:
                 self._sender.notify(record)

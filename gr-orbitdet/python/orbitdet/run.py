@@ -22,7 +22,7 @@ from orbitdet.errors import InputError, OrbitdetError
 from orbitdet.formats.scenario import load_scenario
 from orbitdet.stream import DEFAULT_ENDPOINT
 
-from . import detection_sink, echo_channel, matched_filter, peak_search, sigmf_source, waveform_source
+from . import detection_sink, dwell_decimator, echo_channel, matched_filter, peak_search, sigmf_source, waveform_source
 from ._grc import Program, compile_flowgraph, has_display
 from ._outcome import Outcome, as_failure, exit_now, report_failures
 
@@ -77,8 +77,10 @@ def _run_standard_chain(name: str, endpoint: str, outcome: Outcome) -> None:
     scenario = load_scenario(name)
     is_replay = scenario.source.kind == "recording"
     sources = [sigmf_source(scenario)] if is_replay else [waveform_source(scenario), echo_channel(scenario)]
+    is_direct = scenario.estimator.method == "likelihood"
+    receivers = [dwell_decimator(scenario)] if is_direct else [matched_filter(scenario), peak_search(scenario)]
     # GNU Radio does not keep Python blocks alive; this list does.
-    chain = [*sources, matched_filter(scenario), peak_search(scenario), detection_sink(endpoint)]
+    chain = [*sources, *receivers, detection_sink(endpoint)]
     top = gr.top_block("orbitdet", catch_exceptions=False)
     top.connect(*chain)
     top.start()

@@ -15,6 +15,7 @@ from .objects import one_object
 from .oem import parse_oem
 from .opm import parse_opm
 from .result import read_result
+from .scenario import Scenario
 from .text import read_text
 
 _MAX_RADIUS_M = 2e9  # beyond the Earth's hold
@@ -82,3 +83,12 @@ def _one_tle(tles: list[Tle], norad_id: int | None, near_tai_ns: int | None, pat
         which = "latest" if near_tai_ns is None else "nearest in time"
         warn(f"holds {len(tles)} TLEs of object {numbers[0]}; the {which} is used", path)
     return tles[_nearest([tle.epoch_tai_ns for tle in tles], near_tai_ns)]
+
+
+def scenario_initial(scenario: Scenario) -> Orbit | Tle | None:
+    """The orbit in the file that `estimator.initial` names."""
+    return (
+        None
+        if scenario.estimator.initial is None
+        else read_initial(scenario.estimator.initial, None, scenario.source.start)
+    )

@@ -16,6 +16,7 @@ from ..radar import RangeDopplerMap
 
 RECORD_FORMAT = 1
 MAX_RECORD_BYTES = 1 << 20
+NUMBERED_TYPES = "detection", "samples"  # those that carry `seq`, and are journalled
 _ROUNDING = 1e-9  # of a correlation, allowed when checking a covariance
 _MAP_SIDE = 512  # cells; keeps any map well under the size limit of a record
 _MAP_FLOOR_DB = -10.0
@@ -87,21 +88,21 @@ def observations_from_record(record: Record) -> Observations:
     if not quantities:
         raise InputError("a detection holds no measurement")
     units = np.array([quantity.si_per_unit for quantity in quantities])
-    values = np.array([_number(record, quantity.key) for quantity in quantities]) * units
-    station = transmitter = _text(record, "station")
+    values = np.array([number_field(record, quantity.key) for quantity in quantities]) * units
+    station = transmitter = text_field(record, "station")
     if record.get("transmitter") is not None:
-        transmitter = _text(record, "transmitter")
+        transmitter = text_field(record, "transmitter")
     is_downlink = Quantity.FREQUENCY in quantities and transmitter == station
-    carrier_hz = None if record.get("carrier_hz") is None else _number(record, "carrier_hz")
+    carrier_hz = None if record.get("carrier_hz") is None else number_field(record, "carrier_hz")
     if carrier_hz is not None and carrier_hz <= 0:
         raise InputError("carrier_hz of a detection must be positive")
     return Observations(
         Link(station, None if is_downlink else transmitter, carrier_hz=carrier_hz),
         quantities,
-        np.array([parse_time(_text(record, "time"))]),
+        np.array([parse_time(text_field(record, "time"))]),
         values[None],
         None if record.get("covariance") is None else _covariance(record["covariance"], units)[None],
-        None if record.get("snr_db") is None else np.array([_number(record, "snr_db")]),
+        None if record.get("snr_db") is None else np.array([number_field(record, "snr_db")]),
     )
 
 
@@ -136,24 +137,31 @@ def map_from_record(record: Record) -> RangeDopplerMap:
     if not all(axis.ndim == 1 and axis.size and np.isfinite(axis).all() for axis in (range_m, range_rate_m_s)):
         raise InputError("the axes of a map must be lists of finite numbers")
     return RangeDopplerMap(
-        tai_ns=parse_time(_text(record, "time")),
+        tai_ns=parse_time(text_field(record, "time")),
         range_m=range_m,
         range_rate_m_s=range_rate_m_s,
-        snr_db=_number(record, "floor_db") + _number(record, "step_db") * levels,
+        snr_db=number_field(record, "floor_db") + number_field(record, "step_db") * levels,
     )
 
 
-def _text(record: Record, key: str) -> str:
+def text_field(record: Record, key: str) -> str:
     if not isinstance(record.get(key), str):
         raise InputError(f"a {record.get('type', 'record')} needs {key}, as text")
     return record[key]
 
 
-def _number(record: Record, key: str) -> float:
+def number_field(record: Record, key: str) -> float:
     value = record.get(key)
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
         raise InputError(f"{key} of a {record.get('type', 'record')} must be a finite number")
     return float(value)
+
+
+def count_field(record: Record, key: str) -> int | None:
+    value = record.get(key)
+    if value is not None and (type(value) is not int or not 0 <= value < 2**53):
+        raise InputError(f"{key} of a record must be a whole number, 0 or more")
+    return value
 
 
 def _covariance(rows: Any, units: Floats) -> Floats:

@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..astro import Orbit, format_utc, parse_time
 from ..errors import InputError, warn
 from ..estimation import Fit, Parameter
+from ..estimation.direct import DirectFit
 from ..tracking import Solution
 from .text import read_text, write_text
 
@@ -47,6 +48,12 @@ def _entry(fit: Fit) -> dict[str, Any]:
         entry[type(table).__name__.lower()] = table.model_dump(mode="json", exclude_none=True)
     if carriers_hz := [parameter.value for parameter in fit.parameters if parameter.key == "carrier_hz"]:
         entry["carrier_hz"] = carriers_hz[0]
+    if isinstance(fit, DirectFit):
+        entry["target"] = {
+            "present": fit.has_target,
+            "false_alarm_probability": fit.false_alarm_probability,
+            "snr_db": fit.mean_snr_db,
+        }
     if fit.prior is not None:
         entry["prior"] = {**_orbit_fields(fit.prior), "description": fit.prior_description}
     return {**entry, "rejections": list(_rejections(fit))}

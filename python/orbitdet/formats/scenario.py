@@ -118,6 +118,19 @@ def _parse_override(override: str) -> tuple[str, Any]:
         return key, text
 
 
+def parse_values(text: str) -> tuple[str, list[Any]]:
+    """The key and the values of `table.key=a,b,c`, as given to `--sweep`."""
+    key, equals, listed = (part.strip() for part in text.partition("="))
+    if not equals or "." not in key or not listed:
+        raise InputError(f"--sweep takes table.key=first,second,... and not {text!r}")
+    try:
+        values = tomllib.loads(f"values = [{listed}]")["values"]
+    except tomllib.TOMLDecodeError:
+        values = [value.strip() for value in listed.split(",")]
+    # One list in brackets is the values themselves, written as in a scenario.
+    return key, values[0] if len(values) == 1 and isinstance(values[0], list) else values
+
+
 def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
     *route, last = key.split(".")
     chosen: list[Any] = [tables]

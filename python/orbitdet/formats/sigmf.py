@@ -36,6 +36,10 @@ class Capture:
     carrier_hz: float | None = None
 
 
+def is_recording(path: Path) -> bool:
+    return path.suffix.startswith(".sigmf") or Path(f"{path}{_META}").exists()
+
+
 class Recording:
     """A SigMF recording, named by either of its two files or by their base name.
 

@@ -11,11 +11,12 @@ from ..astro import Orbit, Tle
 from ..astro.time import to_ns
 from ..errors import NoResultError
 from ..estimation import fit_orbit
-from ..formats import read_initial
+from ..formats import Tracking, read_initial
 from ..formats.residuals import write_residuals
 from ..formats.scenario import Scenario
 from ..observations import Observations
 from ..tracking import Solution, Tracker
+from .direct import read_dwells
 from .folder import RESULTS, claim_folder, protect_inputs
 from .measurements import load_measurements
 from .orbit_files import Identity, fit_tles, write_ephemerides, write_tles
@@ -34,14 +35,19 @@ def fit(
     scenario_path: Path | None = None,
 ) -> Outcome:
     """Fit tracking files. `initial` is a file with a first orbit, from which `norad_id` picks one object."""
+    initial = initial or scenario.estimator.initial
     inputs = [Path(path) for path in (*paths, initial) if path is not None]
     protect_inputs(folder, RESULTS, inputs)
-    tracking, scenario = load_measurements(paths, scenario, object_name)
-    observations = tracking.observations
-    middle_ns = int(np.median(np.concatenate([part.tai_ns for part in observations])))
+    direct = read_dwells(paths, scenario) if scenario.estimator.method == "likelihood" else None
+    if direct is None:
+        tracking, scenario = load_measurements(paths, scenario, object_name)
+        instants_ns = np.concatenate([part.tai_ns for part in tracking.observations])
+    else:
+        tracking, instants_ns = Tracking([]), np.array([dwell.start_tai_ns for dwell in direct.dwells] or [0])
+    observations, middle_ns = tracking.observations, int(np.median(instants_ns))
     first = None if initial is None else read_initial(initial, norad_id, middle_ns)
     with threadpool_limits(1):
-        solution = _solve(observations, scenario, first, epoch_tai_ns)
+        solution = direct.solve(first, epoch_tai_ns) if direct else _solve(observations, scenario, first, epoch_tai_ns)
     identities = Identity.of(tracking, first, len(solution.fits))
     tles, notes = fit_tles(solution, identities)
     solution = replace(solution, notes=(*solution.notes, *notes))
@@ -49,7 +55,7 @@ def fit(
     with claim_folder(folder, scenario, scenario_path, RESULTS, inputs):
         write_tles(folder, solution, tles)
         write_ephemerides(folder, solution, identities)
-        if solution.fits:
+        if solution.fits and observations:
             write_residuals(folder / "residuals.csv", solution.fits)
         text = write_findings(folder, scenario, solution, observations, identities, truths, tles=tles)
     return Outcome(solution, text, NoResultError("; ".join(solution.problems)) if solution.problems else None)

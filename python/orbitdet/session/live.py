@@ -13,13 +13,16 @@ from threadpoolctl import threadpool_limits
 
 from ..astro import Orbit, Tle
 from ..errors import InputError, NoResultError, OrbitdetError, warn
-from ..formats.assembly import check_runnable
+from ..formats.assembly import build_plan, check_runnable
+from ..formats.initial import scenario_initial
+from ..formats.records import Record
 from ..formats.scenario import Scenario
 from ..observations import Observations
 from ..stream import DEFAULT_ENDPOINT, Journal, Listener
 from ..stream.endpoints import ANY_LOOPBACK_PORT
 from ..stream.listener import count_cause
 from ..tracking import Solution, Tracker
+from .direct import DirectSession
 from .flowgraph import FlowgraphProcess, gnuradio_command
 from .folder import JOURNAL, claim_folder, write_scenario_copy
 from .measurements import with_typical_sigmas
@@ -95,6 +98,8 @@ def run(
     `on_line` is given what the flowgraph prints. Setting `stop` ends the run early, with what was received.
     """
     check_runnable(scenario)
+    if scenario.estimator.method == "likelihood" and scenario.source.kind == "simulation":
+        DirectSession(scenario).check_room(build_plan(scenario).count)
     command = gnuradio_command("run")
     if flowgraph is not None:
         if not flowgraph.is_file():
@@ -156,6 +161,7 @@ class _Session:
 
     def __post_init__(self) -> None:
         self._tracker: Tracker | None = None
+        self._direct = DirectSession(self.scenario) if self.scenario.estimator.method == "likelihood" else None
         self._detections: list[Observations] = []
         self._unusable: Counter[str] = Counter()  # sound records that the scenario cannot explain, by cause
 
@@ -181,11 +187,14 @@ class _Session:
         faults = [f"{count} detection(s) were saved but not used: {cause}" for cause, count in self._unusable.items()]
         for fault in (*self.listener.faults(), *faults):
             warn(fault)
-        if failure is None and self._unusable and not self._detections:
+        has_input = bool(self._detections or (self._direct and self._direct.dwells))
+        if failure is None and self._unusable and not has_input:
             failure = InputError(f"no detection could be used: {self._unusable.most_common(1)[0][0]}")
         solution = self._tracker.finish(epoch_tai_ns) if self._tracker else Solution((), ("nothing was detected",))
+        if self._direct is not None:
+            solution = self._direct.solve(self.initial, epoch_tai_ns)
         if failure is not None:
-            solution = replace(solution, problems=(str(failure), *(solution.problems if self._detections else ())))
+            solution = replace(solution, problems=(str(failure), *(solution.problems if has_input else ())))
         elif solution.problems:
             failure = NoResultError("; ".join(solution.problems))
         folder = self.journal.path.parent
@@ -193,16 +202,28 @@ class _Session:
         write_scenario_copy(self.scenario_copy, with_typical_sigmas(self.scenario, self._detections))
         return Outcome(solution, text, failure)
 
-    def _add(self, detection: Observations) -> None:
+    def _add(self, item: Observations | Record) -> None:
         try:
-            if self._tracker is None:
-                scenario = self.scenario
-                self._tracker = Tracker(scenario.network, scenario.dynamics, scenario.estimator, self.initial)
-            self._tracker.add(detection)
+            if isinstance(item, Observations):
+                self._add_detection(item)
+            elif self._direct is None:
+                raise InputError('the flowgraph sends samples, which need estimator.method = "likelihood"')
+            else:
+                self._direct.add(item)
         except InputError as error:
             count_cause(self._unusable, error)
-        else:
-            self._detections.append(detection)
+
+    def _add_detection(self, detection: Observations) -> None:
+        if self._direct is not None:
+            raise InputError(
+                'the flowgraph sends detections, but estimator.method = "likelihood" needs a Dwell Decimator'
+            )
+        if self._tracker is None:
+            self._tracker = Tracker(
+                self.scenario.network, self.scenario.dynamics, self.scenario.estimator, self.initial
+            )
+        self._tracker.add(detection)
+        self._detections.append(detection)
 
     def _status(self, is_fitting: bool) -> Status:
         streams = self.listener.streams
@@ -225,6 +246,7 @@ def _open(
     endpoint: str,
     insecure: bool = False,
 ) -> Iterator[_Session]:
+    initial = initial or scenario_initial(scenario)
     # Binding comes first, so that a bad endpoint leaves the folder untouched.
     with (
         Listener(endpoint, insecure) as listener,

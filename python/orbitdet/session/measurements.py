@@ -6,13 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
+from ..errors import InputError
 from ..formats import Tracking, read_tracking
 from ..formats.scenario import Scenario
+from ..formats.sigmf import is_recording
 from ..observations import FIXES, Observations, merge
 
 
 def load_measurements(paths: Sequence[Path], scenario: Scenario, object_name: str | None) -> tuple[Tracking, Scenario]:
     """The scenario gains the stations of a `sites.txt`, and data that state no carrier gain the scenario's."""
+    for path in filter(is_recording, map(Path, paths)):
+        raise InputError(
+            "holds samples: fit them with --method likelihood, or find echoes in them with `orbitdet run`", path
+        )
     tracking = read_tracking(paths, scenario, object_name)
     observations = merge(
         part

@@ -55,7 +55,8 @@ def _file_name(index: int, kind: str) -> str:
 def _arc_tai_ns(fit: Fit) -> list[int]:
     """The epoch, and the first and last instants that were used of each link."""
     used = (part.observations.tai_ns[part.used.any(axis=1)] for part in fit.residuals)
-    return [fit.orbit.epoch_tai_ns, *(int(tai_ns[end]) for tai_ns in used if len(tai_ns) for end in (0, -1))]
+    ends_ns = [int(tai_ns[end]) for tai_ns in used if len(tai_ns) for end in (0, -1)]
+    return [fit.orbit.epoch_tai_ns, *(ends_ns if fit.residuals else fit.span_tai_ns)]
 
 
 def _doubts(fit: Fit) -> list[str]:

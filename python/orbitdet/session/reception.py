@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Self
 
+from ..formats.records import Record
 from ..observations import Observations
 from ..stream import Journal, Listener
 
@@ -18,7 +19,7 @@ class Reception:
 
     def __init__(self, listener: Listener, journal: Journal, is_over: Callable[[], bool]) -> None:
         self._listener, self._journal, self._is_over = listener, journal, is_over
-        self._batches: queue.SimpleQueue[list[Observations] | Exception | None] = queue.SimpleQueue()
+        self._batches: queue.SimpleQueue[list[Observations | Record] | Exception | None] = queue.SimpleQueue()
         self._abandoned = False
         self._thread = threading.Thread(target=self._receive, name="orbitdet reception", daemon=True)
 
@@ -30,7 +31,7 @@ class Reception:
         self._abandoned = True
         self._thread.join()
 
-    def __iter__(self) -> Iterator[list[Observations]]:
+    def __iter__(self) -> Iterator[list[Observations | Record]]:
         """Detections in order of arrival, already saved. In a lull the batches are empty."""
         while (batch := self._batches.get()) is not None:
             if isinstance(batch, Exception):

@@ -7,9 +7,12 @@ from typing import Self
 import zmq
 
 from ..errors import InputError
+from ..formats.dwell_records import samples_in
 from ..formats.records import (
     MAX_RECORD_BYTES,
+    NUMBERED_TYPES,
     Record,
+    count_field,
     decode_record,
     encode_record,
     map_from_record,
@@ -64,8 +67,8 @@ class Listener:
     def streams(self) -> list[Ledger]:
         return list(self._ledgers.values())
 
-    def receive(self, journal: Journal, timeout_s: float) -> list[Observations] | None:
-        """The new detections among the messages that are waiting, or None if no message comes in time."""
+    def receive(self, journal: Journal, timeout_s: float) -> list[Observations | Record] | None:
+        """The new detections and `samples` records that are waiting, or None if no message comes in time."""
         if not self._socket.poll(1000 * timeout_s):
             return None
         detections, lines, heard = [], [], {}
@@ -78,12 +81,12 @@ class Listener:
                 record = decode_record(b"".join(frames))
                 ledger = self._ledger_of(record, connection)
                 heard[ledger.name] = ledger
-                if record["type"] != "detection":
+                if record["type"] not in NUMBERED_TYPES:
                     self._note(record, ledger)
-                elif (seq := _count(record, "seq")) is not None and not ledger.enter(seq):
+                elif (seq := count_field(record, "seq")) is not None and not ledger.enter(seq):
                     self.repeated += 1
                 else:
-                    detection, line = observations_from_record(record), encode_record(record)
+                    detection, line = _content_of(record), encode_record(record)
                     detections.append(detection)
                     lines.append(line)
             except InputError as error:
@@ -122,10 +125,10 @@ class Listener:
             if self.strongest_map is None or new.snr_db.max() > self.strongest_map.snr_db.max():
                 self.strongest_map = new
         elif record["type"] == "progress":
-            ledger.dwells, ledger.total_dwells = _count(record, "dwells") or 0, _count(record, "total")
+            ledger.dwells, ledger.total_dwells = count_field(record, "dwells") or 0, count_field(record, "total")
         elif record["type"] == "end":
-            ledger.expect(_count(record, "sent") or 0)
-            ledger.dwells = _count(record, "dwells") or ledger.dwells
+            ledger.expect(count_field(record, "sent") or 0)
+            ledger.dwells = count_field(record, "dwells") or ledger.dwells
             ledger.error = None if record.get("error") is None else str(record["error"])
             ledger.ended = True
             # A plain client that replays a journal sends stream ids that its own end record lacks.
@@ -141,8 +144,9 @@ def count_cause(counts: Counter[str], error: InputError) -> None:
     counts[cause if cause in counts or len(counts) < _MAX_CAUSES else "other causes"] += 1
 
 
-def _count(record: Record, key: str) -> int | None:
-    value = record.get(key)
-    if value is not None and (type(value) is not int or not 0 <= value < 2**53):
-        raise InputError(f"{key} of a record must be a whole number, 0 or more")
-    return value
+def _content_of(record: Record) -> Observations | Record:
+    """Samples stay in their record, since only the scenario says how the parts of a dwell fit together."""
+    if record["type"] == "detection":
+        return observations_from_record(record)
+    samples_in(record)
+    return record
