@@ -7,12 +7,14 @@ from typing import Annotated
 from typer import Argument, Option
 
 from . import options
-from .terminal import conclude, progress, say, stop_on_signal
+from .terminal import conclude, progress, say, stop_on_signal, with_view
 
 
 def run(
     scenario: options.ScenarioName,
     flowgraph: Annotated[Path | None, Option(metavar="FILE.grc", help="Run your own flowgraph.")] = None,
+    record: Annotated[Path | None, Option(metavar="FILE", help="Save the received samples as SigMF.")] = None,
+    view: options.View = False,
     out: options.Out = None,
     overrides: options.Overrides = None,
     seed: options.Seed = None,
@@ -25,17 +27,21 @@ def run(
     with stop_on_signal() as stop, progress() as show:
         from .. import session
 
-        outcome = session.run(
-            options.scenario_from(scenario, overrides, seed),
-            folder,
-            flowgraph,
-            initial=options.initial_from(initial, norad_id),
-            epoch_tai_ns=options.epoch_from(epoch),
-            scenario_path=Path(scenario).expanduser(),
-            stop=stop,
-            on_line=say,
-            on_status=show,
-        )
+        settings = options.scenario_from(scenario, overrides, seed)
+        if record is not None:
+            settings = settings.changed({"recording.path": str(record.expanduser().absolute())})
+        with with_view(show, settings, view) as on_status:
+            outcome = session.run(
+                settings,
+                folder,
+                flowgraph,
+                initial=options.initial_from(initial, norad_id),
+                epoch_tai_ns=options.epoch_from(epoch),
+                scenario_path=Path(scenario).expanduser(),
+                stop=stop,
+                on_line=say,
+                on_status=on_status,
+            )
     conclude(outcome.summary if outcome.solution.fits else "", folder, outcome.error)
 
 
@@ -49,6 +55,7 @@ def listen(
     insecure: Annotated[
         bool, Option("--insecure", help="Allow an endpoint that other hosts can reach, with no authentication.")
     ] = False,
+    view: options.View = False,
     out: options.Out = None,
     overrides: options.Overrides = None,
     seed: options.Seed = None,
@@ -65,19 +72,21 @@ def listen(
         from .. import session
         from ..stream import DEFAULT_ENDPOINT
 
-        outcome = session.listen(
-            options.scenario_from(scenario, overrides, seed),
-            folder,
-            DEFAULT_ENDPOINT if endpoint is None else endpoint,
-            senders=senders,
-            insecure=insecure,
-            initial=options.initial_from(initial, norad_id),
-            epoch_tai_ns=options.epoch_from(epoch),
-            scenario_path=Path(scenario).expanduser(),
-            stop=stop,
-            on_bound=lambda bound: print(f"Listening on {bound}", flush=True),
-            on_status=show,
-        )
+        settings = options.scenario_from(scenario, overrides, seed)
+        with with_view(show, settings, view) as on_status:
+            outcome = session.listen(
+                settings,
+                folder,
+                DEFAULT_ENDPOINT if endpoint is None else endpoint,
+                senders=senders,
+                insecure=insecure,
+                initial=options.initial_from(initial, norad_id),
+                epoch_tai_ns=options.epoch_from(epoch),
+                scenario_path=Path(scenario).expanduser(),
+                stop=stop,
+                on_bound=lambda bound: print(f"Listening on {bound}", flush=True),
+                on_status=on_status,
+            )
     conclude(outcome.summary if outcome.solution.fits else "", folder, outcome.error)
 
 

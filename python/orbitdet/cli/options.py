@@ -23,6 +23,7 @@ Overrides = Annotated[
     list[str] | None, Option("--set", metavar="TABLE.KEY=VALUE", help="Change a key of the scenario. Repeatable.")
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed of the simulation: source.seed.")]
+View = Annotated[bool, Option("--view", help="Watch the estimator in a window.")]
 Initial = Annotated[Path | None, Option(metavar="FILE", help="A first orbit: an OPM, OEM, OMM, TLE or result.json.")]
 NoradId = Annotated[str | None, Option(metavar="N", help="Which object, where the orbit's file holds several.")]
 Epoch = Annotated[

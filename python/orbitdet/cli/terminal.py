@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from ..errors import OrbitdetError, OrbitdetWarning
 
 if TYPE_CHECKING:
+    from ..formats.scenario import Scenario
     from ..session import Status
 
 _PLAIN_INTERVAL_S = 10.0
@@ -58,6 +59,24 @@ def describe(status: "Status") -> str:
 def progress() -> Iterator[Callable[["Status"], None]]:
     with _bar() as show:
         yield lambda status: show(describe(status), status.dwells, status.total_dwells, status.is_fitting)
+
+
+@contextmanager
+def with_view(
+    show: Callable[["Status"], None], scenario: "Scenario", view: bool
+) -> Iterator[Callable[["Status"], None]]:
+    """`show`, joined by the live view if that is wanted."""
+    if not view:
+        yield show
+        return
+    from ..report.live import LiveView
+
+    def show_both(status: "Status") -> None:
+        show(status)
+        window.show(status)
+
+    with LiveView(scenario) as window:
+        yield show_both
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -42,6 +42,7 @@ class Status:
     detections: int
     orbits: list[Orbit]
     is_fitting: bool  # the stream is over, and the final fit has begun
+    recent: list[Observations] = field(default_factory=list)  # the detections since the last status
 
 
 def _ignore(_: object) -> None:
@@ -163,6 +164,7 @@ class _Session:
         self._tracker: Tracker | None = None
         self._direct = DirectSession(self.scenario) if self.scenario.estimator.method == "likelihood" else None
         self._detections: list[Observations] = []
+        self._shown = 0
         self._unusable: Counter[str] = Counter()  # sound records that the scenario cannot explain, by cause
 
     def follow(self, is_over: Callable[[], bool], on_status: Callable[[Status], None]) -> None:
@@ -228,12 +230,14 @@ class _Session:
     def _status(self, is_fitting: bool) -> Status:
         streams = self.listener.streams
         totals = [stream.total_dwells or 0 for stream in streams]
+        recent, self._shown = self._detections[self._shown :], len(self._detections)
         return Status(
             dwells=sum(stream.dwells for stream in streams),
             total_dwells=sum(totals) if totals and all(totals) else None,
             detections=self.listener.detections,
             orbits=self._tracker.orbits if self._tracker else [],
             is_fitting=is_fitting,
+            recent=recent,
         )
 
 
