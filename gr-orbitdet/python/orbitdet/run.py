@@ -13,18 +13,32 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NoReturn
 
 import gnuradio.gr as gr
 
 from orbitdet.errors import InputError, OrbitdetError
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.formats.scenario import Scenario, load_scenario
 from orbitdet.stream import DEFAULT_ENDPOINT
 
-from . import detection_sink, dwell_decimator, echo_channel, matched_filter, peak_search, sigmf_source, waveform_source
+from . import (
+    beacon_source,
+    conditioner,
+    detection_sink,
+    doppler_tracker,
+    dwell_decimator,
+    echo_channel,
+    matched_filter,
+    peak_search,
+    sigmf_sink,
+    sigmf_source,
+    waveform_source,
+)
 from ._grc import Program, compile_flowgraph, has_display
 from ._outcome import Outcome, as_failure, exit_now, report_failures
+from ._radio import Radio
 
 _POLL_S = 0.02
 # How long the blocks get to deliver what they hold, after a failure or after the stream's end.
@@ -75,16 +89,37 @@ def _watch_signals(outcome: Outcome) -> None:
 
 def _run_standard_chain(name: str, endpoint: str, outcome: Outcome) -> None:
     scenario = load_scenario(name)
-    is_replay = scenario.source.kind == "recording"
-    sources = [sigmf_source(scenario)] if is_replay else [waveform_source(scenario), echo_channel(scenario)]
-    is_direct = scenario.estimator.method == "likelihood"
-    receivers = [dwell_decimator(scenario)] if is_direct else [matched_filter(scenario), peak_search(scenario)]
-    # GNU Radio does not keep Python blocks alive; this list does.
-    chain = [*sources, *receivers, detection_sink(endpoint)]
     top = gr.top_block("orbitdet", catch_exceptions=False)
-    top.connect(*chain)
-    top.start()
-    _supervise(top, outcome)
+    with ExitStack() as stack:
+        radio = stack.enter_context(Radio(scenario)) if scenario.source.is_radio else None
+        # GNU Radio does not keep Python blocks alive; these lists do.
+        sources = [radio.receive(top)] if radio else _sources(scenario)
+        recorders = [sigmf_sink(scenario)] if scenario.recording.path is not None else []
+        chain = [*sources, *_receivers(scenario), detection_sink(endpoint)]
+        top.connect(*chain)
+        for recorder in recorders:
+            top.connect(sources[-1], recorder)
+        if radio and radio.transmits:
+            radio.transmit(top)
+        top.start()
+        _supervise(top, outcome)
+
+
+def _sources(scenario: Scenario) -> list[Any]:
+    if scenario.source.kind == "recording":
+        return [sigmf_source(scenario)]
+    if scenario.beacon.is_enabled:
+        return [beacon_source(scenario)]
+    return [waveform_source(scenario), echo_channel(scenario)]
+
+
+def _receivers(scenario: Scenario) -> list[Any]:
+    conditioners = [conditioner(scenario)] if conditioner.is_needed(scenario) else []
+    if scenario.beacon.is_enabled:
+        return [*conditioners, doppler_tracker(scenario)]
+    if scenario.estimator.method == "likelihood":
+        return [*conditioners, dwell_decimator(scenario)]
+    return [*conditioners, matched_filter(scenario), peak_search(scenario)]
 
 
 def _run_flowgraph(path: Path, scenario: str, endpoint: str, outcome: Outcome) -> None:

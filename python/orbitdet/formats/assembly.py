@@ -114,7 +114,12 @@ def build_channel(scenario: Scenario) -> EchoChannel:
 
 def check_runnable(scenario: Scenario) -> None:
     """Raise `InputError` now for whatever would stop the flowgraph from being built."""
-    if scenario.source.kind == "simulation":
+    if scenario.beacon.is_enabled:
+        # Imported here because it builds on this module.
+        from .beacon_assembly import check_beacon
+
+        check_beacon(scenario)
+    elif scenario.source.is_simulated:
         build_channel(scenario)
     else:
         build_radar(scenario)
@@ -122,7 +127,7 @@ def check_runnable(scenario: Scenario) -> None:
 
 def true_orbits(scenario: Scenario) -> list[tuple[str, Orbit]]:
     """The name and orbit of each simulated target, for the report alone."""
-    if scenario.source.kind != "simulation" or scenario.source.start is None:
+    if not scenario.source.is_simulated or scenario.source.start is None:
         return []
     return [
         (target.name or f"target {number}", target.orbit(scenario.earth, scenario.source.start))

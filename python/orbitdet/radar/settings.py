@@ -58,13 +58,22 @@ class SourceSettings(Settings):
 
     table = "source"
 
-    kind: Literal["simulation", "recording"] = "simulation"
+    kind: Literal["simulation", "recording", "uhd", "soapy", "zeromq", "virtual"] = "simulation"
     path: FilePath | None = None
     start: Instant | None = None
     duration_s: Annotated[Number, Field(gt=0, le=366 * 86_400)] | None = None
     dwell_interval_s: Annotated[Number, Field(gt=0, le=366 * 86_400)] | None = None
     noise: bool = True
     seed: Seed = 1
+
+    @property
+    def is_radio(self) -> bool:
+        return self.kind not in ("simulation", "recording")
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the echoes are those of the scenario's own targets."""
+        return self.kind in ("simulation", "virtual")
 
 
 _ELEMENT_KEYS = frozenset(
