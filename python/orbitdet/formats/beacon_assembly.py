@@ -1,0 +1,56 @@
+"""Building the parts of a receive-only chain from a scenario and the files that it names."""
+
+from typing import cast
+
+from ..errors import InputError
+from ..memory import check_fits
+from ..radar import Radar
+from ..radar.beacon import Aid, Beacon
+from ..radar.beacon_channel import BeaconChannel
+from ..radar.carrier_tracker import CarrierTracker
+from .assembly import _agree, _plan
+from .initial import read_initial
+from .scenario import Scenario
+from .sigmf import Recording
+
+__all__ = ["build_beacon", "build_beacon_channel", "build_carrier_tracker", "check_beacon"]
+
+_BYTES_FOR_EACH_SAMPLE = 200  # of a dwell, in the flowgraph's buffers and the search's spectra
+
+
+def build_beacon(scenario: Scenario) -> Beacon:
+    """The receiver. A recording supplies the tuning and sample rate that the scenario leaves out."""
+    settings = scenario.radar
+    if scenario.source.kind == "recording":
+        recording = Recording(scenario.source.need("path"))
+        if recording.channels != 1:
+            raise InputError(f"has {recording.channels} channels, but a [beacon] is heard on one", recording.path)
+        settings = _agree(_agree(settings, "sample_rate_hz", recording), "carrier_hz", recording)
+    beacon = Beacon(settings, scenario.beacon)
+    check_fits(beacon.dwell_samples * _BYTES_FOR_EACH_SAMPLE, "Lower radar.dwell_s or radar.sample_rate_hz.")
+    return beacon
+
+
+def build_beacon_channel(scenario: Scenario) -> BeaconChannel:
+    beacon, source = build_beacon(scenario), scenario.source
+    plan = _plan(scenario, cast(Radar, beacon))
+    return BeaconChannel(beacon, scenario.target, scenario.network, scenario.dynamics, plan, source.seed, source.noise)
+
+
+def build_carrier_tracker(scenario: Scenario) -> CarrierTracker:
+    beacon = build_beacon(scenario)
+    if not scenario.beacon.aided:
+        return CarrierTracker(beacon)
+    if scenario.estimator.initial is None:
+        raise InputError("beacon.aided needs an orbit: set estimator.initial to a file with the satellite's TLE")
+    orbit = read_initial(scenario.estimator.initial, near_tai_ns=scenario.source.start)
+    return CarrierTracker(beacon, Aid(beacon, scenario.network, scenario.dynamics, orbit))
+
+
+def check_beacon(scenario: Scenario) -> None:
+    """Raise `InputError` now for whatever would stop a receive-only flowgraph from being built."""
+    if scenario.estimator.method != "batch":
+        raise InputError('a [beacon] gives frequencies, which need estimator.method = "batch"')
+    build_carrier_tracker(scenario)
+    if scenario.source.is_simulated:
+        build_beacon_channel(scenario)
