@@ -1,6 +1,11 @@
 """The `[radio]` table."""
 
-from ..settings import Positive, Settings
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ..errors import InputError
+from ..settings import Decibels, NonNegative, Number, Positive, Settings
 
 
 class RadioSettings(Settings):
@@ -8,8 +13,30 @@ class RadioSettings(Settings):
 
     table = "radio"
 
-    transmit: bool = False
+    device: str | None = None
+    receive_antenna: str | None = None
+    receive_gain_db: Decibels | None = None  # by default the middle of the device's range
+
+    transmit: Annotated[bool, Field(strict=True)] = False
+    transmit_antenna: str | None = None
+    transmit_gain_db: Decibels | None = None  # by default the device's lowest
+    amplitude: Annotated[Number, Field(gt=0, le=1)] = 0.5
+
+    clock: Literal["host", "pps", "gps"] = "host"
+    frequency_source: str | None = None
+    start_delay_s: Annotated[Number, Field(gt=0, le=3600)] = 2.0
+    reference: Literal["none", "channel", "direct"] | None = None
+    reference_delay_s: Annotated[NonNegative, Field(le=1)] = 0.0
+
     receive_endpoint: str | None = None
     transmit_endpoint: str | None = None
+    bind_transmit: bool = False
+
     wait_s: Positive = 60.0
     silence_s: Positive = 10.0
+    shed: bool | None = None
+    backlog_s: Annotated[Number, Field(gt=0, le=3600)] = 2.0
+
+    def check_may_transmit(self) -> None:
+        if not self.transmit:
+            raise InputError("this would transmit; set radio.transmit = true if you are licensed to, or use a cable")
