@@ -53,7 +53,7 @@ class Radio:
         """Connect the transmitting side to a block with one channel; by default, to the scenario's waveform."""
         if not (self._settings.transmit or self.scenario.source.kind == "virtual"):
             raise InputError("this would transmit; set radio.transmit = true if you are allowed to")
-        sink = _zeromq.open_sink(self._settings, self._stack)
+        sink = _zeromq.open_sink(self._settings)
         self._connect(top, source or waveform_source(self.scenario), sink)
 
     def _connect(self, top: Any, *chain: Any) -> None:

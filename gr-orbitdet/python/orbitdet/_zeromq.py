@@ -10,7 +10,6 @@ from typing import Any
 
 import gnuradio.gr as gr
 import gnuradio.zeromq as zeromq
-import zmq
 
 from orbitdet.errors import InputError, OrbitdetError
 from orbitdet.formats.scenario import Scenario, write_scenario
@@ -28,15 +27,9 @@ def open_source(settings: RadioSettings, channels: int) -> Any:
     return _stock_block(zeromq.pull_source, channels, settings.need("receive_endpoint"), "receive_endpoint")
 
 
-def open_sink(settings: RadioSettings, stack: ExitStack) -> Any:
-    endpoint = settings.need("transmit_endpoint")
-    if settings.bind_transmit:
-        return _stock_block(zeromq.push_sink, 1, endpoint, "transmit_endpoint")
-    # The stock sink of GNU Radio 3.10.5 can only bind, so a relay joins it to a far side that binds too.
-    private = f"ipc://{_private_folder(stack)}/transmit"
-    sink = _stock_block(zeromq.push_sink, 1, private, "transmit_endpoint")
-    _start_relay(private, endpoint, stack)
-    return sink
+def open_sink(settings: RadioSettings) -> Any:
+    """It binds, and the far side connects, because the stock blocks of GNU Radio 3.10.5 know no other way."""
+    return _stock_block(zeromq.push_sink, 1, settings.need("transmit_endpoint"), "transmit_endpoint")
 
 
 def _stock_block(make: Any, channels: int, endpoint: str, key: str) -> Any:
@@ -46,32 +39,9 @@ def _stock_block(make: Any, channels: int, endpoint: str, key: str) -> Any:
         raise InputError(f"radio.{key}: cannot use {endpoint}: {error}") from None
 
 
-def _private_folder(stack: ExitStack) -> Path:
-    return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="orbitdet-")))
-
-
-def _start_relay(origin: str, destination: str, stack: ExitStack) -> None:
-    context = zmq.Context()
-    pull, push = context.socket(zmq.PULL), context.socket(zmq.PUSH)
-    try:
-        for socket, endpoint in ((pull, origin), (push, destination)):
-            socket.linger, socket.hwm = 0, _QUEUED_MESSAGES
-            socket.connect(endpoint)
-    except zmq.ZMQError as error:
-        context.destroy()
-        raise InputError(f"radio.transmit_endpoint: cannot use {destination}: {error.strerror}") from None
-
-    def relay() -> None:
-        with pull, push, suppress(zmq.ContextTerminated):
-            zmq.proxy(pull, push)
-
-    threading.Thread(target=relay, daemon=True).start()
-    stack.callback(context.term)
-
-
 def start_virtual_radio(scenario: Scenario, is_loopback: bool, stack: ExitStack) -> RadioSettings:
     """Start it as a child that ends with the stack. Returns the settings that reach it."""
-    path = _private_folder(stack) / "scenario.toml"
+    path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="orbitdet-"))) / "scenario.toml"
     write_scenario(path, scenario)
     command = [*gnuradio_command("virtual_radio"), "--scenario", str(path), *(["--loopback"] if is_loopback else [])]
     greetings: SimpleQueue[str] = SimpleQueue()
@@ -93,5 +63,5 @@ def start_virtual_radio(scenario: Scenario, is_loopback: bool, stack: ExitStack)
         with suppress(Empty):
             greeting = json.loads(greetings.get(timeout=_POLL_MS / 1000))
             endpoints = {key: greeting[key] for key in ("receive_endpoint", "transmit_endpoint")}
-            return scenario.radio.replace(**endpoints, bind_transmit=False)
+            return scenario.radio.replace(**endpoints)
     raise outcome.failure or OrbitdetError("the virtual radio ended before it was ready")

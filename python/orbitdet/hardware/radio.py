@@ -30,7 +30,6 @@ class RadioSettings(Settings):
 
     receive_endpoint: str | None = None
     transmit_endpoint: str | None = None
-    bind_transmit: bool = False
 
     wait_s: Positive = 60.0
     silence_s: Positive = 10.0
