@@ -51,6 +51,7 @@ class Station(Settings):
     right_ascension_bias_deg: Number = 0.0
     declination_bias_deg: Number = 0.0
     time_bias_s: Annotated[Number, Field(ge=-86_400, le=86_400)] = 0.0
+    time_sigma_s: Annotated[Number, Field(ge=0, le=86_400)] = 0.0  # of its clock against UTC; the fit allows for it
     range_scale: Positive = 1.0
     range_rate_sign: Literal[1, -1] = 1
 

@@ -202,8 +202,9 @@ def _biases(arc: Arc, settings: EstimatorSettings) -> list[Unknown]:
         station = network.station(series.link.receiver)
         keys = {kind: quantity.bias_key for kind, quantity in BIASES.items() if series.has(quantity).any()}
         for kind, key in {**keys, "time_bias": "time_bias_s"}.items():
-            if _is_solved(settings, kind, station.name):
+            stated = station.time_sigma_s if kind == "time_bias" else 0.0
+            if _is_solved(settings, kind, station.name, unasked=stated > 0):
                 unit = key.removeprefix(f"{kind}_")
-                sigma = getattr(settings, f"prior_{'angle_bias' if unit == 'deg' else kind}_sigma_{unit}")
+                sigma = stated or getattr(settings, f"prior_{'angle_bias' if unit == 'deg' else kind}_sigma_{unit}")
                 found[station.name, kind] = Unknown(kind, Parameter(key, getattr(station, key), sigma, station.name))
     return list(found.values())

@@ -1,7 +1,7 @@
 """What a session found, and the files that say so."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..radar import RangeDopplerMap
 from ..report import summary, write_report
 from ..report.truth import Truths
 from ..tracking import Solution
+from .calibrating import calibration_notes
 from .orbit_files import Identity, result_fields, write_states
 
 
@@ -38,6 +39,7 @@ def write_outputs(
     range_doppler: RangeDopplerMap | None,
 ) -> str:
     """Write all that a stream led to, and return the summary."""
+    solution = replace(solution, notes=(*solution.notes, *calibration_notes(scenario)))
     received, identities = merge(detections), Identity.numbered(len(solution.fits))
     objects = [
         (who.name, [_share_of(fit, part, scenario.network) for part in received])

@@ -1,0 +1,90 @@
+"""Measures a loopback: `python -m gnuradio.orbitdet.calibrate --scenario FILE --out CALIBRATION`."""
+
+import argparse
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NoReturn
+
+import gnuradio.gr as gr
+
+from orbitdet.arrays import Samples
+from orbitdet.formats.assembly import build_radar
+from orbitdet.formats.calibration import write_calibration
+from orbitdet.formats.scenario import Scenario, load_scenario
+from orbitdet.hardware.calibration import Calibration
+from orbitdet.hardware.loopback import LoopbackMeter
+from orbitdet.radar import Dwell, Radar
+
+from . import sigmf_sink, sigmf_source
+from ._dwell_block import DwellBlock
+from ._outcome import Outcome, exit_now, report_failures
+from ._radio import Radio
+from ._settings import BlockSettings
+from ._tags import TIME, Tags, read_time
+
+_DRAIN_S = 2.0
+
+
+class _Meter(DwellBlock):
+    def __init__(self, scenario: Scenario) -> None:
+        settings = BlockSettings(scenario, None)
+        super().__init__(settings, settings.channels, None)  # type: ignore[arg-type]
+        self.meter = LoopbackMeter(build_radar(scenario))
+        self.has_ended = threading.Event()
+
+    def stop(self) -> bool:
+        self.has_ended.set()
+        return True
+
+    def _prepare(self, scenario: Scenario, radar: Radar) -> int:
+        self.meter = LoopbackMeter(radar)
+        return 0
+
+    def _notice(self, tags: Tags) -> None:
+        if TIME in tags:
+            self.meter.stamps.add(read_time(tags))
+
+    def _process(self, start_tai_ns: int, samples: Samples) -> None:
+        self.meter.add(Dwell(start_tai_ns, samples))
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    parser = argparse.ArgumentParser(prog="python -m gnuradio.orbitdet.calibrate", description=__doc__)
+    parser.add_argument("--scenario", required=True, help="a scenario whose source is a looped radio or a recording")
+    parser.add_argument("--out", required=True, type=Path, help="the calibration file to write")
+    options = parser.parse_args(arguments)
+    report_failures()
+    outcome = Outcome.forming()
+    try:
+        write_calibration(options.out, _measure(load_scenario(options.scenario), outcome))
+    except Exception as error:
+        outcome.fail("the calibration", error)
+    exit_now(outcome.failure)
+
+
+def _measure(scenario: Scenario, outcome: Outcome) -> Calibration:
+    top, meter = gr.top_block("calibration", catch_exceptions=False), _Meter(scenario)
+    with ExitStack() as stack:
+        radio = stack.enter_context(Radio(scenario, loopback=True)) if scenario.source.is_radio else None
+        source = radio.receive(top) if radio else sigmf_source(scenario)
+        recorders = [sigmf_sink(scenario)] if scenario.recording.path is not None else []
+        for sink in (meter, *recorders):
+            top.connect(source, sink)
+        if radio and radio.transmits:
+            radio.transmit(top)
+        top.start()
+        meter.has_ended.wait()
+        # A transmitter does not end with the receiver.
+        waiter = threading.Thread(target=top.wait, daemon=True)
+        waiter.start()
+        waiter.join(_DRAIN_S)
+        top.stop()
+        waiter.join(_DRAIN_S)
+    if outcome.failure is not None:
+        raise outcome.failure
+    return meter.meter.result()
+
+
+if __name__ == "__main__":
+    main()

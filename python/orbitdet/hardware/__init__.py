@@ -1,0 +1,1 @@
+"""Radios: their settings and faults, their calibration, and the conditioning of what they receive."""

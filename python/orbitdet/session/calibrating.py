@@ -1,0 +1,74 @@
+"""Calibrating a radio from a loopback, and what a result must say about its calibration."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from ..astro.constants import SPEED_OF_LIGHT_M_S
+from ..errors import InputError, OrbitdetError
+from ..formats.assembly import build_radar
+from ..formats.calibration import read_calibration, write_calibration
+from ..formats.scenario import Scenario, write_scenario
+from ..hardware.calibration import Calibration
+from .flowgraph import FlowgraphProcess, gnuradio_command
+from .folder import locked, set_aside
+
+_POLL_S = 0.02
+_FEWEST_DWELLS = 4
+
+
+def calibrate(
+    scenario: Scenario, path: Path, duration_s: float = 2.0, on_line: Callable[[str], None] = print
+) -> Calibration:
+    """Measure the loopback that is the scenario's source, and write the calibration. An earlier one is set aside."""
+    if scenario.beacon.is_enabled:
+        raise InputError("a receiver of beacons has no transmitter to loop back; its fit solves for the frequency")
+    if scenario.source.kind == "simulation":
+        raise InputError(
+            "a simulation has nothing to calibrate; source.kind must be a radio or a recording of a loopback. "
+            "Try: orbitdet calibrate virtual-radio"
+        )
+    if scenario.source.is_radio:
+        # Without a break, since the rate error shows as a drift along a run.
+        duration_s = max(duration_s, _FEWEST_DWELLS * scenario.radar.need("dwell_s"))
+        scenario = scenario.changed({"source.duration_s": duration_s, "source.dwell_interval_s": None})
+    with locked(path.parent), tempfile.TemporaryDirectory(prefix="orbitdet-") as folder:
+        copy, found = Path(folder, "scenario.toml"), Path(folder, "calibration.json")
+        write_scenario(copy, scenario)
+        command = [*gnuradio_command("calibrate"), "--scenario", str(copy), "--out", str(found)]
+        with FlowgraphProcess(command, on_line) as process:
+            while process.is_running:
+                time.sleep(_POLL_S)
+        if failure := process.failure():
+            raise failure
+        calibration = read_calibration(found)
+        set_aside(path.parent, [path.name], ())
+        write_calibration(path, calibration)
+    return calibration
+
+
+def calibration_notes(scenario: Scenario) -> list[str]:
+    """That a radar's radio was not calibrated, or how much error its calibration leaves."""
+    path, source = scenario.receiver.calibration, scenario.source
+    if scenario.beacon.is_enabled or (path is None and not source.is_radio):
+        return []
+    if path is None:
+        return [
+            "the radio is uncalibrated: its delay, frequency offset and channel phases bias this result, and are "
+            "not in the covariance; run orbitdet calibrate, and set receiver.calibration"
+        ]
+    try:
+        calibration, radar = read_calibration(path), build_radar(scenario)
+    except OrbitdetError as error:
+        # The estimator may be on another host than the radio and its files.
+        return [f"the calibration could not be checked here: {error}"]
+    is_unbroken = (source.dwell_interval_s or 0) <= radar.dwell_s
+    run_s = 0.0 if calibration.shares_clock else (is_unbroken and source.duration_s) or radar.dwell_s
+    drift_s = calibration.rate_error_sigma_ppm / 1e6 * run_s
+    range_m = SPEED_OF_LIGHT_M_S / 2 * (calibration.delay_sigma_s**2 + drift_s**2) ** 0.5
+    rate_m_s = radar.wavelength_m / 2 * calibration.frequency_offset_sigma_hz
+    return [
+        f"calibrated at {calibration.measured_at}, to {range_m:.2g} m in range and {rate_m_s:.2g} m/s in range rate; "
+        "these errors, and any drift of the radio since, are not in the covariance"
+    ]
