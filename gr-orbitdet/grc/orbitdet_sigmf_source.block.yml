@@ -50,7 +50,7 @@ documentation: |-
     Parameters (an empty one is taken from the scenario):
         Scenario: a scenario file or a built-in name; normally the flowgraph's scenario parameter.
         Changes: a dictionary of scenario keys, such as {'radar.dwell_s': 0.05}. Give every block the same variable.
-        File: either file of the recording.
+        File: either file of the recording, its archive, or a raw file that the scenario describes.
         Start (UTC): the time of the first sample, for a recording with no core:datetime.
         Speed: seconds of stream time to each second, so that a person can watch. Empty runs flat out.
 

@@ -1,12 +1,7 @@
-"""Reading SigMF recordings of complex samples.
-
-Floating-point samples are read as they are. An integer of n bits is divided by 2**(n - 1), after
-subtracting 2**(n - 1) if it is unsigned, so that full scale is 1 for every datatype.
-"""
+"""Reading recordings of complex samples: SigMF, and raw files that a scenario describes."""
 
 import bisect
 import json
-import re
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
@@ -14,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Samples
-from ..astro.time import SECOND_NS, parse_time
+from ..arrays import Samples
+from ..astro.time import SECOND_NS, format_utc, parse_time
 from ..errors import InputError, warn
-from .text import read_text
+from .scenario import Scenario
+from .sigmf_datatypes import component_type, from_integers
+from .sigmf_files import DATA, META, Located, is_archive_name, locate, plain_file
+from .sigmf_files import is_recording as is_recording
 
-__all__ = ["Capture", "Recording"]
+__all__ = ["Capture", "Recording", "open_recording"]
 
-_META, _DATA = ".sigmf-meta", ".sigmf-data"
-_MAX_META_BYTES = 256 << 20
-_DATATYPE = re.compile(r"(?P<field>[cr])(?P<component>f32|f64|[iu](?:8|16|32))(?:_(?P<order>le|be))?")
+UNFINISHED_LABEL = "unfinished recording"
 
 
 @dataclass(frozen=True)
@@ -36,34 +32,52 @@ class Capture:
     carrier_hz: float | None = None
 
 
-def is_recording(path: Path) -> bool:
-    return path.suffix.startswith(".sigmf") or Path(f"{path}{_META}").exists()
+def open_recording(scenario: Scenario) -> "Recording":
+    """The recording at `source.path`. With `recording.raw_datatype` it is a raw file, which `[radar]` describes."""
+    path, datatype, radar = scenario.source.need("path"), scenario.recording.raw_datatype, scenario.radar
+    if datatype is None:
+        return Recording(path)
+    if path.suffix == META or is_archive_name(path):
+        raise InputError("is SigMF, which states its own datatype; leave out recording.raw_datatype", path)
+    for key, value in (("radar.sample_rate_hz", radar.sample_rate_hz), ("source.start", scenario.source.start)):
+        if value is None:
+            raise InputError(f"is a raw file, so the scenario must give {key}", path)
+    overall = {
+        "core:datatype": datatype,
+        "core:sample_rate": radar.sample_rate_hz,
+        "core:num_channels": len(radar.elements_enu_m),
+    }
+    capture = {"core:datetime": format_utc(scenario.source.need("start")), "core:frequency": radar.carrier_hz}
+    return Recording(Located(path, json.dumps({"global": overall, "captures": [capture]}), lambda _: plain_file(path)))
 
 
 class Recording:
-    """A SigMF recording, named by either of its two files or by their base name.
+    """A SigMF recording, named by either of its two files, by their base name, or by its archive.
 
     Samples are counted from the start of the data file, and stay on disk until they are read. A capture with
     no `core:datetime` takes its time from the one before, allowing for any jump in `core:global_index`.
     """
 
-    def __init__(self, path: str | Path) -> None:
-        base = re.sub(r"\.sigmf-(meta|data)$", "", str(Path(path).expanduser()))
-        self.path = Path(base + _META)
-        if base.endswith(".sigmf") and not self.path.exists():
-            raise InputError("SigMF archives cannot be read; unpack it with `tar xf` and name the .sigmf-meta", base)
-        overall, segments = self._tables()
-        self._component = self._component_type(overall.get("core:datatype"))
+    def __init__(self, path: str | Path | Located) -> None:
+        located = path if isinstance(path, Located) else locate(path)
+        self.path = located.path
+        overall, segments, annotations = self._tables(located.metadata)
+        self._component = component_type(overall.get("core:datatype"), self.path)
         self.channels = self._integer(overall, "core:num_channels", default=1, lowest=1)
         rate_hz = self._number(overall, "core:sample_rate")
         if rate_hz is None or rate_hz <= 0:
             raise InputError("needs core:sample_rate, a positive number of samples a second", self.path)
         self.sample_rate_hz = rate_hz
         self._sample_bytes = 2 * self._component.itemsize * self.channels
-        self.data_path = self._dataset(overall, Path(base + _DATA))
+        self._dataset = located.dataset(self._dataset_name(overall))
+        self.data_path = self._dataset.path
         self._first_samples, self._first_bytes = self._positions(overall, segments)
-        self.count = self._count(self._integer(overall, "core:trailing_bytes"))
+        self.count, cut = self._count(self._integer(overall, "core:trailing_bytes"))
         self.captures = self._captures(segments)
+        cut = cut or self._annotated_cut(annotations, self._integer(overall, "core:offset"))
+        self.is_cut_off = bool(cut)
+        if cut:
+            warn(f"is cut off {cut}", self.data_path)
 
     @property
     def carrier_hz(self) -> float | None:
@@ -80,12 +94,9 @@ class Recording:
             cause = f"holds {self.count} samples, so {count} cannot be read from sample {first_sample}"
             raise InputError(cause, self.data_path)
         stored = np.empty((count, 2 * self.channels), self._component)
-        try:
-            self._fill(stored, first_sample)
-        except OSError as error:
-            raise InputError(f"cannot be read: {error.strerror}", self.data_path) from None
+        self._fill(stored, first_sample)
         if self._component.kind != "f":
-            return _scaled(stored).view(np.complex64)
+            return from_integers(stored)
         with np.errstate(over="ignore", invalid="ignore"):
             values = stored.astype(np.float32, copy=False)
         if not np.isfinite(values).all():
@@ -97,19 +108,16 @@ class Recording:
 
     def _fill(self, stored: np.ndarray, first_sample: int) -> None:
         """Read capture by capture, since each may have a header before it."""
-        with self.data_path.open("rb") as file:
-            while len(stored):
-                after = bisect.bisect_right(self._first_samples, first_sample)
-                is_last = after == len(self._first_samples)
-                piece = stored if is_last else stored[: self._first_samples[after] - first_sample]
-                within = first_sample - self._first_samples[after - 1]
-                file.seek(self._first_bytes[after - 1] + within * self._sample_bytes)
-                if file.readinto(piece.view(np.uint8).data) < piece.nbytes:
-                    raise InputError("became shorter while it was being read", self.data_path)
-                stored, first_sample = stored[len(piece) :], first_sample + len(piece)
+        while len(stored):
+            after = bisect.bisect_right(self._first_samples, first_sample)
+            is_last = after == len(self._first_samples)
+            piece = stored if is_last else stored[: self._first_samples[after] - first_sample]
+            within = first_sample - self._first_samples[after - 1]
+            first_byte = self._first_bytes[after - 1] + within * self._sample_bytes
+            self._dataset.read_into(piece.view(np.uint8).reshape(-1).data, first_byte)
+            stored, first_sample = stored[len(piece) :], first_sample + len(piece)
 
-    def _tables(self) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-        text = read_text(self.path, _MAX_META_BYTES)
+    def _tables(self, text: str | bytes) -> tuple[dict[str, Any], list[dict[str, Any]], Any]:
         try:
             metadata = json.loads(text)
         except json.JSONDecodeError as error:
@@ -121,27 +129,15 @@ class Recording:
         segments = metadata.get("captures") or [{}]
         if not isinstance(segments, list) or not all(isinstance(segment, dict) for segment in segments):
             raise InputError('"captures" must be a list of objects', self.path)
-        return metadata["global"], segments
+        return metadata["global"], segments, metadata.get("annotations")
 
-    def _component_type(self, datatype: Any) -> np.dtype:
-        match = _DATATYPE.fullmatch(str(datatype).strip().lower())
-        if match is None:
-            fault = "is missing" if datatype is None else f"{datatype!r:.40} is not a SigMF datatype"
-            raise InputError(f"core:datatype {fault}; examples are cf32_le, ci16_le and ci8", self.path)
-        if match["field"] == "r":
-            raise InputError(f"holds real samples ({datatype}), but complex ones are needed", self.path)
-        kind, size = match["component"][0], int(match["component"][1:]) // 8
-        if size > 1 and match["order"] is None:
-            raise InputError(f"core:datatype {datatype} lacks its byte order; add _le or _be", self.path)
-        return np.dtype(f"{'>' if match['order'] == 'be' else '<'}{kind}{size}")
-
-    def _dataset(self, overall: dict[str, Any], conforming: Path) -> Path:
+    def _dataset_name(self, overall: dict[str, Any]) -> str:
         name = overall.get("core:dataset")
         if name is None:
-            return conforming
+            return self.path.name.removesuffix(META) + DATA
         if not isinstance(name, str) or not name or Path(name).name != name or "\0" in name:
             raise InputError(f"core:dataset must name a file in the same folder; got {name!r:.60}", self.path)
-        return self.path.parent / name
+        return name
 
     def _positions(self, overall: dict[str, Any], segments: list[dict[str, Any]]) -> tuple[list[int], list[int]]:
         """The first sample and byte of each capture, after those of whatever lies before the first."""
@@ -157,23 +153,30 @@ class Recording:
             first_bytes.append(header_bytes + first_sample * self._sample_bytes)
         return first_samples, first_bytes
 
-    def _count(self, trailing_bytes: int) -> int:
-        try:
-            size = self.data_path.stat().st_size - trailing_bytes
-        except OSError as error:
-            raise InputError(f"cannot be read: {error.strerror}", self.data_path) from None
-        if not self.data_path.is_file():
-            raise InputError("is not an ordinary file", self.data_path)
+    def _count(self, trailing_bytes: int) -> tuple[int, str]:
+        """How many whole samples there are, and where the file was cut off if its size shows that."""
+        size = self._dataset.size - (0 if self._dataset.is_cut_off else trailing_bytes)
         last = max(bisect.bisect_left(self._first_bytes, size) - 1, 0)
         whole, spare_bytes = divmod(size - self._first_bytes[last], self._sample_bytes)
         count = min([self._first_samples[last] + whole, *self._first_samples[last + 1 : last + 2]])
         if count <= 0:
             raise InputError("holds no samples", self.data_path)
         if missing := len(self._first_samples) - 1 - last:
-            warn(f"is cut off after {count} samples, before the last {missing} of its captures", self.data_path)
-        elif spare_bytes:
-            warn(f"is cut off in the middle of a sample, after {count} whole ones", self.data_path)
-        return count
+            return count, f"after {count} samples, before the last {missing} of its captures"
+        if spare_bytes:
+            return count, f"in the middle of a sample, after {count} whole ones"
+        return count, f"after {count} samples, where its archive ends" if self._dataset.is_cut_off else ""
+
+    def _annotated_cut(self, annotations: Any, offset: int) -> str:
+        """Annotations are only advice, so a malformed one is passed over."""
+        for each in annotations if isinstance(annotations, list) else ():
+            if isinstance(each, dict):
+                if each.get("core:label") == UNFINISHED_LABEL:
+                    return f"after {self.count} samples: its recorder has not closed it"
+                start, count = each.get("core:sample_start"), each.get("core:sample_count", 0)
+                if isinstance(start, int) and isinstance(count, int) and start + count > offset + self.count:
+                    return f"after {self.count} samples, although an annotation reaches to sample {start + count}"
+        return ""
 
     def _captures(self, segments: list[dict[str, Any]]) -> tuple[Capture, ...]:
         captures, anchor = [], None
@@ -213,13 +216,3 @@ class Recording:
         if not value.is_integer() or value < lowest:
             raise InputError(f"{key} must be a whole number, {lowest} or more; got {table[key]!r}", self.path)
         return int(table[key])
-
-
-def _scaled(stored: np.ndarray) -> Floats:
-    full_scale = 2 ** (8 * stored.itemsize - 1)
-    # Single precision would round a 32-bit integer before its offset came off.
-    values: Floats = stored.astype(np.float64 if stored.itemsize > 2 else np.float32)
-    if stored.dtype.kind == "u":
-        values -= full_scale
-    values *= 1 / full_scale
-    return values.astype(np.float32, copy=False)

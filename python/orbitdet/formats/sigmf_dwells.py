@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..radar import Dwell
 from ..radar.dwells import duration_ns, is_gap
 from .sigmf import Capture, Recording
@@ -31,6 +31,8 @@ def dwell_starts(recording: Recording, dwell_samples: int, start_tai_ns: int | N
         raise InputError(
             f"has at most {longest} samples without a gap, but radar.dwell_s needs {dwell_samples}", recording.path
         )
+    if (spare := runs[-1][1].count % dwell_samples) and not recording.is_cut_off:
+        warn(f"ends {spare} samples into a dwell of {dwell_samples}, which is left out", recording.data_path)
     for tai_ns, run in runs:
         for first in range(0, run.count - dwell_samples + 1, dwell_samples):
             yield run.first_sample + first, tai_ns + duration_ns(first, rate_hz)

@@ -62,13 +62,18 @@ def _edges(centres: Floats) -> tuple[float, float]:
     return centres[0] - half, centres[-1] + half
 
 
-def sky_png(detections: Sequence[Observations], tracks: Sequence[tuple[int, Floats]]) -> bytes:
-    """One station's sky. A track is an orbit's index, and rows of azimuth and elevation."""
-    figure = Figure(figsize=(4.4, 4.4))
-    axes: Any = figure.add_axes((0.08, 0.08, 0.84, 0.84), polar=True)
+def new_sky(axes: Any) -> Any:
+    """Polar axes set up for azimuth in radians and zenith angle in degrees."""
     axes.set(theta_zero_location="N", theta_direction=-1, ylim=(0, 90))
     axes.set_thetagrids([0, 90, 180, 270], ["N", "E", "S", "W"])
     axes.set_rgrids([30, 60], ["60°", "30°"], color=FAINT)
+    return axes
+
+
+def sky_png(detections: Sequence[Observations], tracks: Sequence[tuple[int, Floats]]) -> bytes:
+    """One station's sky. A track is an orbit's index, and rows of azimuth and elevation."""
+    figure = Figure(figsize=(4.4, 4.4))
+    axes = new_sky(figure.add_axes((0.08, 0.08, 0.84, 0.84), polar=True))
     for part in detections:
         rows = _thinned(np.ones(len(part), dtype=bool))
         zenith_deg = 90 - np.degrees(part.column(Quantity.ELEVATION)[rows])
