@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from orbitdet import InputError
+from orbitdet.astro import parse_time
 from orbitdet.formats.records import (
     decode_record,
     detection_records,
@@ -53,6 +54,17 @@ def test_a_malformed_message_is_refused(message):
 def test_a_malformed_detection_names_the_field(change):
     with pytest.raises(InputError, match=next(iter(change))):
         observations_from_record(RECORD | change)
+
+
+@pytest.mark.parametrize("time", ["2016-12-31T23:59:59.999999999Z", "2017-01-01T00:00:00.5Z", "2025-073T09:10:00Z"])
+def test_a_detection_has_the_time_that_any_other_reader_finds(time):
+    assert observations_from_record(RECORD | {"time": time}).tai_ns.tolist() == [parse_time(time)]
+
+
+def test_a_covariance_may_be_asymmetric_by_rounding_only():
+    assert observations_from_record(RECORD | {"covariance": [[4, 0.1], [0.1 + 1e-12, 1]]}).covariance[0, 0, 0] == 4
+    with pytest.raises(InputError, match="symmetric"):
+        observations_from_record(RECORD | {"covariance": [[4, 0.1], [0.2, 1]]})
 
 
 def test_a_map_keeps_its_values_to_a_fraction_of_a_decibel():

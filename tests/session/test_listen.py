@@ -1,4 +1,7 @@
 import json
+import re
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -12,12 +15,12 @@ from orbitdet import OrbitdetWarning
 from orbitdet.astro import Tle, parse_time
 from orbitdet.formats.initial import read_initial
 from orbitdet.formats.records import detection_records
-from orbitdet.formats.scenario import Scenario
+from orbitdet.formats.scenario import Scenario, load_scenario
 from orbitdet.observations import Link
 from orbitdet.session import listen, live, outcome
 from orbitdet.stream import Sender
 from support import passes
-from support.data import nees
+from support.data import REPOSITORY, nees
 
 SCENARIO = Scenario(station=(passes.HERE,), forces=passes.DYNAMICS.forces)
 TRUTH, TIMES_S = passes.overflight(), np.arange(-150, 150, 10)
@@ -31,11 +34,16 @@ def no_plots(monkeypatch):
     monkeypatch.setattr(outcome, "write_report", lambda *_: None)
 
 
-def send(endpoint, *parts, error=None, end=True):
+@pytest.fixture(autouse=True)
+def spool_folder(monkeypatch, tmp_path_factory):
+    monkeypatch.setenv("ORBITDET_SPOOL", str(tmp_path_factory.mktemp("spool")))
+
+
+def send(endpoint, *parts, error=None, end=True, **counts):
     sender = Sender(endpoint, timeout_s=60)
     for record in (record for part in parts for record in detection_records(part)):
         sender.send(record)
-    return sender.close(error) if end else sender
+    return sender.close(error, **counts) if end else sender
 
 
 def listen_to(folder, feed, scenario=SCENARIO, **options):
@@ -82,6 +90,34 @@ def test_a_stream_that_died_does_not_hold_up_its_successor(tmp_path, monkeypatch
     with pytest.warns(OrbitdetWarning, match="fell silent"):
         found = listen_to(tmp_path, start, on_status=restart)
     assert found.error is None and found.solution.fits[0].used == PASS.values.size
+
+
+def test_two_stations_make_one_orbit_and_their_lost_dwells_are_told(tmp_path):
+    there = passes.measure(TRUTH, TIMES_S + 1, seed=1, link=Link("THERE", "THERE"))
+    scenario = SCENARIO.replace(station=(passes.HERE, passes.THERE))
+
+    def feed(endpoint):
+        send(endpoint, PASS, dropped=1, shed=2)
+        send(endpoint, there, shed=5)
+
+    with pytest.warns(OrbitdetWarning, match="dwell") as warned:
+        found = listen_to(tmp_path, feed, scenario, senders=2, epoch_tai_ns=passes.EPOCH)
+    (fit,) = found.solution.fits
+    assert fit.used + fit.rejected == 2 * PASS.values.size and nees(fit.orbit, TRUTH.state) < NEES_LIMIT
+    dropped, shed = notes = json.loads((tmp_path / "result.json").read_text())["notes"]
+    assert dropped.startswith("1 dwell(s) were cut short") and shed.startswith("7 dwell(s) were shed")
+    assert set(notes) <= {str(each.message) for each in warned}
+
+
+def test_the_client_in_the_manual_is_heard(tmp_path):
+    client = re.search(r"```python\n(.*?)```", (REPOSITORY / "docs" / "stream.md").read_text(), re.S)[1]
+
+    def feed(endpoint):
+        subprocess.run([sys.executable, "-c", client.replace("tcp://127.0.0.1:5590", endpoint)], check=True)
+
+    found = listen_to(tmp_path, feed, load_scenario("leo-pass"))
+    assert len(client.splitlines()) <= 10 and "tcp://127.0.0.1:5590" in client
+    assert count_saved(tmp_path) == 1 and found.solution.unassociated == 1
 
 
 def test_a_tle_makes_range_and_rate_enough(tmp_path):

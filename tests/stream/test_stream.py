@@ -1,64 +1,19 @@
 import json
-import socket
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
+import numpy as np
 import pytest
-import zmq
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orbitdet import InputError, OrbitdetError
+from orbitdet import InputError, OrbitdetError, OrbitdetWarning
 from orbitdet.formats.records import MAX_RECORD_BYTES, new_record
-from orbitdet.stream import Journal, Listener, Sender
+from orbitdet.stream import Journal, Listener, Sender, spool
 from orbitdet.stream.ledger import Ledger
+from support.streams import detection, receive_all, saved, send_plainly
 
 END = new_record("end")
-
-
-def detection(range_m=1e6, **fields):
-    return new_record("detection", station="A", time="2025-03-14T09:10:00.123456789Z", range_m=range_m, **fields)
-
-
-@pytest.fixture
-def listener():
-    with Listener("tcp://127.0.0.1:*") as listener:
-        yield listener
-
-
-@pytest.fixture
-def journal(tmp_path):
-    journal = Journal(tmp_path / "detections.jsonl")
-    yield journal
-    journal.close()
-
-
-@pytest.fixture
-def deaf_endpoint():
-    """A port of our own on which nothing listens."""
-    with socket.socket() as held:
-        held.bind(("127.0.0.1", 0))
-        yield f"tcp://127.0.0.1:{held.getsockname()[1]}"
-
-
-def send_plainly(endpoint, messages):
-    with zmq.Context() as context, context.socket(zmq.DEALER) as client:
-        client.linger = 20_000
-        client.connect(endpoint)
-        for message in messages:
-            client.send(message if isinstance(message, bytes) else json.dumps(message).encode())
-
-
-def receive_all(listener, journal, ends=1):
-    received = []
-    while sum(stream.ended for stream in listener.streams) < ends:
-        batch = listener.receive(journal, 20)
-        assert batch is not None
-        received += batch
-    return [part.values[0, 0] for part in received]
-
-
-def saved(journal):
-    return [json.loads(line) for line in journal.path.read_text().splitlines()]
 
 
 def test_detections_are_numbered_saved_and_acknowledged(listener, journal):
@@ -86,15 +41,66 @@ def test_a_listener_may_start_late(tmp_path_factory, journal):
     assert confirmed.result()
 
 
-def test_with_no_listener_every_call_returns(deaf_endpoint):
+def test_with_no_listener_every_call_returns_and_the_spool_is_left(deaf_endpoint, listener, journal):
     sender = Sender(deaf_endpoint, timeout_s=0.01, backlog=10)
-    with pytest.raises(OrbitdetError, match="10 are waiting"):
-        for _ in range(11):
-            sender.send(detection())
-    assert not sender.notify(new_record("progress", dwells=1))
-    assert not sender.close() and not sender.close()
+    for i in range(100):
+        sender.send(detection(1e6 + i))
+    assert not sender.close(shed=2) and not sender.close()
     with pytest.raises(OrbitdetError, match="after the end"):
         sender.send(detection())
+    for _ in range(2):
+        list(listener.read(sender.spool.read_bytes().splitlines(), "spool", journal))
+    assert [record["range_m"] for record in saved(journal)] == [1e6 + i for i in range(100)]
+    assert [(stream.ended, stream.shed) for stream in listener.streams] == [(True, 2)]
+
+
+@pytest.mark.parametrize("record", [detection(format=2), END, detection(np.inf), detection(note="A" * 2**20)])
+def test_a_sender_refuses_what_could_never_be_acknowledged(deaf_endpoint, record):
+    sender = Sender(deaf_endpoint)
+    with pytest.raises(InputError):
+        sender.send(record)
+    assert sender.sent == 0
+
+
+def test_the_spool_forgets_only_what_was_acknowledged(listener, journal, monkeypatch):
+    monkeypatch.setattr(spool, "_SPENT_BYTES", 1)
+    sender = Sender(listener.endpoint, timeout_s=20)
+    for seq in range(30):
+        sender.send(detection(note="A" * 70_000))
+        assert len(listener.receive(journal, 20)) == 1
+        kept = [json.loads(line)["seq"] for line in sender.spool.read_bytes().splitlines()]
+        assert set(range(sender.acknowledged, seq + 1)) <= set(kept)
+    assert len(kept) < 10
+    with ThreadPoolExecutor() as pool:
+        confirmed = pool.submit(sender.close)
+        receive_all(listener, journal)
+    assert confirmed.result() and not sender.spool.exists()
+
+
+def test_a_listener_without_the_journal_takes_the_rest_and_reports_the_gap(journal):
+    with Listener("tcp://127.0.0.1:*") as first:
+        sender = Sender(first.endpoint, timeout_s=20)
+        sender.send(detection())
+        assert len(first.receive(journal, 20)) == 1
+    with Listener(first.endpoint) as second, ThreadPoolExecutor() as pool:
+        assert second.receive(journal, 20) == []  # the resume record
+        sender.send(detection(2e6))
+        confirmed = pool.submit(sender.close)
+        assert receive_all(second, journal) == [2e6]
+    assert confirmed.result() and second.faults() == ["a stream has gaps: 1 detection(s) never came (seq 0)"]
+
+
+def test_a_record_over_several_lines_is_saved_on_one(listener, journal):
+    send_plainly(listener.endpoint, [json.dumps(detection(note="é"), indent=1, ensure_ascii=False).encode(), END])
+    assert receive_all(listener, journal) == [1e6] and saved(journal) == [detection(note="é")]
+
+
+@pytest.mark.parametrize("whole", [[], [b"one", b"two"]])
+def test_a_resumed_journal_loses_only_its_half_written_line(tmp_path, whole):
+    (path := tmp_path / "journal").write_bytes(b"\n".join([*whole, b"x" * 200_000]))
+    with pytest.warns(OrbitdetWarning, match="half written"), closing(Journal(path, resume=True)) as journal:
+        journal.append([b"three"])
+        assert list(journal.lines()) == [*whole, b"three"]
 
 
 def test_unheard_notices_do_not_pile_up(deaf_endpoint):
@@ -174,7 +180,6 @@ def test_a_free_port_is_chosen_and_then_is_taken(endpoint):
     [
         (Listener, "127.0.0.1", "not an endpoint"),
         (Listener, "tcp://127.0.0.1:65536", "not an endpoint"),
-        (Listener, "tcp://*:*", "--insecure"),
         (Sender, "tcp://127.0.0.1:*", "host and port"),
     ],
 )

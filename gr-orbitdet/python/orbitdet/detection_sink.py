@@ -1,14 +1,17 @@
 """The block that sends records to the estimator."""
 
+import shlex
 import threading
 
 import numpy as np
 
 from orbitdet.errors import InputError, OrbitdetError, warn
-from orbitdet.formats.records import MAX_RECORD_BYTES, NUMBERED_TYPES, decode_record
+from orbitdet.formats.records import MAX_RECORD_BYTES, NUMBERED_TYPES, decode_record, lost_dwells
+from orbitdet.formats.scenario import Scenario
 from orbitdet.stream import DEFAULT_ENDPOINT, Sender
 
 from ._block import Block
+from ._settings import BlockSettings, Changes, ScenarioLike
 
 _INTERRUPTED_TIMEOUT_S = 0.5
 
@@ -16,12 +19,21 @@ _INTERRUPTED_TIMEOUT_S = 0.5
 class detection_sink(Block):
     """Sends a byte stream of JSON lines over ZeroMQ, and an end record when the flowgraph stops.
 
-    No wait for the listener is longer than `timeout_s`. The flowgraph fails if none confirms the end.
+    It never holds up the flowgraph: records wait on disk. If no listener confirms the end within `timeout_s`, the
+    flowgraph fails and that file is left. Keys and publishing come from the scenario's `[stream]` table.
     """
 
-    def __init__(self, endpoint: str = DEFAULT_ENDPOINT, *, timeout_s: float = 10.0) -> None:
+    def __init__(
+        self,
+        endpoint: str = DEFAULT_ENDPOINT,
+        *,
+        timeout_s: float = 10.0,
+        scenario: ScenarioLike = "",
+        changes: Changes | None = None,
+    ) -> None:
         super().__init__(np.dtype(np.uint8), None)
-        self._sender = Sender(endpoint or DEFAULT_ENDPOINT, timeout_s)
+        settings = BlockSettings(scenario or Scenario(), changes).scenario.stream
+        self._sender = Sender(endpoint or DEFAULT_ENDPOINT, timeout_s, settings=settings)
         self._unfinished_line = b""
         self._ended = threading.Event()
         self._outcome.stream_ends.append(self._ended)
@@ -41,16 +53,20 @@ class detection_sink(Block):
     def stop(self) -> bool:
         sender, counts = self._sender, self._outcome.counts
         try:
-            if counts["dropped"] and self.failure is None:
-                warn(f"{counts['dropped']} dwell(s) were cut short by a gap or the end of the samples, and dropped")
+            if self.failure is None:
+                for loss in lost_dwells(counts.get("dropped", 0), counts.get("shed", 0)):
+                    warn(loss)
             if self._outcome.is_interrupted:
                 sender.timeout_s = min(sender.timeout_s, _INTERRUPTED_TIMEOUT_S)
             if not sender.close(None if self.failure is None else str(self.failure), **counts):
-                raise OrbitdetError(
+                message = (
                     f"no estimator at {sender.endpoint} confirmed the end of the stream, and "
-                    f"{sender.sent - sender.acknowledged} of {sender.sent} detections may be lost; "
-                    "start `orbitdet listen` first"
+                    f"{sender.sent - sender.acknowledged} of {sender.sent} detections are unacknowledged. They are "
+                    f"saved; read them with `orbitdet listen SCENARIO --spool {shlex.quote(str(sender.spool))}`"
                 )
+                if self.failure is not None:  # only the first failure is shown
+                    warn(message)
+                raise OrbitdetError(message)
         except Exception as error:
             self._fail(error)
         finally:

@@ -52,9 +52,17 @@ def listen(
         Option(metavar="E", help="Where to bind, such as tcp://127.0.0.1:* for a free port.  [default: the sink's]"),
     ] = None,
     senders: Annotated[int, Option(metavar="N", min=1, help="How many streams must end before the final fit.")] = 1,
-    insecure: Annotated[
-        bool, Option("--insecure", help="Allow an endpoint that other hosts can reach, with no authentication.")
-    ] = False,
+    subscribe: Annotated[
+        list[str] | None,
+        Option(metavar="E", help="Connect to a sender that publishes, or to a ZMQ PUB Message Sink. Repeatable."),
+    ] = None,
+    pull: Annotated[
+        list[str] | None, Option(metavar="E", help="Connect to a ZMQ PUSH Message Sink. Repeatable.")
+    ] = None,
+    spool: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="First read what a sender could not deliver. Repeatable.")
+    ] = None,
+    insecure: Annotated[bool, Option("--insecure", help="Allow endpoints beyond this host with no keys.")] = False,
     view: options.View = False,
     out: options.Out = None,
     overrides: options.Overrides = None,
@@ -65,26 +73,35 @@ def listen(
 ) -> None:
     """Run the estimator alone, for a flowgraph started elsewhere.
 
-    It ends when the stream does, or on Ctrl-C, and fits what it has received.
+    It ends when the stream does, or on Ctrl-C, and fits what it has received. Started again after being
+    killed, it carries on from its journal.
     """
     folder = options.folder_from(out, scenario)
     with stop_on_signal() as stop, progress() as show:
         from .. import session
         from ..stream import DEFAULT_ENDPOINT
 
+        sources = [*(subscribe or ()), *(pull or ())]
+        if endpoint is None and not sources:
+            endpoint = DEFAULT_ENDPOINT
         settings = options.scenario_from(scenario, overrides, seed)
         with with_view(show, settings, view) as on_status:
             outcome = session.listen(
                 settings,
                 folder,
-                DEFAULT_ENDPOINT if endpoint is None else endpoint,
+                endpoint,
                 senders=senders,
                 insecure=insecure,
+                subscribe=subscribe or (),
+                pull=pull or (),
+                spools=[path.expanduser() for path in spool or ()],
                 initial=options.initial_from(initial, norad_id),
                 epoch_tai_ns=options.epoch_from(epoch),
                 scenario_path=Path(scenario).expanduser(),
                 stop=stop,
-                on_bound=lambda bound: print(f"Listening on {bound}", flush=True),
+                on_bound=lambda bound: print(
+                    f"Listening on {bound}" if bound else f"Listening to {' '.join(sources)}", flush=True
+                ),
                 on_status=on_status,
             )
     conclude(outcome.summary if outcome.solution.fits else "", folder, outcome.error)

@@ -3,12 +3,16 @@
 import base64
 import json
 import math
+import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from ..arrays import Floats
 from ..astro import format_utc, parse_time
+from ..astro.time import SECOND_NS
 from ..errors import InputError
 from ..observations import Link, Observations, Quantity
 from ..observations.observations import STATE_QUANTITIES
@@ -21,6 +25,8 @@ _ROUNDING = 1e-9  # of a correlation, allowed when checking a covariance
 _MAP_SIDE = 512  # cells; keeps any map well under the size limit of a record
 _MAP_FLOOR_DB = -10.0
 _QUANTITIES = [quantity for quantity in Quantity if quantity not in STATE_QUANTITIES]  # what a station measures
+_KEYS = [quantity.key for quantity in _QUANTITIES]
+_USUAL_TIME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d:\d\d):([0-5]\d)\.(\d{1,9})Z", re.ASCII)
 
 Record = dict[str, Any]
 
@@ -31,17 +37,21 @@ def new_record(record_type: str, **fields: Any) -> Record:
 
 def encode_record(record: Record) -> bytes:
     try:
-        return json.dumps(record, allow_nan=False).encode()
+        return _ENCODER.encode(record).encode()
     except (ValueError, RecursionError) as error:
         raise InputError(f"a record cannot be written as JSON: {error}") from None
 
 
-def decode_record(message: bytes | str) -> Record:
-    """The object in a message, checked as far as its format and type."""
+def check_size(message: bytes | str) -> None:
     if len(message) > MAX_RECORD_BYTES:
         raise InputError(f"a record is longer than the limit of {MAX_RECORD_BYTES} bytes")
+
+
+def decode_record(message: bytes | str) -> Record:
+    """The object in a message, checked as far as its format and type."""
+    check_size(message)
     try:
-        record = _DECODER.decode(message if isinstance(message, str) else message.decode("utf-8-sig"))
+        record = _DECODER.decode(message if isinstance(message, str) else message.decode().removeprefix("\ufeff"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"a record is not valid JSON: {error}") from None
     if not isinstance(record, dict) or not isinstance(record.get("type"), str):
@@ -51,11 +61,23 @@ def decode_record(message: bytes | str) -> Record:
     return record
 
 
-def _refuse_constant(name: str) -> None:
-    raise ValueError(f"{name} is not a finite number")
+def _finite(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise ValueError(f"{text:.20} is not a finite number")
+    return value
 
 
-_DECODER = json.JSONDecoder(parse_constant=_refuse_constant)
+_DECODER = json.JSONDecoder(parse_constant=_finite, parse_float=_finite)
+_ENCODER = json.JSONEncoder(allow_nan=False)
+
+
+def lost_dwells(dropped: int, shed: int) -> list[str]:
+    """The counts of an end record, in words."""
+    causes = (
+        (dropped, "were cut short by a gap or the end of the samples, and dropped"),
+        (shed, "were shed, because the receiver could not keep up with the radio"),
+    )
+    return [f"{count} dwell(s) {cause}" for count, cause in causes if count]
 
 
 def detection_records(observations: Observations) -> list[Record]:
@@ -84,26 +106,44 @@ def detection_records(observations: Observations) -> list[Record]:
 
 def observations_from_record(record: Record) -> Observations:
     """The measurements in a detection record, checked."""
-    quantities = tuple(quantity for quantity in _QUANTITIES if record.get(quantity.key) is not None)
-    if not quantities:
+    keys = tuple([key for key in _KEYS if record.get(key) is not None])
+    if not keys:
         raise InputError("a detection holds no measurement")
-    units = np.array([quantity.si_per_unit for quantity in quantities])
-    values = np.array([number_field(record, quantity.key) for quantity in quantities]) * units
+    quantities, units, square_units = _layout(keys)
+    values = np.array([[number_field(record, key) * unit for key, unit in zip(keys, units, strict=True)]])
     station = transmitter = text_field(record, "station")
     if record.get("transmitter") is not None:
         transmitter = text_field(record, "transmitter")
-    is_downlink = Quantity.FREQUENCY in quantities and transmitter == station
+    is_downlink = Quantity.FREQUENCY.key in keys and transmitter == station
     carrier_hz = None if record.get("carrier_hz") is None else number_field(record, "carrier_hz")
     if carrier_hz is not None and carrier_hz <= 0:
         raise InputError("carrier_hz of a detection must be positive")
     return Observations(
         Link(station, None if is_downlink else transmitter, carrier_hz=carrier_hz),
         quantities,
-        np.array([parse_time(text_field(record, "time"))]),
-        values[None],
-        None if record.get("covariance") is None else _covariance(record["covariance"], units)[None],
+        np.array([_instant(text_field(record, "time"))]),
+        values,
+        None if record.get("covariance") is None else _covariance(record["covariance"], len(keys)) * square_units,
         None if record.get("snr_db") is None else np.array([number_field(record, "snr_db")]),
     )
+
+
+@lru_cache
+def _layout(keys: tuple[str, ...]) -> tuple[tuple[Quantity, ...], list[float], Floats]:
+    """The quantities with these keys, their units, and the units of their covariance."""
+    quantities = tuple(quantity for quantity in _QUANTITIES if quantity.key in keys)
+    units = [quantity.si_per_unit for quantity in quantities]
+    return quantities, units, np.outer(units, units)[None]
+
+
+def _instant(text: str) -> int:
+    """`parse_time`, which is slow beside the rest of a record, called once for each minute."""
+    if match := _USUAL_TIME.fullmatch(text):
+        return _minute_start(match[1]) + int(match[2]) * SECOND_NS + int(match[3].ljust(9, "0"))
+    return parse_time(text)
+
+
+_minute_start = lru_cache(parse_time)
 
 
 def map_record(range_doppler: RangeDopplerMap) -> Record:
@@ -152,7 +192,7 @@ def text_field(record: Record, key: str) -> str:
 
 def number_field(record: Record, key: str) -> float:
     value = record.get(key)
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, (int, float)) or not abs(value) < 1e300:
         raise InputError(f"{key} of a {record.get('type', 'record')} must be a finite number")
     return float(value)
 
@@ -164,17 +204,20 @@ def count_field(record: Record, key: str) -> int | None:
     return value
 
 
-def _covariance(rows: Any, units: Floats) -> Floats:
-    count = len(units)
+def _covariance(rows: Any, count: int) -> Floats:
     try:
         covariance = np.array(rows, dtype=float)
     except (TypeError, ValueError, OverflowError):
         covariance = np.empty(0)
-    if covariance.shape != (count, count) or not math.isfinite(covariance.sum()):
+    # For so few numbers, lists are quicker than NumPy.
+    if covariance.shape != (count, count) or not math.isfinite(sum(map(sum, cells := covariance.tolist()))):
         raise InputError(f"covariance of a detection must be {count} x {count} finite numbers")
-    if covariance.diagonal().min() > 0:
-        sigmas = np.sqrt(covariance.diagonal())
-        correlation = covariance / np.outer(sigmas, sigmas)
-        if np.abs(correlation - correlation.T).max() < _ROUNDING and np.linalg.eigvalsh(correlation)[0] > 0:
-            return covariance * np.outer(units, units)
+    if dpotrf(covariance)[1] == 0 and (cells == covariance.T.tolist() or _is_nearly_symmetric(cells)):
+        return covariance
     raise InputError("covariance of a detection must be symmetric and positive definite")
+
+
+def _is_nearly_symmetric(cells: list[list[float]]) -> bool:
+    sigmas = [math.sqrt(row[index]) for index, row in enumerate(cells)]
+    pairs = ((row, column) for row in range(len(cells)) for column in range(row))
+    return all(abs(cells[i][j] - cells[j][i]) < _ROUNDING * sigmas[i] * sigmas[j] for i, j in pairs)

@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
@@ -41,7 +41,9 @@ def gnuradio_command(module: str) -> list[str]:
 class FlowgraphProcess:
     """A running flowgraph. Each line that it prints goes to `on_line`, from another thread."""
 
-    def __init__(self, command: list[str], on_line: Callable[[str], None]) -> None:
+    def __init__(
+        self, command: list[str], on_line: Callable[[str], None], environment: Mapping[str, str] | None = None
+    ) -> None:
         self._kill_at_s: float | None = None
         self._error_lines: deque[str] = deque(maxlen=_MAX_ERROR_LINES)
         # In a group of its own it misses the terminal's Ctrl-C, and is stopped once, by us, with all it started.
@@ -51,7 +53,8 @@ class FlowgraphProcess:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             # The number of BLAS threads changes rounding, and with it the last digits of a seeded run.
-            env=os.environ | {"PYTHONUNBUFFERED": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+            env=os.environ
+            | {"PYTHONUNBUFFERED": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", **(environment or {})},
             errors="replace",
             process_group=0,
             preexec_fn=_die_with_parent(),

@@ -1,20 +1,24 @@
 """The output folder of a session, in which nothing earlier is lost or mixed with what is new."""
 
 import fcntl
+import hashlib
 import itertools
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError, warn
 from ..formats.scenario import Scenario, write_scenario
 from ..formats.text import read_text, write_text
+from ..stream import Journal
 
 JOURNAL = "detections.jsonl"
 _ORBITS = tuple(f"orbit{number}.{kind}" for number in ("", "-[0-9]*") for kind in ("opm", "oem", "tle", "omm"))
 RESULTS = ("result.json", "report.html", "residuals.csv", *_ORBITS)
 _OUTPUTS = (JOURNAL, "tracking.tdm", *RESULTS)
+# Lies beside the journal until a listener has written its results. It holds the end records, and names the scenario.
+_UNFINISHED = ".unfinished-{}.jsonl"
 _MARK = "# The scenario as orbitdet ran it, with every option applied.\n"
 
 
@@ -31,10 +35,42 @@ def claim_folder(
     `outputs` are patterns of what this session replaces. None of the `inputs` is moved.
     """
     with locked(folder):
-        copy = _place_for_scenario(folder, scenario_path)
-        set_aside(folder, outputs, inputs, copy)
-        write_scenario_copy(copy, scenario)
-        yield copy
+        yield _prepare(folder, scenario, scenario_path, outputs, inputs)
+
+
+@contextmanager
+def claim_for_stream(
+    folder: Path, scenario: Scenario, scenario_path: Path | None, can_resume: bool
+) -> Iterator[tuple[Path, Journal]]:
+    """As `claim_folder`, and yield the journal too: that of a listener which died here, if its scenario was the same.
+
+    If the block ends without an exception, the journal is finished, and the next session sets it aside.
+    """
+    # Keys and endpoints may be put right between two attempts.
+    digest = hashlib.sha256(scenario.model_dump_json(exclude={"stream"}, exclude_defaults=True).encode()).hexdigest()
+    path, unfinished = folder / JOURNAL, folder / _UNFINISHED.format(digest[:16])
+    with locked(folder):
+        resumes = can_resume and unfinished.is_file() and path.is_file()
+        if not resumes:
+            for stale in folder.glob(_UNFINISHED.format("*")):
+                stale.unlink()
+        copy = _prepare(folder, scenario, scenario_path, _OUTPUTS, [path] if resumes else [])
+        with closing(Journal(path, resume=resumes)) as journal:
+            if not can_resume:
+                yield copy, journal
+                return
+            with closing(Journal(unfinished, resume=resumes)) as journal.ends:
+                yield copy, journal
+            unfinished.unlink(missing_ok=True)
+
+
+def _prepare(
+    folder: Path, scenario: Scenario, scenario_path: Path | None, outputs: Sequence[str], inputs: Sequence[Path]
+) -> Path:
+    copy = _place_for_scenario(folder, scenario_path)
+    set_aside(folder, outputs, inputs, copy)
+    write_scenario_copy(copy, scenario)
+    return copy
 
 
 def write_scenario_copy(path: Path, scenario: Scenario) -> None:

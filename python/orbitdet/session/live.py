@@ -1,13 +1,13 @@
 """Estimating orbits from a stream, alone or with the flowgraph that feeds it."""
 
+import os
 import sys
 import threading
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from threadpoolctl import threadpool_limits
 
@@ -15,34 +15,20 @@ from ..astro import Orbit, Tle
 from ..errors import InputError, NoResultError, OrbitdetError, warn
 from ..formats.assembly import build_plan, check_runnable
 from ..formats.initial import scenario_initial
-from ..formats.records import Record
 from ..formats.scenario import Scenario
-from ..observations import Observations
 from ..stream import DEFAULT_ENDPOINT, Journal, Listener
 from ..stream.endpoints import ANY_LOOPBACK_PORT
-from ..stream.listener import count_cause
-from ..tracking import Solution, Tracker
+from ..stream.intake import Batch
+from ..stream.journal import lines_of
+from ..stream.spool import SPOOL_VARIABLE
 from .direct import DirectSession
+from .estimator import Estimator, Status
 from .flowgraph import FlowgraphProcess, gnuradio_command
-from .folder import JOURNAL, claim_folder, write_scenario_copy
-from .measurements import with_typical_sigmas
-from .outcome import Outcome, write_outputs
-from .reception import Reception
+from .folder import claim_for_stream
+from .outcome import Outcome
 
 _SILENCE_S = 10.0  # once the streams awaited have ended, another that is silent this long is given up
-_STATUS_INTERVAL_S = 0.2
-
-
-@dataclass(frozen=True, eq=False)
-class Status:
-    """How far a session has got."""
-
-    dwells: int
-    total_dwells: int | None
-    detections: int
-    orbits: list[Orbit]
-    is_fitting: bool  # the stream is over, and the final fit has begun
-    recent: list[Observations] = field(default_factory=list)  # the detections since the last status
+_RECONFIRM_S = 1.0  # for a sender to come back whose end record was journalled, but not acknowledged
 
 
 def _ignore(_: object) -> None:
@@ -52,10 +38,13 @@ def _ignore(_: object) -> None:
 def listen(
     scenario: Scenario,
     folder: Path,
-    endpoint: str = DEFAULT_ENDPOINT,
+    endpoint: str | None = DEFAULT_ENDPOINT,
     *,
     senders: int = 1,
     insecure: bool = False,
+    subscribe: Sequence[str] = (),
+    pull: Sequence[str] = (),
+    spools: Sequence[Path] = (),
     initial: Orbit | Tle | None = None,
     epoch_tai_ns: int | None = None,
     scenario_path: Path | None = None,
@@ -65,18 +54,41 @@ def listen(
 ) -> Outcome:
     """Estimate orbits from what arrives until `senders` streams have ended, or `stop` is set.
 
+    It carries on from a listener that died in `folder` with the same scenario, and then reads the `spools`.
+    `subscribe` and `pull` are PUB and PUSH sockets to connect to; with those, `endpoint` may be None.
     `on_bound` is told the endpoint once the listener is ready. The file at `scenario_path` is never replaced.
     """
     if not scenario.station:
         raise InputError("the scenario has no [[station]], so no detection could be placed", scenario_path)
-    with _open(scenario, folder, scenario_path, initial, endpoint, insecure) as session:
-        listener = session.listener
+    if endpoint is None and not (subscribe or pull or spools):
+        raise InputError("there is nothing to listen to: give an endpoint to bind, subscribe to or pull from")
+    initial = initial or scenario_initial(scenario)
+    with ExitStack() as stack:
+        # These come first, so that a bad file or endpoint leaves the folder untouched.
+        files = [stack.enter_context(_open_spool(path)) for path in spools]
+        listener = Listener(endpoint, insecure, settings=scenario.stream, subscribe=subscribe, pull=pull)
+        stack.enter_context(listener)
+        session = stack.enter_context(_open(scenario, folder, scenario_path, initial, listener, can_resume=True))
+        open_until_s = 0.0
+
+        def stored() -> Iterator[Batch]:
+            nonlocal open_until_s
+            yield from listener.restore(session.journal)
+            if listener.streams or listener.detections:
+                warn(
+                    f"carrying on from the {listener.detections} detection(s) of a listener that did not finish", folder
+                )
+                open_until_s = time.monotonic() + _RECONFIRM_S
+            yield from _read_spools(files, listener, session.journal)
+            if files and not _streams_are_over(listener, senders):
+                warn("the spools are read, but not every stream has ended; wait for its sender, or Ctrl-C to fit now")
 
         def is_over() -> bool:
-            return (stop is not None and stop.is_set()) or _streams_are_over(listener, senders)
+            is_stopped = stop is not None and stop.is_set()
+            return is_stopped or (time.monotonic() > open_until_s and _streams_are_over(listener, senders))
 
         on_bound(listener.endpoint)
-        session.follow(is_over, on_status)
+        session.follow(is_over, on_status, stored())
         if not (stop is not None and stop.is_set()) and not all(stream.ended for stream in listener.streams):
             warn("a stream fell silent without an end record, so its last detections may be missing")
         return session.finish(epoch_tai_ns, _stream_failure(listener), on_status)
@@ -99,6 +111,7 @@ def run(
     `on_line` is given what the flowgraph prints. Setting `stop` ends the run early, with what was received.
     """
     check_runnable(scenario)
+    scenario = _for_private_link(scenario)
     if scenario.estimator.method == "likelihood" and scenario.source.kind == "simulation":
         DirectSession(scenario).check_room(build_plan(scenario).count)
     command = gnuradio_command("run")
@@ -108,8 +121,12 @@ def run(
         command += ["--flowgraph", str(flowgraph.absolute())]
     if stop is not None and stop.is_set():
         raise NoResultError("the run was interrupted before it began")
-    with _open(scenario, folder, scenario_path, initial, ANY_LOOPBACK_PORT) as session:
-        listener, was_interrupted = session.listener, False
+    initial = initial or scenario_initial(scenario)
+    with (
+        Listener(ANY_LOOPBACK_PORT) as listener,
+        _open(scenario, folder, scenario_path, initial, listener, can_resume=False) as session,
+    ):
+        was_interrupted = False
         command += ["--scenario", str(session.scenario_copy.absolute()), "--endpoint", listener.endpoint]
 
         def is_over() -> bool:
@@ -122,7 +139,7 @@ def run(
                 child.stop()
             return not child.is_running
 
-        with FlowgraphProcess(command, on_line) as child:
+        with FlowgraphProcess(command, on_line, {SPOOL_VARIABLE: str(folder.absolute())}) as child:
             session.follow(is_over, on_status)
         failure = child.failure() or _stream_failure(listener)
         if was_interrupted:
@@ -133,6 +150,29 @@ def run(
                 "that sends to its `endpoint` parameter"
             )
         return session.finish(epoch_tai_ns, failure, on_status)
+
+
+def _for_private_link(scenario: Scenario) -> Scenario:
+    """`run` joins its two processes on a loopback port of its own, with no keys. Those for publishing are kept."""
+    if scenario.stream.mode == "publish":
+        raise InputError('run needs stream.mode = "reliable"; stream.publish alone serves extra listeners')
+    if scenario.stream.server_key is None:
+        return scenario
+    unused = ["stream.server_key"] if scenario.stream.client_keys else ["stream.server_key", "stream.secret_key"]
+    return scenario.changed(dict.fromkeys(unused))
+
+
+def _open_spool(path: Path) -> BinaryIO:
+    try:
+        return path.open("rb")
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path) from None
+
+
+def _read_spools(files: Sequence[BinaryIO], listener: Listener, journal: Journal) -> Iterator[Batch]:
+    for file in files:
+        if not os.path.samestat(os.fstat(file.fileno()), journal.path.stat()):
+            yield from listener.read(lines_of(file), file.name, journal)
 
 
 def _silence_s(listener: Listener) -> float:
@@ -150,112 +190,14 @@ def _stream_failure(listener: Listener) -> OrbitdetError | None:
     return OrbitdetError(f"a stream ended early: {'; '.join(errors):.2000}") if errors else None
 
 
-@dataclass
-class _Session:
-    """The estimator at the end of a listener. The tracker gets stations and forces, never the targets."""
-
-    scenario: Scenario
-    scenario_copy: Path
-    initial: Orbit | Tle | None
-    listener: Listener
-    journal: Journal
-
-    def __post_init__(self) -> None:
-        self._tracker: Tracker | None = None
-        self._direct = DirectSession(self.scenario) if self.scenario.estimator.method == "likelihood" else None
-        self._detections: list[Observations] = []
-        self._shown = 0
-        self._unusable: Counter[str] = Counter()  # sound records that the scenario cannot explain, by cause
-
-    def follow(self, is_over: Callable[[], bool], on_status: Callable[[Status], None]) -> None:
-        shown_s, has_warned = 0.0, False
-        with Reception(self.listener, self.journal, is_over) as batches:
-            for batch in batches:
-                for detection in batch:
-                    self._add(detection)
-                if not has_warned and (causes := [*self.listener.malformed, *self._unusable]):
-                    warn(f"some messages cannot be used: {causes[0]}")
-                    has_warned = True
-                if time.monotonic() > shown_s + _STATUS_INTERVAL_S:
-                    on_status(self._status(is_fitting=False))
-                    shown_s = time.monotonic()
-
-    def finish(
-        self, epoch_tai_ns: int | None, failure: OrbitdetError | None, on_status: Callable[[Status], None]
-    ) -> Outcome:
-        if isinstance(failure, InputError) and not self.listener.detections:
-            raise failure
-        on_status(self._status(is_fitting=True))
-        faults = [f"{count} detection(s) were saved but not used: {cause}" for cause, count in self._unusable.items()]
-        for fault in (*self.listener.faults(), *faults):
-            warn(fault)
-        has_input = bool(self._detections or (self._direct and self._direct.dwells))
-        if failure is None and self._unusable and not has_input:
-            failure = InputError(f"no detection could be used: {self._unusable.most_common(1)[0][0]}")
-        solution = self._tracker.finish(epoch_tai_ns) if self._tracker else Solution((), ("nothing was detected",))
-        if self._direct is not None:
-            solution = self._direct.solve(self.initial, epoch_tai_ns)
-        if failure is not None:
-            solution = replace(solution, problems=(str(failure), *(solution.problems if has_input else ())))
-        elif solution.problems:
-            failure = NoResultError("; ".join(solution.problems))
-        folder = self.journal.path.parent
-        text = write_outputs(folder, self.scenario, solution, self._detections, self.listener.strongest_map)
-        write_scenario_copy(self.scenario_copy, with_typical_sigmas(self.scenario, self._detections))
-        return Outcome(solution, text, failure)
-
-    def _add(self, item: Observations | Record) -> None:
-        try:
-            if isinstance(item, Observations):
-                self._add_detection(item)
-            elif self._direct is None:
-                raise InputError('the flowgraph sends samples, which need estimator.method = "likelihood"')
-            else:
-                self._direct.add(item)
-        except InputError as error:
-            count_cause(self._unusable, error)
-
-    def _add_detection(self, detection: Observations) -> None:
-        if self._direct is not None:
-            raise InputError(
-                'the flowgraph sends detections, but estimator.method = "likelihood" needs a Dwell Decimator'
-            )
-        if self._tracker is None:
-            self._tracker = Tracker(
-                self.scenario.network, self.scenario.dynamics, self.scenario.estimator, self.initial
-            )
-        self._tracker.add(detection)
-        self._detections.append(detection)
-
-    def _status(self, is_fitting: bool) -> Status:
-        streams = self.listener.streams
-        totals = [stream.total_dwells or 0 for stream in streams]
-        recent, self._shown = self._detections[self._shown :], len(self._detections)
-        return Status(
-            dwells=sum(stream.dwells for stream in streams),
-            total_dwells=sum(totals) if totals and all(totals) else None,
-            detections=self.listener.detections,
-            orbits=self._tracker.orbits if self._tracker else [],
-            is_fitting=is_fitting,
-            recent=recent,
-        )
-
-
 @contextmanager
 def _open(
     scenario: Scenario,
     folder: Path,
     scenario_path: Path | None,
     initial: Orbit | Tle | None,
-    endpoint: str,
-    insecure: bool = False,
-) -> Iterator[_Session]:
-    initial = initial or scenario_initial(scenario)
-    # Binding comes first, so that a bad endpoint leaves the folder untouched.
-    with (
-        Listener(endpoint, insecure) as listener,
-        claim_folder(folder, scenario, scenario_path) as scenario_copy,
-        closing(Journal(folder / JOURNAL)) as journal,
-        threadpool_limits(1),
-    ):
-        yield _Session(scenario, scenario_copy, initial, listener, journal)
+    listener: Listener,
+    can_resume: bool,
+) -> Iterator[Estimator]:
+    with claim_for_stream(folder, scenario, scenario_path, can_resume) as (copy, journal), threadpool_limits(1):
+        yield Estimator(scenario, copy, initial, listener, journal)

@@ -1,8 +1,10 @@
 """Records over ZeroMQ, from flowgraphs to the estimator. The protocol is in docs/stream.md."""
 
+from ..formats.stream_settings import StreamSettings
 from .endpoints import DEFAULT_ENDPOINT
 from .journal import Journal
+from .keys import write_key_pair
 from .listener import Listener
 from .sender import Sender
 
-__all__ = ["DEFAULT_ENDPOINT", "Journal", "Listener", "Sender"]
+__all__ = ["DEFAULT_ENDPOINT", "Journal", "Listener", "Sender", "StreamSettings", "write_key_pair"]

@@ -7,36 +7,79 @@ from typing import Any
 import zmq
 
 from ..errors import InputError
+from ..formats.stream_settings import StreamSettings
+from .keys import Doorkeeper, read_key
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5590"
 ANY_LOOPBACK_PORT = "tcp://127.0.0.1:*"
+NO_SETTINGS = StreamSettings()
+_PROBE_S = 5
+_DEAD_HOST_MS = 30_000
 _TCP = re.compile(r"tcp://(?P<host>\[[^\]\s]+\]|[^:/\s\[\]]+):(?P<port>\*|[0-9]{1,5})")
 
 
-def bind(socket: Any, endpoint: str, insecure: bool) -> str:
-    """Bind, and return the endpoint with its actual port. Only `insecure` lets other hosts in."""
-    host, port = _host_and_port(endpoint)
-    if host is not None and not insecure and not _is_loopback(host):
+class Server:
+    """An endpoint to bind. Other hosts can reach it only with keys, or if the settings say `insecure`."""
+
+    def __init__(self, endpoint: str, settings: StreamSettings) -> None:
+        self._endpoint, (self._host, self._port) = endpoint, _host_and_port(endpoint)
+        self._clients = [read_key(path, "public") for path in settings.client_keys]
+        self._secret = read_key(settings.need("secret_key"), "secret") if self._clients else None
+        self._doorkeeper: Doorkeeper | None = None
+        if self._secret is None:
+            _guard(endpoint, self._host, settings, "set stream.secret_key and stream.client_keys")
+
+    @property
+    def refused(self) -> int:
+        """How many times a client with an unknown key was turned away."""
+        return self._doorkeeper.refused if self._doorkeeper else 0
+
+    def bind(self, socket: Any) -> str:
+        """Bind the one bound socket of a context, and return the endpoint with its actual port."""
+        if self._secret is not None:
+            self._doorkeeper = Doorkeeper(socket.context, self._clients)
+            socket.curve_server, socket.curve_secretkey = True, self._secret
+        try:
+            socket.bind(_address(socket, self._endpoint, self._host, self._port))
+        except zmq.ZMQError as error:
+            raise InputError(f"cannot listen on {self._endpoint}: {zmq.strerror(error.errno)}") from None
+        return socket.last_endpoint.decode()
+
+
+class Client:
+    """An endpoint to connect to. It can be on another host only with keys, or if the settings say `insecure`."""
+
+    def __init__(self, endpoint: str, settings: StreamSettings, takes_keys: bool = True) -> None:
+        self._endpoint, (self._host, self._port) = endpoint, _host_and_port(endpoint)
+        if self._host == "*" or self._port == 0:
+            raise InputError(f"cannot connect to {endpoint}: give the host and port that the other end is bound to")
+        self._keys: tuple[bytes, bytes] | None = None
+        if takes_keys and settings.server_key is not None:
+            self._keys = read_key(settings.server_key, "public"), read_key(settings.need("secret_key"), "secret")
+        else:
+            remedy = "set stream.secret_key and stream.server_key" if takes_keys else "tunnel to 127.0.0.1"
+            _guard(endpoint, self._host, settings, remedy)
+
+    def connect(self, socket: Any) -> None:
+        """Connect in the background. ZeroMQ keeps trying until the other end appears."""
+        if self._keys is not None:
+            socket.curve_serverkey, socket.curve_secretkey = self._keys
+            socket.curve_publickey = zmq.curve_public(self._keys[1])
+        # A host that loses power closes no connection, so TCP has to notice.
+        socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, _PROBE_S, _PROBE_S
+        socket.tcp_maxrt = _DEAD_HOST_MS
+        try:
+            socket.connect(_address(socket, self._endpoint, self._host, self._port))
+        except zmq.ZMQError as error:
+            raise InputError(f"cannot connect to {self._endpoint}: {zmq.strerror(error.errno)}") from None
+
+
+def _guard(endpoint: str, host: str | None, settings: StreamSettings, remedy: str) -> None:
+    if host is not None and not settings.insecure and not _is_loopback(host):
         raise InputError(
-            f"{endpoint} is not a loopback address, and the stream is neither authenticated nor encrypted; "
-            "tunnel to 127.0.0.1, or pass --insecure on a network that you trust"
+            f"{endpoint} is not a loopback address, and without keys the stream is neither authenticated nor "
+            f"encrypted; {remedy}, or on a network that you trust set stream.insecure = true (`listen --insecure`)"
         )
-    try:
-        socket.bind(_address(socket, endpoint, host, port))
-    except zmq.ZMQError as error:
-        raise InputError(f"cannot listen on {endpoint}: {zmq.strerror(error.errno)}") from None
-    return socket.last_endpoint.decode()
-
-
-def connect(socket: Any, endpoint: str) -> None:
-    """Connect in the background. ZeroMQ keeps trying until a listener appears."""
-    host, port = _host_and_port(endpoint)
-    if host == "*" or port == 0:
-        raise InputError(f"cannot send to {endpoint}: give the host and port that `orbitdet listen` prints")
-    try:
-        socket.connect(_address(socket, endpoint, host, port))
-    except zmq.ZMQError as error:
-        raise InputError(f"cannot send to {endpoint}: {zmq.strerror(error.errno)}") from None
 
 
 def _host_and_port(endpoint: str) -> tuple[str | None, int | None]:

@@ -1,29 +1,67 @@
 """`detections.jsonl`: every detection, on disk before it is acknowledged."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import BinaryIO
 
-from ..errors import InputError, OrbitdetError
+from ..errors import InputError, OrbitdetError, warn
+from ..formats.records import MAX_RECORD_BYTES
+
+_BLOCK_BYTES = 1 << 16
 
 
 class Journal:
-    """A new file of records, one to a line. It never opens one that exists."""
+    """A file of records, one to a line. It opens one that exists only to `resume` it.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    The end records of streams go to `ends`, another journal, if there is one.
+    """
+
+    def __init__(self, path: Path, *, resume: bool = False, ends: "Journal | None" = None) -> None:
+        self.path, self.ends = path, ends
         try:
-            self._file = path.open("xb", buffering=0)
+            self._file = path.open("a+b" if resume else "xb", buffering=0)
+            if resume:
+                self._cut_unfinished_line()
         except OSError as error:
-            raise InputError(f"cannot be created: {error.strerror}", path) from None
+            raise InputError(f"cannot be {'opened' if resume else 'created'}: {error.strerror}", path) from None
 
     def append(self, lines: Sequence[bytes]) -> None:
-        """Hand the lines to the operating system, where they outlive this process."""
-        data = b"".join(line + b"\n" for line in lines)
+        """Return once the lines are on the disk, since their sender will then forget them."""
+        if not lines:
+            return
+        data = b"\n".join(lines) + b"\n"
         try:
             while data:
                 data = data[self._file.write(data) :]
+            os.fsync(self._file.fileno())
         except OSError as error:
             raise OrbitdetError(f"{self.path}: cannot be written: {error.strerror}") from None
 
+    def lines(self) -> Iterator[bytes]:
+        with self.path.open("rb") as file:
+            yield from lines_of(file)
+
     def close(self) -> None:
         self._file.close()
+
+    def _cut_unfinished_line(self) -> None:
+        size = keep = self._file.seek(0, os.SEEK_END)
+        while keep:
+            start = max(keep - _BLOCK_BYTES, 0)
+            keep = start + os.pread(self._file.fileno(), keep - start, start).rfind(b"\n") + 1
+            if keep > start:
+                break
+        if keep < size:
+            self._file.truncate(keep)
+            warn("the last record was half written, and so not acknowledged; it was removed", self.path)
+
+
+def lines_of(file: BinaryIO) -> Iterator[bytes]:
+    """The lines that are not blank. One that is too long for a record is cut, and is still too long."""
+    while line := file.readline(MAX_RECORD_BYTES + 1):
+        rest = line
+        while rest and not rest.endswith(b"\n"):
+            rest = file.readline(_BLOCK_BYTES)
+        if not line.isspace():
+            yield line.removesuffix(b"\n")

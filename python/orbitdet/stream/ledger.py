@@ -16,11 +16,16 @@ class Ledger:
     ended: bool = False
     error: str | None = None
     expected: int = 0  # one past the highest `seq` known to have been sent
+    kept_from: int = 0  # the sender no longer has the detections below this
+    dropped: int = 0  # dwells, as the end record counts them
+    shed: int = 0
     gaps: list[range] = field(default_factory=list)
 
     @property
     def first_missing(self) -> int:
-        return self.gaps[0].start if self.gaps else self.expected
+        """The lowest `seq` that has not come, and still can."""
+        index = bisect_right(self.gaps, self.kept_from, key=lambda gap: gap.stop)
+        return max(self.gaps[index].start, self.kept_from) if index < len(self.gaps) else self.expected
 
     def expect(self, count: int) -> None:
         """Note that at least `count` detections were sent."""
@@ -30,6 +35,9 @@ class Ledger:
 
     def enter(self, seq: int) -> bool:
         """Note a detection's number, and say whether it is new."""
+        if seq == self.expected:
+            self.expected += 1
+            return True
         self.expect(seq + 1)
         index = bisect_right(self.gaps, seq, key=lambda gap: gap.start) - 1
         if index < 0 or seq not in (gap := self.gaps[index]):

@@ -1,109 +1,139 @@
 """The sending end of a stream."""
 
 import threading
-import time
 import uuid
+from pathlib import Path
 from typing import Any
 
 import zmq
 
 from ..errors import InputError, OrbitdetError
-from ..formats.records import MAX_RECORD_BYTES, Record, decode_record, encode_record, new_record
-from .endpoints import DEFAULT_ENDPOINT, connect
+from ..formats.records import NUMBERED_TYPES, RECORD_FORMAT, Record, check_size, encode_record, new_record
+from ..formats.stream_settings import StreamSettings
+from .courier import Courier
+from .endpoints import DEFAULT_ENDPOINT, NO_SETTINGS, Client, Server
+from .spool import Spool
 
-_MAX_UNANSWERED_NOTICE_BYTES = 16 << 20
+_PUBLISH_LINGER_MS = 1000
 
 
 class Sender:
-    """One stream of records to a listener, which may start later. Any thread may call it.
+    """One stream of records to a listener, which may start later, or die and start again. Any thread may call it.
 
-    Up to `backlog` records wait in memory for the listener. No call takes longer than `timeout_s`.
+    Records wait on disk until they are acknowledged, and at most `backlog` of them in memory too. Only `close` waits
+    for the listener. `published_at` is where extra listeners can subscribe, if the settings ask for that.
     """
 
-    def __init__(self, endpoint: str = DEFAULT_ENDPOINT, timeout_s: float = 5.0, backlog: int = 100_000) -> None:
+    def __init__(
+        self,
+        endpoint: str = DEFAULT_ENDPOINT,
+        timeout_s: float = 5.0,
+        backlog: int = 1000,
+        *,
+        settings: StreamSettings = NO_SETTINGS,
+    ) -> None:
         if not 0 <= timeout_s <= 86_400:
             raise InputError(f"a sender's timeout must lie between 0 and 86400 s; got {timeout_s}")
         self.endpoint, self.timeout_s = endpoint, timeout_s
         self.stream = uuid.uuid4().hex
         self.sent = 0
-        self.acknowledged = 0
-        self._end_acknowledged = False
-        self._unanswered_notice_bytes = 0
         self._lock = threading.Lock()
-        self._socket = zmq.Context.instance().socket(zmq.DEALER)
-        # `close` waits for an acknowledgement instead of lingering, so nothing holds up the process's exit.
-        self._socket.linger = 0
-        self._socket.sndhwm = backlog
-        self._socket.maxmsgsize = MAX_RECORD_BYTES
-        try:
-            connect(self._socket, endpoint)
-        except InputError:
-            self._socket.close()
-            raise
+        self._is_closed = self._is_confirmed = False
+        self._spool: Spool | None = None
+        self._courier: Courier | None = None
+        server = None if settings.publish is None else Server(settings.publish, settings)
+        if settings.mode == "reliable":
+            client = Client(endpoint, settings)
+            self._spool = Spool(settings.spool_folder, self.stream)
+            self._courier = Courier(client, self._spool, self.stream, backlog)
+        self._publisher = None if server is None else _Publisher(server, backlog)
+        self.published_at = self._publisher.endpoint if self._publisher else None
+
+    @property
+    def acknowledged(self) -> int:
+        return self._courier.acknowledged if self._courier else 0
+
+    @property
+    def spool(self) -> Path | None:
+        """The file of unacknowledged records. It outlives `close` only if the end was not confirmed."""
+        return self._spool.path if self._spool else None
 
     def send(self, record: Record) -> None:
-        """Number a detection and send it. Raises if the backlog stays full, so that none is lost unnoticed."""
+        """Number a detection and send it, without waiting."""
+        # A listener cannot acknowledge what it cannot number, and all that follows would stay in the spool.
+        if record.get("format") != RECORD_FORMAT or record.get("type") not in NUMBERED_TYPES:
+            raise InputError(f"send takes records of format {RECORD_FORMAT} and type {' or '.join(NUMBERED_TYPES)}")
         with self._lock:
-            if self._socket.closed:
+            if self._is_closed:
                 raise OrbitdetError("a detection was sent after the end of its stream")
-            self._read_acknowledgements()
-            if not self._put(self._encode(record | {"seq": self.sent}), self.timeout_s):
-                waiting = self.sent - self.acknowledged
-                raise OrbitdetError(f"nothing at {self.endpoint} takes detections, and {waiting} are waiting")
+            message = self._encode(record | {"seq": self.sent})
+            if self._spool and self._courier:
+                self._spool.append(message)
+                self._courier.wake()
             self.sent += 1
+            if self._publisher:
+                self._publisher.send(message)
 
     def notify(self, record: Record) -> bool:
         """Send a record that may be lost, such as progress or a map. Never waits; says whether it was queued."""
         with self._lock:
-            if self._socket.closed:
+            if self._is_closed:
                 return False
-            self._read_acknowledgements()
-            if self._unanswered_notice_bytes > _MAX_UNANSWERED_NOTICE_BYTES:
-                return False
-            message = self._encode(record)
-            # Each weighs at least a kilobyte, so that small ones cannot crowd detections out of the backlog.
-            self._unanswered_notice_bytes += max(len(message), 1024)
-            return self._put(message, 0.0)
+            message = encode_record(record | {"stream": self.stream})
+            if self._publisher:
+                self._publisher.send(message)
+            if self._courier is None:
+                return True
+            self._courier.wake()
+            return self._courier.notify(message)
 
     def close(self, error: str | None = None, **counts: Any) -> bool:
-        """End the stream, and say whether the listener confirmed the end. A second call repeats the answer.
+        """End the stream, and say whether the listener confirmed all of it. A second call repeats the answer.
 
+        It waits until the listener has taken nothing for `timeout_s`. In publish mode there is none to wait for.
         `error` tells the listener why the stream stops short; `counts`, such as `dwells`, go into the record.
         """
         with self._lock:
-            if self._socket.closed:
-                return self._end_acknowledged
-            end = new_record("end", **counts) | {"sent": self.sent}
-            if error is not None:
-                end["error"] = error
-            deadline_s = time.monotonic() + self.timeout_s
+            if self._is_closed:
+                return self._is_confirmed
+            cause = {} if error is None else {"error": f"{error:.10000}"}
+            end = self._encode(new_record("end", **counts) | {"sent": self.sent} | cause)
+            self._is_closed = True
             try:
-                if self._put(self._encode(end), self.timeout_s):
-                    while not self._end_acknowledged and (left_s := deadline_s - time.monotonic()) > 0:
-                        self._socket.poll(1000 * left_s)
-                        self._read_acknowledgements()
+                if self._publisher:
+                    self._publisher.send(end)
+                self._is_confirmed = self._courier is None or self._courier.finish(end, self.timeout_s)
             finally:
-                self._socket.close()
-            return self._end_acknowledged
+                if self._publisher:
+                    self._publisher.close()
+                if self._spool:
+                    if not self._is_confirmed:
+                        self._spool.append(end)
+                    self._spool.close(keep=not self._is_confirmed)
+            return self._is_confirmed
 
     def _encode(self, record: Record) -> bytes:
-        return encode_record(record | {"stream": self.stream})
+        message = encode_record(record | {"stream": self.stream})
+        check_size(message)
+        return message
 
-    def _put(self, message: bytes, timeout_s: float) -> bool:
-        self._socket.sndtimeo = round(1000 * timeout_s)
+
+class _Publisher:
+    """Copies of the records for whoever subscribes. One who falls `backlog` records behind misses some."""
+
+    def __init__(self, server: Server, backlog: int) -> None:
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.PUB)
+        self._socket.linger, self._socket.sndhwm, self._socket.maxmsgsize = _PUBLISH_LINGER_MS, backlog, 1 << 16
         try:
-            self._socket.send(message)
-        except zmq.Again:
-            return False
-        return True
+            self.endpoint = server.bind(self._socket)
+        except InputError:
+            self.close()
+            raise
 
-    def _read_acknowledgements(self) -> None:
-        while self._socket.events & zmq.POLLIN:
-            try:
-                reply = decode_record(self._socket.recv())
-            except InputError:
-                continue
-            if reply["type"] == "ack" and reply.get("stream") == self.stream and isinstance(reply.get("next"), int):
-                self.acknowledged = max(self.acknowledged, reply["next"])
-                self._end_acknowledged |= reply.get("ended") is True
-                self._unanswered_notice_bytes = 0
+    def send(self, message: bytes) -> None:
+        self._socket.send(message)
+
+    def close(self) -> None:
+        self._socket.close()
+        self._context.term()
