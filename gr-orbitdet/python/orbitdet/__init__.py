@@ -1,26 +1,48 @@
 """The GNU Radio blocks of orbitdet. They are described in docs/blocks.md."""
 
 from ._outcome import report_failures
-from ._settings import channels, sample_rate_hz
+from ._settings import carrier_hz, channels, radio_channels, sample_rate_hz
+from ._usrp import start_usrp
+from .beacon_source import beacon_source
+from .conditioner import conditioner
 from .detection_sink import detection_sink
+from .doppler_tracker import doppler_tracker
 from .dwell_decimator import dwell_decimator
+from .dwell_shedder import dwell_shedder
 from .echo_channel import echo_channel
 from .matched_filter import matched_filter
 from .peak_search import peak_search
+from .radio_clock import radio_clock
 from .range_doppler_sink import range_doppler_sink
+from .reference_timer import reference_timer
+from .sigmf_sink import sigmf_sink
 from .sigmf_source import sigmf_source
+from .target_emulator import target_emulator
+from .waveform_loop import waveform_loop
 from .waveform_source import waveform_source
 
 __all__ = [
+    "beacon_source",
+    "carrier_hz",
     "channels",
+    "conditioner",
     "detection_sink",
+    "doppler_tracker",
     "dwell_decimator",
+    "dwell_shedder",
     "echo_channel",
     "matched_filter",
     "peak_search",
+    "radio_channels",
+    "radio_clock",
     "range_doppler_sink",
+    "reference_timer",
     "report_failures",
     "sample_rate_hz",
+    "sigmf_sink",
     "sigmf_source",
+    "start_usrp",
+    "target_emulator",
+    "waveform_loop",
     "waveform_source",
 ]

@@ -54,18 +54,32 @@ class Block(gr.basic_block):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         try:
-            if not self._queue:
-                if self._is_finished:
-                    return WORK_DONE
-                self._step(*input_items)
-            return self._drain(output_items[0]) if output_items else 0
+            return self._work(input_items, output_items)
         except Exception as error:
             self._fail(error)
             return WORK_DONE
 
+    def _work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if not self._queue:
+            if self._is_finished:
+                return WORK_DONE
+            self._step(*input_items)
+        return self._drain(output_items[0]) if output_items else 0
+
     def _step(self, *items: Any) -> None:
         """Do a little work: consume some input, emit some output, or set `_is_finished`."""
         raise NotImplementedError
+
+    def _next_tags(self) -> Tags:
+        """The tags of the next input item."""
+        first = self.nitems_read(0)
+        return {pmt.symbol_to_string(tag.key): tag.value for tag in self.get_tags_in_range(0, first, first + 1)}
+
+    def _until_tag(self, most: int) -> int:
+        """How many input items, up to `most`, come before the next one after this that has a tag."""
+        first = self.nitems_read(0)
+        later = self.get_tags_in_range(0, first + 1, first + most)
+        return min((tag.offset - first for tag in later), default=most)
 
     def _fail(self, error: Exception) -> None:
         self._outcome.fail(f"the block {self.name()}", error)

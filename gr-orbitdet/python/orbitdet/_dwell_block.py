@@ -55,11 +55,8 @@ class DwellBlock(Block):
         """Consume up to the next tag or the end of the dwell, whichever comes first."""
         if not len(items):
             return
-        first = self.nitems_read(0)
-        tags = {pmt.symbol_to_string(tag.key): tag.value for tag in self.get_tags_in_range(0, first, first + 1)}
-        assembler = self._follow(tags)
-        stop = first + min(len(items), assembler.wanted)
-        count = min((tag.offset for tag in self.get_tags_in_range(0, first + 1, stop)), default=stop) - first
+        assembler = self._follow(self._next_tags())
+        count = self._until_tag(min(len(items), assembler.wanted))
         whole = assembler.add(items[:count].reshape(count, -1))
         self.consume(0, count)
         self._outcome.count(self, dropped=self._dropped_earlier + assembler.dropped)
@@ -86,8 +83,7 @@ class DwellBlock(Block):
                     f"but radar.sample_rate_hz is {self._radar.sample_rate_hz:.12g}"
                 )
         if _tags.TIME in tags:
-            lead_in = pmt.to_long(tags[_tags.LEAD_IN]) if _tags.LEAD_IN in tags else 0
-            self._assembler.set_time(_tags.read_time(tags), lead_in)
+            self._assembler.set_time(_tags.read_time(tags), _tags.read_lead_in(tags))
         self._notice(tags)
         return self._assembler
 

@@ -29,6 +29,7 @@ class Outcome:
         self.failure: OrbitdetError | None = None
         self.has_started = False
         self.is_interrupted = False
+        self.has_stopped_listening = False
         self.stream_ends: list[threading.Event] = []
         self._counts: dict[int, dict[str, int]] = {}
         # Re-entrant, because a signal handler records a failure too.
@@ -62,6 +63,10 @@ class Outcome:
             for counts in self._counts.values():
                 total.update(counts)
         return dict(total)
+
+
+def say(news: str) -> None:
+    print(news, file=sys.stderr, flush=True)
 
 
 def as_failure(culprit: str, error: BaseException) -> OrbitdetError:

@@ -1,7 +1,8 @@
 """The scenario as one block sees it: the file, with the changes made in the flowgraph."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from orbitdet.astro import format_utc
 from orbitdet.errors import InputError
+from orbitdet.formats import device_assembly
 from orbitdet.formats.assembly import build_radar
 from orbitdet.formats.scenario import Scenario, load_scenario
 
@@ -68,16 +70,33 @@ def _plain(changes: Changes) -> dict[str, Any]:
 def channels(scenario: ScenarioLike, changes: Changes | None = None, default: int | None = None) -> int:
     """The number of array elements, which is the vector length of every stream of received samples.
 
-    `default` stands in where the scenario cannot be read, as when a flowgraph is drawn before it has one.
+    Where the scenario cannot be read, as when a flowgraph is drawn before it has one, `changes` alone decide,
+    or failing that `default`.
     """
+    return _count(lambda loaded: len(loaded.radar.elements_enu_m), scenario, changes, default)
+
+
+def radio_channels(scenario: ScenarioLike, changes: Changes | None = None, default: int | None = None) -> int:
+    """As `channels`, with any reference channel: the vector length of a radio's own stream."""
+    return _count(device_assembly.radio_channels, scenario, changes, default)
+
+
+def _count(of: Callable[[Scenario], int], scenario: ScenarioLike, changes: Changes | None, default: int | None) -> int:
     try:
-        return BlockSettings(scenario, changes).channels
+        return of(BlockSettings(scenario, changes).scenario)
     except InputError:
         if default is None:
             raise
-        return default
+    with suppress(InputError):
+        return max(of(BlockSettings(Scenario(), changes).scenario), default)
+    return default
 
 
 def sample_rate_hz(scenario: ScenarioLike, changes: Changes | None = None) -> float:
     """The sample rate, from the scenario or the recording that it names."""
     return build_radar(BlockSettings(scenario, changes).scenario).sample_rate_hz
+
+
+def carrier_hz(scenario: ScenarioLike, changes: Changes | None = None) -> float:
+    """The frequency to tune a radio to."""
+    return BlockSettings(scenario, changes).scenario.radar.need("carrier_hz")

@@ -14,6 +14,8 @@ from orbitdet.radar import Candidate
 TIME = "rx_time"
 RATE = "rx_rate"
 CARRIER = "rx_freq"
+SEND_TIME = "tx_time"
+BURST_START = "tx_sob"
 LEAP_SECOND = "orbitdet_leap_second"
 LEAD_IN = "orbitdet_lead_in"
 CHANGES = "orbitdet_changes"
@@ -50,6 +52,10 @@ def read_time(tags: Tags) -> int:
     if not is_sound:
         raise InputError(f"an rx_time tag must be a tuple of whole Unix seconds and a fraction; got {tags[TIME]}")
     return tai_from_unix(unix_ns) - (SECOND_NS if LEAP_SECOND in tags else 0)
+
+
+def read_lead_in(tags: Tags) -> int:
+    return pmt.to_long(tags[LEAD_IN]) if LEAD_IN in tags else 0
 
 
 def changes_tags(changes: dict[str, Any]) -> Tags:

@@ -29,6 +29,7 @@ from . import (
     detection_sink,
     doppler_tracker,
     dwell_decimator,
+    dwell_shedder,
     echo_channel,
     matched_filter,
     peak_search,
@@ -90,12 +91,13 @@ def _watch_signals(outcome: Outcome) -> None:
 def _run_standard_chain(name: str, endpoint: str, outcome: Outcome) -> None:
     scenario = load_scenario(name)
     top = gr.top_block("orbitdet", catch_exceptions=False)
+    # GNU Radio does not keep Python blocks alive; these lists do.
+    recorders = [sigmf_sink(scenario)] if scenario.recording.path is not None else []
+    receivers = _receivers(scenario)
     with ExitStack() as stack:
         radio = stack.enter_context(Radio(scenario)) if scenario.source.is_radio else None
-        # GNU Radio does not keep Python blocks alive; these lists do.
         sources = [radio.receive(top)] if radio else _sources(scenario)
-        recorders = [sigmf_sink(scenario)] if scenario.recording.path is not None else []
-        chain = [*sources, *_receivers(scenario), detection_sink(endpoint)]
+        chain = [*sources, *receivers, detection_sink(endpoint, scenario=scenario)]
         top.connect(*chain)
         for recorder in recorders:
             top.connect(sources[-1], recorder)
@@ -114,12 +116,12 @@ def _sources(scenario: Scenario) -> list[Any]:
 
 
 def _receivers(scenario: Scenario) -> list[Any]:
-    conditioners = [conditioner(scenario)] if conditioner.is_needed(scenario) else []
+    front: list[Any] = [block(scenario) for block in (conditioner, dwell_shedder) if block.is_needed(scenario)]
     if scenario.beacon.is_enabled:
-        return [*conditioners, doppler_tracker(scenario)]
+        return [*front, doppler_tracker(scenario)]
     if scenario.estimator.method == "likelihood":
-        return [*conditioners, dwell_decimator(scenario)]
-    return [*conditioners, matched_filter(scenario), peak_search(scenario)]
+        return [*front, dwell_decimator(scenario)]
+    return [*front, matched_filter(scenario), peak_search(scenario)]
 
 
 def _run_flowgraph(path: Path, scenario: str, endpoint: str, outcome: Outcome) -> None:

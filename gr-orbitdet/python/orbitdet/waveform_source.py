@@ -49,6 +49,9 @@ class waveform_source(Source):
         settings = BlockSettings(scenario, changes, own)
         self._radar, self._plan = build_radar(settings.scenario), build_plan(settings.scenario)
         self._lead_in = int(build_channel(settings.scenario).lead_in_samples)
+        if settings.scenario.source.kind == "zeromq":
+            # A target emulator on the far side may need a whole period more.
+            self._lead_in += len(self._radar.waveform.period)
         super().__init__(settings, 1, self._plan.count, speed)
 
     def _pieces(self) -> Iterator[Piece]:

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..memory import check_fits
 from ..radar import DwellPlan, EchoChannel, Radar, RadarSettings, Waveform
 from ..radar.waveforms import MAX_PERIOD_SAMPLES
+from .device_assembly import check_radio
 from .scenario import Scenario
 from .sigmf import Recording
 
@@ -114,6 +115,8 @@ def build_channel(scenario: Scenario) -> EchoChannel:
 
 def check_runnable(scenario: Scenario) -> None:
     """Raise `InputError` now for whatever would stop the flowgraph from being built."""
+    if scenario.source.is_radio:
+        check_radio(scenario)
     if scenario.beacon.is_enabled:
         # Imported here because it builds on this module.
         from .beacon_assembly import check_beacon

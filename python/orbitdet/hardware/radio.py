@@ -39,3 +39,12 @@ class RadioSettings(Settings):
     def check_may_transmit(self) -> None:
         if not self.transmit:
             raise InputError("this would transmit; set radio.transmit = true if you are licensed to, or use a cable")
+
+    def gain_db(self, side: Literal["receive", "transmit"], lowest_db: float, highest_db: float) -> float:
+        """The gain for a device of that range. Drivers would clip or ignore one outside it."""
+        gain_db = getattr(self, f"{side}_gain_db")
+        if gain_db is None:
+            return lowest_db if side == "transmit" else (lowest_db + highest_db) / 2
+        if not lowest_db <= gain_db <= highest_db:
+            raise InputError(f"radio.{side}_gain_db must lie between {lowest_db:g} and {highest_db:g} for this radio")
+        return gain_db

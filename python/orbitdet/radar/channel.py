@@ -120,22 +120,29 @@ class EchoChannel:
         radar = self.radar
         if transmitted.shape != (self.lead_in_samples + radar.dwell_samples,):
             raise ValueError("the input must hold lead_in_samples and then one dwell")
+        samples, random = self.background(start_tai_ns)
+        source = np.ascontiguousarray(transmitted, np.complex64)
+        for echo, cycles in zip(self.returns(start_tai_ns), random.random(len(self.targets)), strict=True):
+            if echo is not None:
+                self.add_echo(samples, source, self.lead_in_samples, echo, cycles)
+        return Dwell(start_tai_ns, samples)
+
+    def background(self, start_tai_ns: int) -> tuple[Samples, np.random.Generator]:
+        """A dwell without echoes, and the generator for whatever else is random in it."""
         random = np.random.default_rng([self.seed, start_tai_ns % 2**64])
-        noise_key, samples = (
-            random.integers(2**64, dtype=np.uint64),
-            np.zeros((radar.dwell_samples, radar.channels), np.complex64),
-        )
+        noise_key = random.integers(2**64, dtype=np.uint64)
+        samples = np.zeros((self.radar.dwell_samples, self.radar.channels), np.complex64)
         if self.noise:
             kernels.fill_noise(samples, np.uint64(noise_key))
             if self._mixing is not None:
                 samples = samples @ self._mixing
-        source = np.ascontiguousarray(transmitted, np.complex64)
-        for echo, phase in zip(self.returns(start_tai_ns), random.random(len(self.targets)), strict=True):
-            if echo is not None:
-                steering = radar.array.steering(direction_enu(echo.azimuth_rad, echo.elevation_rad))
-                gains = steering * np.complex64(echo.amplitude * np.exp(2j * np.pi * phase))
-                kernels.add_outer(samples, radar.echo_of(source, self.lead_in_samples, echo.path), gains)
-        return Dwell(start_tai_ns, samples)
+        return samples, random
+
+    def add_echo(self, samples: Samples, source: Samples, origin: float, echo: Return, cycles: float) -> None:
+        """`origin` is the position in the source at the dwell's start, and `cycles` the phase at its centre."""
+        steering = self.radar.array.steering(direction_enu(echo.azimuth_rad, echo.elevation_rad))
+        gains = steering * np.complex64(echo.amplitude * np.exp(2j * np.pi * cycles))
+        kernels.add_outer(samples, self.radar.echo_of(source, origin, echo.path), gains)
 
     def simulate(self, start_tai_ns: int) -> Dwell:
         """The dwell that starts then, with the radar's own waveform as the input."""

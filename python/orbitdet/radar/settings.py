@@ -71,6 +71,10 @@ class SourceSettings(Settings):
         return self.kind not in ("simulation", "recording")
 
     @property
+    def is_device(self) -> bool:
+        return self.kind in ("uhd", "soapy")
+
+    @property
     def is_simulated(self) -> bool:
         """Whether the echoes are those of the scenario's own targets."""
         return self.kind in ("simulation", "virtual")

@@ -1,0 +1,50 @@
+"""The block that takes time from a copy of the transmitted signal."""
+
+from orbitdet.arrays import Samples
+from orbitdet.errors import NoResultError, warn
+from orbitdet.formats.device_assembly import radio_channels, reference_delay_s
+from orbitdet.formats.scenario import Scenario
+from orbitdet.radar import Dwell, Radar
+from orbitdet.radar.reference import ReferenceClock
+
+from ._block import sample_port
+from ._dwell_block import DwellBlock
+from ._outcome import say
+from ._settings import BlockSettings, Changes, ScenarioLike
+
+
+class reference_timer(DwellBlock):
+    """Times each dwell by the waveform in the reference channel, or else in the first element's direct signal."""
+
+    def __init__(self, scenario: ScenarioLike, changes: Changes | None = None) -> None:
+        settings = BlockSettings(scenario, changes)
+        inputs = radio_channels(settings.scenario)
+        super().__init__(settings, inputs, sample_port(settings.channels))
+        self._column, self._origin = (-1, "reference channel") if inputs > settings.channels else (0, "direct signal")
+        self._timed = self._untimed = 0
+
+    def stop(self) -> bool:
+        if self._untimed and self._timed:
+            warn(f"{self._untimed} dwell(s) were left out because the {self._origin} was missing or had slipped")
+        return True
+
+    def _prepare(self, scenario: Scenario, radar: Radar) -> int:
+        self._clock = ReferenceClock(radar.waveform, reference_delay_s(scenario, radar.waveform.epoch_tai_ns))
+        self._patience_s = scenario.radio.silence_s
+        return 0
+
+    def _process(self, start_tai_ns: int, samples: Samples) -> None:
+        timed_tai_ns = self._clock.start_of(start_tai_ns, samples[:, self._column])
+        if timed_tai_ns is None:
+            self._untimed += 1
+            self._outcome.count(self, untimed=self._untimed)
+            if not self._timed and self._untimed * self._radar.dwell_s > self._patience_s:
+                raise NoResultError(
+                    f"the waveform was not heard in the {self._origin} for {self._patience_s:g} s, so no range can "
+                    "be timed; check radio.transmit, radio.reference and the gains"
+                )
+            return
+        if not self._timed:
+            say(f"ranges are timed by the {self._origin}")
+        self._timed += 1
+        self._emit_dwell(Dwell(timed_tai_ns, samples[:, : self._array_channels]), {})

@@ -1,0 +1,78 @@
+"""The block that makes a radar on the bench see a satellite."""
+
+import pmt
+
+from orbitdet.arrays import Samples
+from orbitdet.astro import format_utc
+from orbitdet.errors import InputError
+from orbitdet.formats.assembly import build_channel, build_plan
+from orbitdet.formats.device_assembly import moved_pass
+from orbitdet.formats.scenario import Scenario
+from orbitdet.radar import Radar
+from orbitdet.radar.dwells import duration_ns, is_gap
+from orbitdet.radar.emulator import TargetEmulator
+
+from . import _tags
+from ._block import sample_port
+from ._dwell_block import DwellBlock
+from ._outcome import say
+from ._settings import BlockSettings, Changes, ScenarioLike
+
+_LONGEST_LATENCY_S = 60.0
+
+
+class target_emulator(DwellBlock):
+    """Returns the radar's signal as the scenario's targets would, `latency_s` after hearing it, with `tx_time` tags.
+
+    `start_now` moves the pass to the first dwell. It cannot be made unless `radio.transmit` is true.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        changes: Changes | None = None,
+        *,
+        latency_s: float = 0.1,
+        start_now: bool = False,
+        periodic: bool = True,
+    ) -> None:
+        if not (isinstance(latency_s, int | float) and 0 <= latency_s <= _LONGEST_LATENCY_S):
+            raise InputError(f"latency_s must be between 0 and {_LONGEST_LATENCY_S:g}; got {latency_s!r}")
+        settings = BlockSettings(scenario, changes)
+        settings.scenario.radio.check_may_transmit()
+        self._latency_s, self._must_move, self._is_periodic = latency_s, start_now, periodic
+        self._build(settings.scenario)
+        if settings.scenario.source.is_device and latency_s <= settings.scenario.radar.need("dwell_s"):
+            raise InputError("latency_s must exceed radar.dwell_s, since a whole dwell is heard before it is answered")
+        super().__init__(settings, 1, sample_port(settings.channels))
+        self._has_answered = False
+
+    def _build(self, scenario: Scenario) -> None:
+        self._scenario, self._plan = scenario, build_plan(scenario)
+        self._emulator = TargetEmulator(
+            build_channel(scenario), self._plan, self._latency_s, self._is_periodic, scenario.radio.amplitude
+        )
+
+    def _prepare(self, scenario: Scenario, radar: Radar) -> int:
+        self._dwell_ns = duration_ns(radar.dwell_samples, radar.sample_rate_hz)
+        # Moving the pass may change its farthest range a little.
+        return self._emulator.history_samples + radar.dwell_samples
+
+    def _process(self, start_tai_ns: int, samples: Samples) -> None:
+        due_tai_ns = start_tai_ns + self._emulator.latency_ns
+        if self._must_move:
+            self._must_move = False
+            self._build(moved_pass(self._scenario, due_tai_ns))
+            say(f"the pass starts at {format_utc(due_tai_ns)}")
+        plan, rate_hz = self._plan, self._radar.sample_rate_hz
+        if due_tai_ns >= plan.stop_tai_ns and not self._has_answered:
+            raise InputError(f"the pass ended at {format_utc(plan.stop_tai_ns, 0)}; set start_now, or source.start")
+        if plan.start_tai_ns < due_tai_ns + self._dwell_ns and due_tai_ns < plan.stop_tai_ns:
+            heard = samples[-self._emulator.history_samples - plan.dwell_samples :, 0]
+            answer = self._emulator.answer(heard, start_tai_ns)
+            # A time on every dwell lets the transmitter fall back into step after an underflow.
+            tags = {_tags.SEND_TIME: _tags.time_tags(due_tai_ns, rate_hz, self._radar.carrier_hz)[_tags.TIME]}
+            self._emit_dwell(answer, tags if self._has_answered else tags | {_tags.BURST_START: pmt.PMT_T})
+            self._has_answered = True
+        end_tai_ns = due_tai_ns + self._dwell_ns
+        self._is_finished = end_tai_ns > plan.stop_tai_ns or not is_gap(plan.stop_tai_ns, end_tai_ns, rate_hz)

@@ -1,0 +1,61 @@
+"""Time from a copy of what was transmitted, for a radio that cannot schedule a transmission."""
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from ..arrays import Samples
+from .dwells import duration_ns, is_gap
+from .waveforms import Waveform
+
+# After integration. A weaker reference would add its own noise to every range.
+_LEAST_SNR = 1000.0
+_NEWTON_STEPS = 4
+
+
+class ReferenceClock:
+    """Restates each dwell's start, so that the reference in it is the waveform as sent `delay_s` earlier.
+
+    The radio's own clock only picks the period, so the result is up to half a period from it.
+    """
+
+    def __init__(self, waveform: Waveform, delay_s: float = 0.0) -> None:
+        self._waveform, self._delay_samples = waveform, delay_s * waveform.sample_rate_hz
+        self._spectrum = scipy.fft.fft(waveform.period).conj()
+        self._radians = 2 * np.pi * scipy.fft.fftfreq(len(waveform.period))
+        self._shift_samples = 0.0
+        self._next_tai_ns: int | None = None
+
+    def start_of(self, start_tai_ns: int, reference: Samples) -> int | None:
+        """None if the waveform is not heard, or has just slipped, which leaves the echoes in flight mistimed."""
+        waveform, rate_hz = self._waveform, self._waveform.sample_rate_hz
+        position = self._position(reference)
+        if position is None:
+            return None
+        count = len(waveform.period)
+        step = position + self._delay_samples - waveform.position(start_tai_ns) - self._shift_samples
+        step = (step + count / 2) % count - count / 2
+        follows_on = self._next_tai_ns is not None and not is_gap(self._next_tai_ns, start_tai_ns, rate_hz)
+        self._shift_samples += step
+        self._next_tai_ns = start_tai_ns + duration_ns(len(reference), rate_hz)
+        return None if follows_on and abs(step) > 1 else start_tai_ns + duration_ns(self._shift_samples, rate_hz)
+
+    def _position(self, reference: Samples) -> float | None:
+        """How many samples into its period the waveform is at the reference's first sample."""
+        count, reference = len(self._spectrum), reference - reference.mean()
+        folded = np.zeros(math.ceil(len(reference) / count) * count, np.complex64)
+        folded[: len(reference)] = reference
+        cross = scipy.fft.fft(folded.reshape(-1, count).sum(axis=0)) * self._spectrum
+        power = np.abs(scipy.fft.ifft(cross)) ** 2
+        nearest = int(np.argmax(power))
+        # The median ignores the peak and its near sidelobes.
+        if not power[nearest] > _LEAST_SNR * np.median(power) / math.log(2):
+            return None
+        radians, lag = self._radians - 2 * np.pi * self._waveform.centre_hz / self._waveform.sample_rate_hz, nearest
+        for _ in range(_NEWTON_STEPS):
+            terms = cross * np.exp(1j * radians * lag)
+            value = terms.sum().conjugate()
+            step = (value * (terms @ radians)).imag / (value * (terms @ radians**2)).real
+            lag = np.clip(lag - step, nearest - 1, nearest + 1)
+        return -float(lag) % count
