@@ -102,7 +102,7 @@ class Impairments:
         ready = math.floor((self._taken - kernels.TAPS + self.delay_s * rate_hz) * (1 + self.rate_error))
         count = max((self._taken if ends_run else min(ready, self._taken)) - self._given, 0)
         samples = self._digitise(self._sample(count))
-        random = np.random.default_rng([self._settings.seed, dwell.start_tai_ns % 2**64])
+        random = np.random.default_rng([dwell.start_tai_ns % 2**64, self._settings.seed])
         if may_overflow and random.random() < self._settings.overflow_rate:
             samples, ends_run = samples[: round(random.uniform(0.1, 0.9) * count)], True
         if ends_run:

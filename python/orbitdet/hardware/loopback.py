@@ -118,7 +118,8 @@ class LoopbackMeter:
             raise NoResultError("the radio gave no whole dwell to calibrate from")
         if self._clipped > self._dwells / 10:
             raise NoResultError(
-                f"the loopback is clipped in {self._clipped} of {self._dwells} dwells; add attenuation or lower the gain"
+                f"the loopback is clipped in {self._clipped} of {self._dwells} dwells; "
+                "add attenuation or lower the gain"
             )
         if len(self._readings) < self._dwells / 2:
             raise NoResultError(
