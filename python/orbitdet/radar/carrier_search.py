@@ -11,13 +11,13 @@ from ..arrays import Floats, Samples
 from .beacon import Beacon, Window
 from .carrier_fit import Chirp, fit_chirp, instants, turned_back
 
-_NOISE_CELLS = 512
+_NOISE_CELLS = 1024
 _CLIP = 5.0  # times the noise power; a bin above it holds a signal
 _RATE_STEP = 2.0  # in bins a dwell
 _GRID_SHARE = 0.7  # of a peak's power is kept by the nearest point of the grid, or more
 _MOST_TRIES = 24
 _DC_BINS = 3.0
-_VAGUEST_BINS = 0.5  # a peak with a larger sigma is a fragment of a carrier, and its errors are not Gaussian
+_VAGUEST_BINS = 0.2  # a peak with a larger sigma is a fragment of a carrier, and its errors are not Gaussian
 
 
 class Tone(NamedTuple):
@@ -42,7 +42,7 @@ class ToneSearch:
         """The significant tones, strongest first. `spurs` may lie hidden under one of them."""
         band, centre_hz = self._band(samples, window)
         frequencies_hz, rates_hz_s, powers = self._bank(band, centre_hz, window)
-        noises = np.interp(frequencies_hz, *self._noise(band, centre_hz))
+        noises = self._noise(band, (frequencies_hz - centre_hz) * self._bins_per_hz)
         thresholds = np.full(len(powers), self._threshold(window, 0.5))
         for gate in gates:
             inside = (gate.lowest_hz <= frequencies_hz) & (frequencies_hz <= gate.highest_hz)
@@ -55,19 +55,20 @@ class ToneSearch:
             if not len(left):
                 break
             best = int(left[np.argmax(powers[left])])
-            if chirp := self._refined(band, centre_hz, frequencies_hz[best], rates_hz_s[best]):
+            chirp = self._refined(band, centre_hz, frequencies_hz[best], rates_hz_s[best])
+            if chirp and all(abs(chirp.frequency_hz - one.frequency_hz) * self._bins_per_hz > 0.1 for one, _ in found):
                 found.append((chirp, best))
             gaps = self._gap_bins(frequencies_hz[left] - frequencies_hz[best], rates_hz_s[left] - rates_hz_s[best])
             leakage[left] += powers[best] * _skirt(gaps)
+        hidden = [spur for spur in spurs if not any(self._is_same(spur, chirp) for chirp, _ in found)]
         tones = []
         for chirp, cell in found:
             others = [other for other, _ in found if other is not chirp]
-            hidden = [spur for spur in spurs if not any(self._is_same(spur, other) for other, _ in found)]
             noise = noises[cell] + sum(other.power * _skirt(self._apart(chirp, other)) for other in (*others, *hidden))
             covariance = chirp.covariance(noise)
             is_sharp = math.sqrt(covariance[0, 0]) * self._bins_per_hz < _VAGUEST_BINS
             is_clear = self._gap_bins(chirp.frequency_hz, chirp.rate_hz_s) > _DC_BINS
-            if is_sharp and is_clear and chirp.power > thresholds[cell] * noise:
+            if is_sharp and is_clear and chirp.power > thresholds[cell] * noise and not chirp.is_ambiguous(noise):
                 tones.append(Tone(chirp.frequency_hz, chirp.rate_hz_s, covariance, chirp.power, noise))
         return tones
 
@@ -104,15 +105,24 @@ class ToneSearch:
         powers = strongest[cells].astype(float) ** 2 / len(band)
         return centre_hz + cells / (2 * self._bins_per_hz), rates_hz_s[which[cells]], powers
 
-    def _noise(self, band: Samples, centre_hz: float) -> tuple[Floats, Floats]:
-        """Frequencies across the band and the noise power at each, which need not be white."""
-        powers = np.abs(scipy.fft.fftshift(scipy.fft.fft(band, norm="ortho"))).astype(float) ** 2
+    def _noise(self, band: Samples, bins: Floats) -> Floats:
+        """The noise power at some frequencies from the band's centre. It need not be white."""
+
+        def shape(bins: Floats) -> Floats:
+            # Squared noise has a triangular spectrum, whose top a plain mean would miss.
+            return np.maximum(1 - 2 * (self._beacon.power - 1) * np.abs(bins) / len(band), 1 / len(band))
+
+        # Hann's taper keeps a strong tone's sidelobes from passing for noise.
+        taper = (math.sqrt(8 / 3) * np.cos(np.pi * instants(len(band))) ** 2).astype(np.float32)
+        powers = np.abs(scipy.fft.fftshift(scipy.fft.fft(band * taper, norm="ortho"))).astype(float) ** 2
+        powers /= shape(np.arange(len(band)) - len(band) / 2)
         length = min(_NOISE_CELLS, len(band))
         starts = np.linspace(0, len(band) - length, math.ceil(len(band) / length)).astype(int)
         stretches = powers[starts[:, None] + np.arange(length)]
         clips = _CLIP * np.median(stretches, axis=1, keepdims=True) / math.log(2)
         levels = np.minimum(stretches, clips).mean(axis=1) / (1 - math.exp(-_CLIP))
-        return centre_hz + (starts + length / 2 - len(band) // 2) / self._bins_per_hz, levels
+        # At the triangle's feet a bin sums too few products to be Gaussian, so the level is kept up there.
+        return np.interp(bins, starts + (length - len(band)) / 2, levels) * np.maximum(shape(bins), 0.25)
 
     def _threshold(self, window: Window, share: float) -> float:
         """The SNR that noise passes in a window with that share of the false-alarm rate.
@@ -122,13 +132,15 @@ class ToneSearch:
         beacon = self._beacon
         across = (window.highest_hz - window.lowest_hz) * self._bins_per_hz * math.sqrt(math.pi / 3)
         along = (window.highest_hz_s - window.lowest_hz_s) * self._bins_per_hz * beacon.dwell_s
-        along *= math.sqrt(math.pi / 180)
+        # Refinement can also climb to a peak just outside the window.
+        along = (along + 2 * _RATE_STEP) * math.sqrt(math.pi / 180)
         snr = 20.0
         for _ in range(4):
             peaks = 1 + (across + along) * math.sqrt(snr) + across * along * (snr - 0.5)
             snr = math.log(peaks / (share * beacon.radar.false_alarm_rate))
-        # The noise level is itself a mean of so many cells.
-        cells = min(_NOISE_CELLS, beacon.dwell_samples)
+        # The noise level is itself a mean of cells, of which the taper leaves half independent.
+        # Squared noise has longer tails, about as if there were half as many again.
+        cells = min(_NOISE_CELLS, beacon.dwell_samples) / (2 * beacon.power)
         return cells * math.expm1(snr / cells)
 
     def _refined(self, band: Samples, centre_hz: float, frequency_hz: float, rate_hz_s: float) -> Chirp | None:

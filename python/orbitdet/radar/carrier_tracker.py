@@ -94,9 +94,7 @@ class CarrierTracker:
 
         self._lines = sorted(filter(is_alive, self._lines), key=lambda line: -line.strength)[:_MOST_LINES]
 
-    def _share(
-        self, tai_ns: int, tones: list[Tone], gates: list[Window]
-    ) -> dict[_Line | None, list[tuple[int, Tone]]]:
+    def _share(self, tai_ns: int, tones: list[Tone], gates: list[Window]) -> dict[_Line | None, list[tuple[int, Tone]]]:
         """Pair lines and tones, the likeliest first, and start a line with each tone that is left."""
         pairs = sorted(
             (_cost(tone, gate), row, column) for row, gate in enumerate(gates) for column, tone in enumerate(tones)

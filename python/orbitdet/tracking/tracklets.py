@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..arrays import Floats, Integers, compiled
+from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..astro.stations import direction_enu
 from ..astro.time import seconds_between
 from ..estimation import EstimatorSettings
@@ -46,6 +47,12 @@ def _table(series: Series) -> Floats:
         return series.covariance[:, observations.quantities.index(first), observations.quantities.index(second)]
 
     range_m, elevation_rad = observations.column(Quantity.RANGE), observations.column(Quantity.ELEVATION)
+    rate_m_s, rate_var = observations.column(Quantity.RANGE_RATE), covariance(Quantity.RANGE_RATE, Quantity.RANGE_RATE)
+    if series.is_beacon and observations.quantities == (Quantity.FREQUENCY,):
+        # The unknown carrier adds a constant to this range rate, and only its changes are looked at.
+        wavelength_m = SPEED_OF_LIGHT_M_S / (series.model.link.carrier_hz or np.nan)
+        rate_m_s = SPEED_OF_LIGHT_M_S - wavelength_m * observations.column(Quantity.FREQUENCY)
+        rate_var = wavelength_m**2 * covariance(Quantity.FREQUENCY, Quantity.FREQUENCY)
     baseline_m = series.model.transmitters[:, sighting.POSITION] - series.model.receivers[:, sighting.POSITION]
     nearest_m = np.fmax(range_m - np.linalg.norm(baseline_m, axis=1) / 2, _LOWEST_M)
     # In a straight line, a monostatic range² is quadratic in time. Only gravity and a baseline bend it.
@@ -54,9 +61,9 @@ def _table(series: Series) -> Floats:
         [
             seconds_between(observations.tai_ns[0], observations.tai_ns),
             range_m,
-            observations.column(Quantity.RANGE_RATE),
+            rate_m_s,
             covariance(Quantity.RANGE, Quantity.RANGE),
-            covariance(Quantity.RANGE_RATE, Quantity.RANGE_RATE),
+            rate_var,
             covariance(Quantity.RANGE, Quantity.RANGE_RATE),
             direction_enu(observations.column(Quantity.AZIMUTH), elevation_rad),
             covariance(Quantity.AZIMUTH, Quantity.AZIMUTH) * np.cos(elevation_rad) ** 2
