@@ -93,9 +93,10 @@ class Listener(Intake):
 
     def _waiting(self, socket: Any) -> Iterator[tuple[bytes, bytes]]:
         connection, size = b"source %d" % self._sockets.index(socket), 0
+        is_routed = socket is self._router
         for _ in range(BATCH):
             try:
-                if socket is self._router:
+                if is_routed:
                     connection = socket.recv(_NO_WAIT)
                 # A frame knows whether more follow; to ask the socket takes longer than receiving.
                 message = (frame := socket.recv(_NO_WAIT, copy=False)).bytes
