@@ -185,9 +185,12 @@ def test_an_array_changed_upstream_alone_is_refused(scenario):
 
 
 def test_a_sink_with_no_listener_ends_and_says_so(scenario, tmp_path):
-    sink = orbitdet.detection_sink(f"ipc://{tmp_path}/none", timeout_s=0.05)
+    sink = orbitdet.detection_sink(f"ipc://{tmp_path}/none", timeout_s=0.05, changes={"stream.spool_folder": tmp_path})
     run_chain(*simulator(scenario, duration_s=1), *receiver(scenario), sink)
-    assert "1 of 1 detections may be lost" in str(sink.failure)
+    (spool,) = tmp_path.glob("spool-*.jsonl")
+    assert "1 of 1 detections" in str(sink.failure) and f"--spool {spool}" in str(sink.failure)
+    assert sink.failure.exit_status == 1
+    assert [json.loads(line)["type"] for line in spool.read_text().splitlines()] == ["detection", "end"]
 
 
 def test_pacing_changes_nothing_but_the_time_taken(scenario):
