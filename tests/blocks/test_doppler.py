@@ -55,7 +55,8 @@ def distances_m(scenario, tai_ns):
 def test_frequencies_are_those_of_the_geometry_and_the_oscillator(changes):
     scenario = SCENARIO.changed(OVERHEAD | {"station.atmosphere": False, "radar.carrier_hz": 145.8985e6} | changes)
     found = detections(scenario, max_items=777)
-    assert len(found) == 20 and {record["carrier_hz"] for record in found} == {145.9e6}
+    # The last of the 20 dwells may still be held, until the line is seen to fall further.
+    assert len(found) >= 19 and {record["carrier_hz"] for record in found} == {145.9e6}
     tai_ns = np.array([parse_time(record["time"]) for record in found])
     rates_m_s = (distances_m(scenario, tai_ns + 10**8) - distances_m(scenario, tai_ns - 10**8)) / 0.2
     sent_hz = 145.9e6 + 700 - 0.05 * (tai_ns - scenario.source.start) / 1e9

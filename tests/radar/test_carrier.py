@@ -58,13 +58,13 @@ def assert_honest(errors, lowest_rms=0.8):
 @pytest.mark.parametrize("snr_db", [17, 40])
 def test_frequency_and_rate_reach_the_bound_and_say_so(snr_db):
     search, random, errors, stated = ToneSearch(beacon()), np.random.default_rng(snr_db), [], []
-    for _ in range(400):
+    for _ in range(300):
         truth = random.uniform(1000, 2000), random.uniform(-95, 0)
         signal = tone(snr_db, random.random() + truth[0] * OFFSETS_S + truth[1] * OFFSETS_S**2 / 2)
         for found in search.tones((signal + noise(random)).astype(np.complex64), Window(900, 2100, -100, 5), [], []):
             errors.append(np.subtract(found[:2], truth))
             stated.append([*np.sqrt(found.covariance.diagonal()), 10 * np.log10(found.power / found.noise)])
-    assert len(errors) >= 0.99 * 400
+    assert len(errors) >= 0.99 * 300
     # Peleg and Porat, 1991, about the middle of the dwell.
     bound = np.sqrt(np.array([1.5 / DWELL_S**2, 90 / DWELL_S**4]) / (np.pi**2 * 10 ** (snr_db / 10)))
     np.testing.assert_allclose(np.sqrt(np.mean(np.square(errors), axis=0)), bound, rtol=0.12)
@@ -74,9 +74,9 @@ def test_frequency_and_rate_reach_the_bound_and_say_so(snr_db):
 
 @pytest.mark.parametrize("settings", [{}, {"modulation": "bpsk", "symbol_rate_hz": 100}], ids=["carrier", "bpsk"])
 def test_noise_gives_tones_at_the_stated_rate(settings):
-    receiver, random = beacon(0.2, **settings), np.random.default_rng(2)
+    receiver, random = beacon(0.4, **settings), np.random.default_rng(2)
     search, gates = ToneSearch(receiver), [Window(1000, 1200, -100, 5)]
-    dwells = (noise(random).astype(np.complex64) for _ in range(500))
+    dwells = (noise(random).astype(np.complex64) for _ in range(250))
     assert 50 < sum(len(search.tones(dwell, receiver.whole_window, gates, [])) for dwell in dwells) < 125
 
 

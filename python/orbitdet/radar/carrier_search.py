@@ -63,8 +63,8 @@ class ToneSearch:
         hidden = [spur for spur in spurs if not any(self._is_same(spur, chirp) for chirp, _ in found)]
         tones = []
         for chirp, cell in found:
-            others = [other for other, _ in found if other is not chirp]
-            noise = noises[cell] + sum(other.power * _skirt(self._apart(chirp, other)) for other in (*others, *hidden))
+            others: list[Chirp | Tone] = [*hidden, *(other for other, _ in found if other is not chirp)]
+            noise = noises[cell] + sum(other.power * _skirt(self._apart(chirp, other)) for other in others)
             covariance = chirp.covariance(noise)
             is_sharp = math.sqrt(covariance[0, 0]) * self._bins_per_hz < _VAGUEST_BINS
             is_clear = self._gap_bins(chirp.frequency_hz, chirp.rate_hz_s) > _DC_BINS
@@ -160,7 +160,8 @@ class ToneSearch:
         return self._gap_bins(one.frequency_hz - other.frequency_hz, one.rate_hz_s - other.rate_hz_s)
 
     def _is_same(self, spur: Tone, chirp: Chirp) -> bool:
-        return abs(spur.frequency_hz - chirp.frequency_hz) * self._bins_per_hz < 1 and chirp.power < 2 * spur.power
+        reach_hz = max(self._beacon.settings.spur_wander_hz, 1 / self._bins_per_hz)
+        return abs(spur.frequency_hz - chirp.frequency_hz) < reach_hz and chirp.power < 2 * spur.power
 
 
 def _skirt(gap_bins: Floats) -> Floats:

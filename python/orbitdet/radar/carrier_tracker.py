@@ -29,7 +29,7 @@ class _Line:
 
     @property
     def is_spur(self) -> bool:
-        return self.heard >= _CONFIRMING and not self.is_falling
+        return self.heard >= _CONFIRMING and not self.is_falling and not self._fallen
 
     def gate(self, tai_ns: int) -> Window:
         """Where the next tone can be, however sharply the Doppler curve bends."""
