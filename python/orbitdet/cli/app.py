@@ -7,7 +7,7 @@ import warnings
 import typer
 
 from ..errors import OrbitdetError
-from . import files, live, study
+from . import calibrate, doctor, files, keys, live, study
 from .terminal import say, show_warning
 
 app = typer.Typer(
@@ -19,7 +19,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (live.run, live.listen, files.fit, files.identify, files.predict, study.study, live.grc):
+for command in (
+    live.run,
+    live.listen,
+    files.fit,
+    files.identify,
+    files.predict,
+    study.study,
+    calibrate.calibrate,
+    live.grc,
+    keys.keys,
+    doctor.doctor,
+):
     app.command()(command)
 
 

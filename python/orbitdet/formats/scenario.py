@@ -13,10 +13,16 @@ from pydantic import Field, ValidationError, model_validator
 from ..astro import Dynamics, Earth, Forces, Spacecraft, Station
 from ..errors import InputError
 from ..estimation.settings import EstimatorSettings
+from ..hardware.impairments import VirtualRadioSettings
+from ..hardware.radio import RadioSettings
+from ..hardware.receiver import ReceiverSettings
 from ..observations import Network
 from ..observations.network import FixSettings
+from ..radar.beacon_settings import BeaconSettings
 from ..radar.settings import RadarSettings, SourceSettings, Target, WaveformSettings
 from ..settings import Settings
+from .recording_settings import RecordingSettings
+from .stream_settings import StreamSettings
 from .text import read_text, write_text
 
 _BUILT_IN_FOLDER = Path(__file__).parents[1] / "scenarios"
@@ -33,6 +39,12 @@ class Scenario(Settings):
     radar: RadarSettings = RadarSettings()
     waveform: WaveformSettings = WaveformSettings()
     source: SourceSettings = SourceSettings()
+    radio: RadioSettings = RadioSettings()
+    virtual_radio: VirtualRadioSettings = VirtualRadioSettings()
+    receiver: ReceiverSettings = ReceiverSettings()
+    beacon: BeaconSettings = BeaconSettings()
+    recording: RecordingSettings = RecordingSettings()
+    stream: StreamSettings = StreamSettings()
     target: tuple[Target, ...] = ()
     estimator: EstimatorSettings = EstimatorSettings()
     fixes: FixSettings = FixSettings()
