@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from orbitdet import OrbitdetWarning
 from orbitdet.astro.propagation import J2_ONLY
 from orbitdet.formats.scenario import Scenario
+from orbitdet.observations import Link, Observations, Quantity
 from orbitdet.report.live import LiveView, Thinned, to_message
 from orbitdet.report.live_history import History
 from orbitdet.report.live_panels import draw
@@ -55,6 +56,16 @@ def test_each_detection_is_compared_with_its_own_orbit():
     assert compared.residuals.std(axis=0) == pytest.approx(1, abs=0.15)
     for (_, angles_rad), part in zip(tracks, PASSES, strict=True):
         assert angles_rad[-1] % (2 * np.pi) == pytest.approx(part.values[-1, 2:] % (2 * np.pi), abs=2e-3)
+
+
+def test_the_offset_of_a_carrier_is_no_residual():
+    rates = PASSES[0].column(Quantity.RANGE_RATE)[:, None]
+    link, covariance = Link("HERE", None, carrier_hz=4e8), np.ones((100, 1, 1))
+    heard = Observations(
+        link, (Quantity.FREQUENCY,), PASSES[0].tai_ns, 4e8 * (1 - rates / 299_792_458) + 2e3, covariance
+    )
+    (compared,), _ = history_of(replace(STATUS, orbits=ORBITS[:1], recent=[heard])).compare()
+    assert np.abs(compared.residuals).max() < 1
 
 
 @pytest.mark.parametrize(

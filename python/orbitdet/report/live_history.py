@@ -11,7 +11,7 @@ from ..astro import Ephemeris, Orbit
 from ..errors import InputError, OrbitdetError
 from ..formats.records import observations_from_record
 from ..formats.scenario import Scenario
-from ..observations import MeasurementModel, Observations
+from ..observations import MeasurementModel, Observations, Quantity
 from ..observations.observations import merge
 from .live import Thinned
 from .plots import sky_track
@@ -79,7 +79,12 @@ class History:
             model, least = MeasurementModel.of(self.scenario.network, part), np.full(len(part), np.inf)
             sigmas = np.sqrt(np.diagonal(np.asarray(part.covariance), axis1=1, axis2=2))
             for index, ephemeris in ephemerides.items():
-                misses = model.residuals(part.values, model.values(ephemeris.states(part.tai_ns))) / sigmas
+                misses = model.residuals(part.values, model.values(ephemeris.states(part.tai_ns)))
+                if Quantity.FREQUENCY in part.quantities:
+                    # A beacon's true carrier is solved for, and is no part of the orbit.
+                    column = part.quantities.index(Quantity.FREQUENCY)
+                    misses[:, column] -= np.nanmedian(misses[:, column])
+                misses /= sigmas
                 is_nearer = (cost := np.nansum(misses**2, axis=1)) < least
                 nearest[is_nearer], residuals[is_nearer], least[is_nearer] = index, misses[is_nearer], cost[is_nearer]
         return Compared(part, nearest, residuals)
