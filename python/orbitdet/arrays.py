@@ -30,6 +30,11 @@ def compiled(function: _Function) -> _Function:
     return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
 
 
+def in_place(function: _Function) -> _Function:
+    """Like `compiled`, for a small function that makes no array. Counting references would take most of its time."""
+    return numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+
+
 def vectorised(function: _Function) -> _Function:
     """Like `compiled`, but free to reorder arithmetic, which loops over samples need for SIMD."""
     return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)(function)

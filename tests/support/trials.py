@@ -3,11 +3,12 @@
 import os
 import signal
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 
 from orbitdet import InputError
-from orbitdet.studies import conduct
+from orbitdet.studies import Study, conduct
 
 
 def draw(seed):
@@ -39,3 +40,11 @@ def conduct_logged(folder, log, stall=False):
             signal.pause()
 
     return conduct("logged", work, folder, progress=progress)
+
+
+def failures_of(part):
+    """The rows that fail, of a part of a study that runs no trials and draws nothing."""
+    study = Study("part", None, SimpleNamespace(seed=1, each=lambda _, jobs: [job() for job in jobs]), None)
+    part(study)
+    assert any(row.holds for row in study.rows)
+    return [row for row in study.rows if row.holds is False]

@@ -23,6 +23,17 @@ DENSITY_HEIGHTS_M = 1e3 * np.array(
 )
 DENSITY_LATITUDES = 7  # from pole to pole
 DENSITY_HOURS = 12  # of local solar time, from midnight
+# Vallado's exponential atmosphere (Fundamentals of Astrodynamics and Applications, table 8-4): km and kg/m³.
+_EXPONENTIAL = {
+    0: 1.225, 90: 3.396e-6, 110: 9.661e-8, 120: 2.438e-8, 130: 8.484e-9, 150: 2.070e-9, 180: 5.464e-10,
+    200: 2.789e-10, 250: 7.248e-11, 300: 2.418e-11, 350: 9.518e-12, 400: 3.725e-12, 450: 1.585e-12,
+    500: 6.967e-13, 600: 1.454e-13, 700: 3.614e-14, 800: 1.170e-14, 900: 5.245e-15, 1000: 3.019e-15, 2500: 1.12e-17,
+}  # fmt: skip
+
+
+def exponential_log_density(height_m: Floats) -> Floats:
+    """The logarithm of density in kg/m³, in an atmosphere that varies with height alone."""
+    return np.interp(height_m, 1e3 * np.array(list(_EXPONENTIAL)), np.log(list(_EXPONENTIAL.values())))
 
 
 @cache

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, compiled
+from ..arrays import Floats, compiled, in_place
 from .constants import (
     ASTRONOMICAL_UNIT_M,
     EARTH_FLATTENING,
@@ -54,11 +54,13 @@ def workspace(model: ForceModel) -> Workspace:
     return Workspace(np.zeros(3), np.zeros((3, PARAMETERS)), np.zeros(15), legendre)
 
 
-@compiled
+@in_place
 def accelerate(model: ForceModel, time_s: float, state: Floats, work: Workspace) -> None:
     """Fill in the acceleration and its partials. Of the Earth's field, the partials keep J2 alone."""
-    work.acceleration_m_s2[:] = 0.0
-    work.partials[:] = 0.0
+    for i in range(3):
+        work.acceleration_m_s2[i] = 0.0
+        for j in range(PARAMETERS):
+            work.partials[i, j] = 0.0
     position_m = (state[0], state[1], state[2])
     _attract(model.mu_m3_s2, position_m, work)
     if len(model.sky) == 0:
@@ -91,7 +93,7 @@ def _minus(a: Triple, b: Triple) -> Triple:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@compiled
+@in_place
 def _interpolate_sky(table: Floats, time_s: float, row: Floats) -> None:
     place = time_s * SKY_KNOTS_PER_DAY / 86_400
     k = min(max(int(place), 1), len(table) - 3)
@@ -102,7 +104,7 @@ def _interpolate_sky(table: Floats, time_s: float, row: Floats) -> None:
         row[i] = a * table[k - 1, i] + b * table[k, i] + c * table[k + 1, i] + d * table[k + 2, i]
 
 
-@compiled
+@in_place
 def _attract(mu_m3_s2: float, offset_m: Triple, work: Workspace) -> None:
     distance_m = _norm(offset_m)
     scale = mu_m3_s2 / distance_m**3
@@ -114,7 +116,7 @@ def _attract(mu_m3_s2: float, offset_m: Triple, work: Workspace) -> None:
             work.partials[i, j] += tidal * offset_m[i] * offset_m[j]
 
 
-@compiled
+@in_place
 def _add_third_body(mu_m3_s2: float, body_m: Triple, position_m: Triple, work: Workspace) -> None:
     _attract(mu_m3_s2, _minus(position_m, body_m), work)
     on_earth = mu_m3_s2 / _norm(body_m) ** 3
@@ -122,7 +124,7 @@ def _add_third_body(mu_m3_s2: float, body_m: Triple, position_m: Triple, work: W
         work.acceleration_m_s2[i] -= on_earth * body_m[i]
 
 
-@compiled
+@in_place
 def _add_harmonics(model: ForceModel, time_s: float, position_m: Triple, work: Workspace) -> None:
     angle_rad = model.spin_at_start_rad + model.spin_rad_s * time_s
     cosine, sine, despun = math.cos(angle_rad), math.sin(angle_rad), work.sky
@@ -147,7 +149,7 @@ def _add_harmonics(model: ForceModel, time_s: float, position_m: Triple, work: W
             )
 
 
-@compiled
+@in_place
 def _field(model: ForceModel, fixed_m: Triple, legendre: Floats) -> Triple:
     """The acceleration beyond the point mass in Earth-fixed axes, by Cunningham's recursion (1970)."""
     c, s, v, w = model.harmonics[0], model.harmonics[1], legendre[0], legendre[1]
@@ -184,7 +186,7 @@ def _field(model: ForceModel, fixed_m: Triple, legendre: Floats) -> Triple:
     return strength * ax / 2, strength * ay / 2, strength * az
 
 
-@compiled
+@in_place
 def _add_drag(model: ForceModel, time_s: float, state: Floats, sun_m: Triple, work: Workspace) -> None:
     distance_m = _norm((state[0], state[1], state[2]))
     sine_latitude = state[2] / distance_m
@@ -208,7 +210,7 @@ def _add_drag(model: ForceModel, time_s: float, state: Floats, sun_m: Triple, wo
             work.partials[i, 3 + j] += drag_m_s2 * wind_m_s[j] / speed_m_s**2
 
 
-@compiled
+@in_place
 def _density(table: Floats, day: float, height_m: float, northward: float, hour: float) -> tuple[float, float]:
     """Density, and the slope of its logarithm in height. `northward` and `hour` run from 0 to 1."""
     days, _, latitudes, hours = table.shape

@@ -9,12 +9,13 @@ import math
 import numpy as np
 from scipy.integrate import DOP853
 
-from ..arrays import Floats, compiled
+from ..arrays import Floats, compiled, in_place
 from .forces import ForceModel, Workspace, accelerate, shadow_depth_rad, workspace
 
-# Dormand and Prince's eighth-order tableau, with the weights of the result as its last row.
-_STAGE_WEIGHTS = np.vstack([DOP853.A, DOP853.B])
-_STAGE_TIMES = np.append(DOP853.C, 1.0)
+# Runge-Kutta tableaux. Each row holds a stage's weights and then its time; the last row is the result.
+EULER = np.array([[0.0, 0], [1, 1]])
+RK4 = np.array([[0, 0, 0, 0, 0], [3, 0, 0, 0, 3], [0, 3, 0, 0, 3], [0, 0, 6, 0, 6], [1, 2, 2, 1, 6]]) / 6
+DORMAND_PRINCE_8 = np.column_stack([np.vstack([DOP853.A, DOP853.B]), np.append(DOP853.C, 1.0)])
 _STEP_RAD = 0.06  # of orbital motion; a step chosen by geometry keeps the orbit smooth in its initial state
 _PENUMBRA_RAD = 0.005
 
@@ -28,40 +29,40 @@ def integrate(
     They end at `duration_s`, which may be negative, or earlier if the orbit sinks below radius `floor_m`.
     """
     work, state = workspace(model), np.empty(6)
-    stages = np.empty((len(_STAGE_TIMES), 3, first.shape[1]))
+    stages = np.empty((len(DORMAND_PRINCE_8), 3, first.shape[1]))
     times_s, nodes = np.zeros(64), np.empty((64, 3, first.shape[1]))
-    _copy(first, stages[0])
-    _fill_acceleration(model, start_s, stages[0], state, work)
-    _copy(stages[0], nodes[0])
+    copy_into(first, stages[0])
+    fill_acceleration(model, start_s, stages[0], state, work)
+    copy_into(stages[0], nodes[0])
     count = 1
     while times_s[count - 1] != duration_s:
         time_s = times_s[count - 1]
         radius_m = math.sqrt(state[0] ** 2 + state[1] ** 2 + state[2] ** 2)
         if not radius_m > floor_m:
             break
-        step_s = math.copysign(_step_s(model, state, radius_m, work), duration_s)
+        step_s = math.copysign(longest_step_s(model, state, radius_m, work), duration_s)
         # The last step takes in a sliver that would be too short to interpolate across.
         next_s = duration_s if abs(duration_s - time_s) < 1.1 * abs(step_s) else time_s + step_s
-        _step(model, start_s + time_s, next_s - time_s, stages, state, work)
+        take_step(model, DORMAND_PRINCE_8, start_s + time_s, next_s - time_s, stages, state, work)
         if count == len(times_s):
             times_s, nodes = np.concatenate((times_s, times_s)), np.concatenate((nodes, nodes))
         times_s[count] = next_s
-        _copy(stages[-1], nodes[count])
-        _copy(stages[-1], stages[0])
+        copy_into(stages[-1], nodes[count])
+        copy_into(stages[-1], stages[0])
         count += 1
     return times_s[:count], nodes[:count]
 
 
-@compiled
-def _copy(source: Floats, destination: Floats) -> None:
+@in_place
+def copy_into(source: Floats, destination: Floats) -> None:
     # Slice assignment compiles to far more code, and takes seconds to do it.
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
             destination[i, j] = source[i, j]
 
 
-@compiled
-def _step_s(model: ForceModel, state: Floats, radius_m: float, work: Workspace) -> float:
+@in_place
+def longest_step_s(model: ForceModel, state: Floats, radius_m: float, work: Workspace) -> float:
     speed_m_s = math.sqrt(state[3] ** 2 + state[4] ** 2 + state[5] ** 2)
     step_rad = min(_STEP_RAD, 1.5 / max(model.harmonics.shape[1], 1))
     if model.radiation_pressure:
@@ -73,20 +74,23 @@ def _step_s(model: ForceModel, state: Floats, radius_m: float, work: Workspace) 
     return min(step_s, 0.05 / max(abs(work.partials[0, 3]), 1e-12))
 
 
-@compiled
-def _step(model: ForceModel, time_s: float, step_s: float, stages: Floats, state: Floats, work: Workspace) -> None:
-    for stage in range(1, len(stages)):
+@in_place
+def take_step(
+    model: ForceModel, tableau: Floats, time_s: float, step_s: float, stages: Floats, state: Floats, work: Workspace
+) -> None:
+    """Fill the stages that follow the whole node `stages[0]`. The one at the tableau's last row is the result."""
+    for stage in range(1, len(tableau)):
         for row in range(2):
             for i in range(stages.shape[2]):
                 slope = 0.0
                 for earlier in range(stage):
-                    slope += _STAGE_WEIGHTS[stage, earlier] * stages[earlier, row + 1, i]
+                    slope += tableau[stage, earlier] * stages[earlier, row + 1, i]
                 stages[stage, row, i] = stages[0, row, i] + step_s * slope
-        _fill_acceleration(model, time_s + _STAGE_TIMES[stage] * step_s, stages[stage], state, work)
+        fill_acceleration(model, time_s + tableau[stage, -1] * step_s, stages[stage], state, work)
 
 
-@compiled
-def _fill_acceleration(model: ForceModel, time_s: float, node: Floats, state: Floats, work: Workspace) -> None:
+@in_place
+def fill_acceleration(model: ForceModel, time_s: float, node: Floats, state: Floats, work: Workspace) -> None:
     columns = node.shape[1] // 3
     for i in range(3):
         state[i], state[3 + i] = node[0, i * columns], node[1, i * columns]

@@ -1,7 +1,7 @@
 """Carrying an orbit through time under a choice of forces, from two bodies to the full set."""
 
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +31,7 @@ class Forces(Settings):
     gravity_order: _Degree | None = None
     sun_moon: bool = True
     drag: bool = True
+    atmosphere: Literal["nrlmsise00", "exponential"] = "nrlmsise00"
     radiation_pressure: bool = True
 
 
@@ -128,7 +129,10 @@ class Dynamics:
             )
         if harmonics.size or forces.sun_moon or forces.drag or forces.radiation_pressure:
             sky = np.concatenate([environment.sky_of_day(self.earth, day) for day in days])
-        if forces.drag:
+        if forces.drag and forces.atmosphere == "exponential":
+            column = environment.exponential_log_density(environment.DENSITY_HEIGHTS_M)
+            log_density = np.tile(column[:, None, None], (len(days) + 2, 1, 2, 1))
+        elif forces.drag:
             log_density = np.array(
                 [environment.log_density_of_day(day) for day in range(days.start - 1, days.stop + 1)]
             )

@@ -1,4 +1,4 @@
-"""The batch fit, from measurements as they come to an orbit with its diagnosis."""
+"""From measurements as they come to an orbit with its diagnosis, by the batch fit or a filter."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,9 +13,10 @@ from ..observations.observations import distinct
 from .arc import Arc, is_within
 from .causes import likely_causes
 from .estimate import Estimate
+from .filters.fitting import filter_orbit
 from .fit import Fit, Residuals
 from .series import Series
-from .settings import EstimatorSettings
+from .settings import FILTERS, EstimatorSettings
 from .strategy import best_estimate
 
 DEFAULT_SETTINGS = EstimatorSettings()
@@ -32,7 +33,7 @@ def fit_orbit(
     initial: Orbit | Tle | None = None,
     epoch_tai_ns: int | None = None,
 ) -> Fit:
-    """The orbit of one satellite, stated at `epoch_tai_ns` or else at the last observation.
+    """The orbit of one satellite by `settings.method`, stated at `epoch_tai_ns` or else at the last observation.
 
     The measurements may come in any order, and a repeated one counts once. Where they cannot fix an orbit,
     `initial` is also a prior. A doubtful orbit comes back with its `problems`. If there is none at all,
@@ -42,12 +43,16 @@ def fit_orbit(
     near, far = split_off_strays(parts)
     arc = Arc(Series(part, network) for part in near if len(part))
     try:
-        estimate = best_estimate(arc, dynamics, settings, initial)
+        if settings.method in FILTERS:
+            fit = filter_orbit(arc, dynamics, settings, initial, epoch_tai_ns)
+            causes = likely_causes(arc, dynamics, settings, initial, None) if fit.problems else []
+            fit = replace(fit, problems=(*causes, *fit.problems))
+        else:
+            fit = explained(best_estimate(arc, dynamics, settings, initial), initial, epoch_tai_ns)
     except NoResultError as error:
         if causes := likely_causes(arc, dynamics, settings, initial, None):
             raise NoResultError("; ".join([*causes, f"as they are, {error}"])) from None
         raise
-    fit = explained(estimate, initial, epoch_tai_ns)
     strays = [_unfitted(Series(part, network)) for part in far if len(part)]
     notes = [
         f"a measurement of {format_utc(tai_ns, 0)} is weeks from all others, and was rejected: check its date"

@@ -94,13 +94,11 @@ def _lost_passes(residuals: Sequence[Residuals]) -> Iterator[tuple[int, str]]:
 
 
 def _misfits_of_link(part: Residuals, settings: EstimatorSettings, has_prior: bool) -> list[str]:
-    station, noisy, problems = source(part.observations.link.receiver), [], []
-    for column, quantity in enumerate(part.observations.quantities):
-        rejected, count = part.rejected[:, column].sum(), np.isfinite(part.values[:, column]).sum()
-        if part.noise_scale[column] > settings.max_residual_ratio:
-            noisy.append(f"{quantity.label} {part.noise_scale[column]:,.1f} times")
-        if rejected > max(settings.max_rejected_fraction * count, _FEW):
-            problems.append(f"{rejected} of {count} measurements of {quantity.label} from {station} were rejected")
+    station, problems = source(part.observations.link.receiver), too_many_rejected(part, settings)
+    scales = zip(part.observations.quantities, part.noise_scale, strict=True)
+    noisy = [
+        f"{quantity.label} {scale:,.1f} times" for quantity, scale in scales if scale > settings.max_residual_ratio
+    ]
     if noisy:
         first = "that the initial orbit is this satellite's, " if has_prior else ""
         problems.append(
@@ -108,6 +106,18 @@ def _misfits_of_link(part: Residuals, settings: EstimatorSettings, has_prior: bo
             f"check {first}the sigmas, biases and signs, the station's position and the clock"
         )
     return problems
+
+
+def too_many_rejected(part: Residuals, settings: EstimatorSettings) -> list[str]:
+    counts = zip(
+        part.observations.quantities, part.rejected.sum(axis=0), (part.used | part.rejected).sum(axis=0), strict=True
+    )
+    return [
+        f"{rejected} of {count} measurements of {quantity.label} from "
+        f"{source(part.observations.link.receiver)} were rejected"
+        for quantity, rejected, count in counts
+        if rejected > max(settings.max_rejected_fraction * count, _FEW)
+    ]
 
 
 def weaknesses(correction: Correction) -> list[str]:

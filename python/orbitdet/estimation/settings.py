@@ -7,11 +7,21 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from ..observations import Quantity
 from ..observations.observations import STATE_QUANTITIES
-from ..settings import FilePath, Interval, Number, Positive, Settings, within
+from ..settings import FilePath, Interval, NonNegative, Number, Positive, Settings, within
 
 BIASES = {f"{quantity.stem}_bias": quantity for quantity in Quantity if quantity not in STATE_QUANTITIES}
 _OF_STATIONS = (*BIASES, "time_bias", "pass_carriers")
 _OF_THE_SATELLITE = ("drag_coefficient", "reflectivity", "carrier", "carrier_drift")
+FILTERS = ("ekf", "ukf", "cdekf")
+Initialiser = Literal[
+    "full_state",
+    "two_point",
+    "one_point",
+    "one_point_direction",
+    "angles_one_point",
+    "angles_middle_point",
+    "angles_smoother",
+]
 
 
 def _listed(value: Any) -> Any:
@@ -35,7 +45,7 @@ class EstimatorSettings(Settings):
 
     table = "estimator"
 
-    method: Literal["batch", "likelihood"] = "batch"
+    method: Literal["batch", "likelihood", "ekf", "ukf", "cdekf"] = "batch"
     initial: FilePath | None = None
     max_iterations: Annotated[int, Field(ge=1, le=10_000, strict=True)] = 50
     reject_sigma: Annotated[Number, Field(ge=3)] = 4.5
@@ -60,6 +70,12 @@ class EstimatorSettings(Settings):
     max_rejected_fraction: Annotated[Number, Field(ge=0, le=0.5)] = 0.3
     max_position_sigma_m: Positive = 100_000.0
     max_velocity_sigma_m_s: Positive = 200.0
+
+    smooth: bool = True
+    initialiser: Initialiser | None = None
+    process_noise_m2_s3: NonNegative | None = None
+    position_noise_m2_s: NonNegative = 0.0
+    substep_s: Annotated[Number, Field(ge=1e-3, le=60)] = 0.5
 
     orbit: Literal["any", "equatorial_circular"] = "any"
     false_alarm_rate: Annotated[Number, Field(ge=1e-30, le=0.5)] = 1e-3

@@ -78,8 +78,7 @@ class Unknowns:
         return whole
 
     def _predict(self, series: Series, ephemeris: Ephemeris, values: Floats) -> tuple[Floats, Floats]:
-        own = [(i, one) for i, one in enumerate(self.further, 6) if one.prior.station == series.link.receiver]
-        clock, model = next((i for i, one in own if one.kind == "time_bias"), None), series.model
+        clock, model = self.clock_column(series), series.model
         if clock is not None:
             model = MeasurementModel(series.network, model.link, model.quantities, model.tai_ns - to_ns(values[clock]))
         states, transitions = ephemeris.states_and_partials(model.tai_ns)
@@ -91,16 +90,26 @@ class Unknowns:
             partials[:, :, clock] = -_rates(model, states, motion, by_state)
         if series.is_beacon:
             self._tune(series, values, predicted, partials)
-        for i, unknown in own:
-            if (quantity := BIASES.get(unknown.kind)) and quantity in series.quantities:
-                predicted[:, series.quantities.index(quantity)] += values[i] * quantity.si_per_unit
-                partials[:, series.quantities.index(quantity), i] = quantity.si_per_unit
-        return predicted, partials
+        biases = self.bias_levers(series)
+        return predicted + biases @ values, partials + biases
 
-    def _tune(self, series: Series, values: Floats, predicted: Floats, partials: Floats) -> None:
-        """Change the predicted frequencies from the model's carrier to the one being solved."""
-        nominal_hz = carrier_hz = series.model.link.carrier_hz or np.nan
-        levers = np.zeros((len(series), self.size))
+    def _of_station(self, series: Series) -> list[tuple[int, Unknown]]:
+        return [(i, one) for i, one in enumerate(self.further, 6) if one.prior.station == series.link.receiver]
+
+    def clock_column(self, series: Series) -> int | None:
+        return next((i for i, one in self._of_station(series) if one.kind == "time_bias"), None)
+
+    def bias_levers(self, series: Series) -> Floats:
+        """How each quantity changes (m, p) with the biases."""
+        levers = np.zeros((len(series.quantities), self.size))
+        for i, unknown in self._of_station(series):
+            if (quantity := BIASES.get(unknown.kind)) and quantity in series.quantities:
+                levers[series.quantities.index(quantity), i] = quantity.si_per_unit
+        return levers
+
+    def carrier_levers(self, series: Series) -> tuple[float, Floats]:
+        """The carrier assumed for a link, and how it changes (n, p) at each instant with the unknowns."""
+        carrier_hz, levers = series.model.link.carrier_hz or np.nan, np.zeros((len(series), self.size))
         for i, unknown in enumerate(self.further, 6):
             if unknown.stated_carrier_hz != series.link.carrier_hz:
                 continue
@@ -110,6 +119,11 @@ class Unknowns:
                 levers[:, i] = seconds_between(unknown.prior.tai_ns or 0, series.tai_ns)
             elif unknown.span and unknown.prior.station == series.link.receiver:
                 levers[is_within(series.tai_ns, unknown.span), i] = 1.0
+        return carrier_hz, levers
+
+    def _tune(self, series: Series, values: Floats, predicted: Floats, partials: Floats) -> None:
+        """Change the predicted frequencies from the model's carrier to the one being solved."""
+        nominal_hz, (carrier_hz, levers) = series.model.link.carrier_hz or np.nan, self.carrier_levers(series)
         column = series.quantities.index(Quantity.FREQUENCY)
         doppler, carriers_hz = predicted[:, column] / nominal_hz, carrier_hz + levers @ values
         predicted[:, column] = doppler * carriers_hz

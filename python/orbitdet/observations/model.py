@@ -14,7 +14,7 @@ from .network import Network
 from .observations import FIXES, STATE_QUANTITIES, Link, Observations, Quantity
 
 RADAR_QUANTITIES = (Quantity.RANGE, Quantity.RANGE_RATE, Quantity.AZIMUTH, Quantity.ELEVATION)
-_OUTPUT_OF = {
+OUTPUT_OF = {
     Quantity.RANGE: sighting.RANGE,
     Quantity.RANGE_RATE: sighting.RANGE_RATE,
     Quantity.AZIMUTH: sighting.AZIMUTH,
@@ -41,7 +41,7 @@ class MeasurementModel:
             1 / SPEED_OF_LIGHT_M_S if network.earth.light_time else 0.0,
             network.earth.mu_m3_s2,
         )
-        self._outputs = [_OUTPUT_OF[quantity] for quantity in quantities]
+        self._outputs = [OUTPUT_OF[quantity] for quantity in quantities]
 
     @classmethod
     def of(cls, network: Network, observations: Observations) -> "MeasurementModel":
@@ -92,15 +92,20 @@ class MeasurementModel:
         values = sighting.values_of_each(flat, self.receivers, self.transmitters, self.propagation)
         return values[:, self._outputs].reshape(*states.shape[:-1], len(self.quantities))
 
-    def residuals(self, measured: Floats, predicted: Floats) -> Floats:
-        """Measured less predicted, the short way round for angles and for a range with a modulus."""
-        residuals = measured - predicted
-        periods = {
+    @property
+    def periods(self) -> list[float]:
+        """After how much each quantity repeats: angles, and a range with a modulus. Zero for the rest."""
+        repeating = {
             Quantity.AZIMUTH: math.tau,
             Quantity.RIGHT_ASCENSION: math.tau,
             Quantity.RANGE: self.link.range_modulus_m,
         }
-        for column, quantity in enumerate(self.quantities):
-            if period := periods.get(quantity):
+        return [repeating.get(quantity) or 0.0 for quantity in self.quantities]
+
+    def residuals(self, measured: Floats, predicted: Floats) -> Floats:
+        """Measured less predicted, the short way round."""
+        residuals = measured - predicted
+        for column, period in enumerate(self.periods):
+            if period:
                 residuals[..., column] -= period * np.rint(residuals[..., column] / period)
         return residuals

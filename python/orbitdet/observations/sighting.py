@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, compiled
+from ..arrays import Floats, compiled, in_place
 from ..astro.constants import EARTH_J2, EARTH_RADIUS_M
 from .atmosphere import ionosphere_slant, refraction_rad, troposphere_slant
 
@@ -33,7 +33,7 @@ class Propagation(NamedTuple):
     mu_m3_s2: float
 
 
-@compiled
+@in_place
 def _row(rows: Floats, index: int) -> Triple:
     return rows[index, 0], rows[index, 1], rows[index, 2]
 
@@ -58,7 +58,7 @@ def _scaled(scale: float, a: Triple) -> Triple:
     return scale * a[0], scale * a[1], scale * a[2]
 
 
-@compiled
+@in_place
 def _turned(site: Floats, row: int, offset_s: float) -> Triple:
     """A vector fixed to the Earth, a moment after the time tag."""
     spin, vector = _row(site, SPIN), _row(site, row)
@@ -77,7 +77,7 @@ def _gravity(mu_m3_s2: float, position_m: Triple) -> Triple:
     return level * position_m[0], level * position_m[1], (level + 2 * central * oblate) * position_m[2]
 
 
-@compiled
+@in_place
 def _leg(site: Floats, position_m: Triple, moment_s: float, slowness_s_m: float) -> tuple[Triple, float, float]:
     """The direction and distance from a site to a point, and when light joins them at the site.
 
@@ -90,7 +90,7 @@ def _leg(site: Floats, position_m: Triple, moment_s: float, slowness_s_m: float)
     return _scaled(1 / distance_m, line_m), distance_m, moment_s + slowness_s_m * distance_m
 
 
-@compiled
+@in_place
 def _air_delay(site: Floats, direction: Triple, turn_rad_s: Triple) -> tuple[float, float]:
     """The extra path and the rate of the carrier's extra path, which the ionosphere shortens."""
     troposphere_m, ionosphere_m, _ = _row(site, AIR)
@@ -106,7 +106,7 @@ def _air_delay(site: Floats, direction: Triple, turn_rad_s: Triple) -> tuple[flo
     return troposphere_m * neutral + ionosphere_m * charged, change_m / _SLOPE_STEP_RAD * climb_rad_s
 
 
-@compiled
+@in_place
 def sight(
     state: Floats, receiver: Floats, transmitter: Floats, how: Propagation, values: Floats, partials: Floats
 ) -> None:
@@ -122,8 +122,9 @@ def sight(
             position_m = _step(_step(tag_m, bounce_s, tag_m_s), bounce_s**2 / 2, gravity_m_s2)
     velocity_m_s = _step(tag_m_s, bounce_s, gravity_m_s2)
 
-    values[:] = 0.0
-    partials[:] = 0.0
+    for i in range(6):
+        partials[RANGE, i] = partials[RANGE_RATE, i] = 0.0
+    values[RANGE] = values[RANGE_RATE] = 0.0
     legs, bounce_rate = 2 if how.two_way else 1, 1.0
     for leg in range(legs):
         site, leg_slowness = (receiver, slowness) if leg == 0 else (transmitter, -slowness)
@@ -152,7 +153,7 @@ def sight(
             partials[output, 3 + i] += bounce_s * partials[output, i]
 
 
-@compiled
+@in_place
 def _angles(
     axes: tuple[Triple, Triple, Triple], direction: Triple, distance_m: float, at: int, values: Floats, partials: Floats
 ) -> None:
@@ -163,9 +164,10 @@ def _angles(
     for i in range(3):
         partials[at, i] = (second * axes[0][i] - first * axes[1][i]) / (level**2 * distance_m)
         partials[at + 1, i] = (axes[2][i] - third * direction[i]) / (level * distance_m)
+        partials[at, 3 + i] = partials[at + 1, 3 + i] = 0.0
 
 
-@compiled
+@in_place
 def _local_angles(
     site: Floats, site_s: float, direction: Triple, distance_m: float, values: Floats, partials: Floats
 ) -> None:

@@ -1,0 +1,80 @@
+"""Posterior Cramér-Rao bounds: the least error of any filter, where the motion itself is random."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Floats
+from ...astro import Dynamics, Orbit
+from ...astro.forces import PARAMETERS
+from ...astro.time import seconds_between
+from ...errors import NoResultError
+from ...observations import Network, Observations
+from ..arc import Arc
+from ..settings import EstimatorSettings
+from ..unknowns import Unknowns
+from ..weights import whitener
+from .belief import Belief, Engine
+from .prediction import carry, wander
+from .roots import root_of
+
+
+def random_paths(engine: Engine, prior: Orbit, tai_ns: np.ndarray, count: int, random: np.random.Generator) -> Floats:
+    """States (count, n, 6) of satellites that are drawn from a prior, and then jostled by the process noise."""
+    belief = Belief.of(prior, engine.unknowns)
+    model, origin_ns = engine.unknowns.dynamics.force_model(min(prior.epoch_tai_ns, int(tai_ns[0])), int(tai_ns[-1]))
+    times_s, tuning = seconds_between(origin_ns, np.append(prior.epoch_tai_ns, tai_ns)), engine.tuned_for(belief)
+    starts = prior.state + random.standard_normal((count, 6)) @ belief.root[:6, :6].T
+    return np.array(
+        [wander(model, tuning, times_s, start, random.standard_normal((len(tai_ns), 6))) for start in starts]
+    )
+
+
+def posterior_bound(
+    planned: Sequence[Observations],
+    network: Network,
+    dynamics: Dynamics,
+    settings: EstimatorSettings,
+    prior: Orbit,
+    continuous: bool = True,
+    paths: int = 0,
+    seed: int = 1,
+) -> tuple[np.ndarray, Floats]:
+    """The instants, and the bound (n, 6, 6) after each. Only the times and noise of `planned` matter.
+
+    All is linearised about the prior's mean path. With `paths`, the measurements' information is averaged over
+    so many random ones, which gives the strict bound: a little lower, where the prior is wide.
+    The discrete form (Tichavský, Muravchik and Nehorai, 1998) steps from instant to instant, and the
+    continuous-discrete one integrates the same quantity in substeps.
+    """
+    arc = Arc.of(planned, network)
+    engine = Engine(
+        Unknowns(dynamics, prior.epoch_tai_ns, []), settings.replace(method="cdekf" if continuous else "ekf")
+    )
+    instants_ns = arc.instants_tai_ns
+    states, information = (
+        dynamics.propagate(prior, instants_ns).states(instants_ns)[None],
+        np.zeros((len(instants_ns), 6, 6)),
+    )
+    if paths:
+        states = random_paths(engine, prior, instants_ns, paths, np.random.default_rng(seed))
+    for series in arc.series:
+        rows = np.searchsorted(instants_ns, series.tai_ns)
+        whitened = whitener(series.covariance, series.present) @ (
+            series.model.predict(states[:, rows])[1] * series.present[..., None]
+        )
+        np.add.at(information, rows, np.einsum("knmi,knmj->nij", whitened, whitened) / len(states))
+
+    model, origin_ns = dynamics.force_model(min(prior.epoch_tai_ns, arc.span[0]), arc.span[1])
+    times_s, tuning = (
+        seconds_between(origin_ns, np.append(prior.epoch_tai_ns, instants_ns)),
+        engine.tuned_for(Belief.of(prior, engine.unknowns)),
+    )
+    state, bounds = prior.state.astype(float), [np.asarray(prior.covariance)]
+    for start_s, duration_s, gained in zip(times_s[:-1], np.diff(times_s), information, strict=True):
+        transition, noise = np.eye(PARAMETERS), np.zeros((6, 6))
+        if not carry(model, tuning, start_s, duration_s, state, transition, noise):
+            raise NoResultError("the prior orbit meets the ground")
+        root = root_of(transition[:6, :6] @ bounds[-1] @ transition[:6, :6].T + noise @ noise.T)
+        bounds.append(root @ np.linalg.solve(np.eye(6) + root.T @ gained @ root, root.T))
+    return instants_ns, np.array(bounds[1:])

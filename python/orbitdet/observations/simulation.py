@@ -1,0 +1,34 @@
+"""Measurements made up from true states and the stations' sigmas, with no samples behind them."""
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..astro.time import to_ns
+from .model import MeasurementModel
+from .network import Network
+from .observations import FIXES, Link, Observations, Quantity
+
+
+def simulate(
+    network: Network,
+    link: Link,
+    quantities: tuple[Quantity, ...],
+    tai_ns: Integers,
+    states: Floats,
+    random: np.random.Generator,
+) -> Observations:
+    """What a link would record of states (n, 6), visible or not: with noise, and with its station's biases."""
+    model = MeasurementModel(network, link, quantities, tai_ns)
+    return recorded(network, Observations(link, quantities, tai_ns, model.values(states)), random)
+
+
+def recorded(network: Network, exact: Observations, random: np.random.Generator) -> Observations:
+    """Add noise, and whatever `Network.calibrate` will take off again."""
+    link, quantities, blank = exact.link, exact.quantities, np.zeros((2, len(exact.quantities)))
+    sigmas = np.sqrt(np.diagonal(np.asarray(network.calibrate(exact).covariance), axis1=1, axis2=2))
+    values = exact.values + sigmas * random.standard_normal(exact.values.shape)
+    zero, one = network.calibrate(Observations(link, quantities, np.zeros(2, np.int64), blank + [[0], [1]])).values  # noqa: RUF005
+    values = (values - zero) / (one - zero)
+    values[:, [one in (Quantity.AZIMUTH, Quantity.RIGHT_ASCENSION) for one in quantities]] %= 2 * np.pi
+    lag_ns = 0 if link == FIXES else to_ns(network.station(link.receiver).time_bias_s)
+    return Observations(link, quantities, exact.tai_ns + lag_ns, values, exact.covariance, exact.snr_db)
