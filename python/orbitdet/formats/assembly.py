@@ -11,6 +11,7 @@ from ..memory import check_fits
 from ..radar import DwellPlan, EchoChannel, Radar, RadarSettings, Waveform
 from ..radar.waveforms import MAX_PERIOD_SAMPLES
 from .device_assembly import check_radio
+from .measurement_source import MeasurementSource
 from .scenario import Scenario
 from .sigmf import Recording
 
@@ -117,7 +118,9 @@ def check_runnable(scenario: Scenario) -> None:
     """Raise `InputError` now for whatever would stop the flowgraph from being built."""
     if scenario.source.is_radio:
         check_radio(scenario)
-    if scenario.beacon.is_enabled:
+    if scenario.source.kind == "measurements":
+        MeasurementSource(scenario)
+    elif scenario.beacon.is_enabled:
         # Imported here because it builds on this module.
         from .beacon_assembly import check_beacon
 

@@ -58,17 +58,20 @@ class SourceSettings(Settings):
 
     table = "source"
 
-    kind: Literal["simulation", "recording", "uhd", "soapy", "zeromq", "virtual"] = "simulation"
+    kind: Literal["simulation", "recording", "uhd", "soapy", "zeromq", "virtual", "measurements"] = "simulation"
     path: FilePath | None = None
     start: Instant | None = None
     duration_s: Annotated[Number, Field(gt=0, le=366 * 86_400)] | None = None
     dwell_interval_s: Annotated[Number, Field(gt=0, le=366 * 86_400)] | None = None
     noise: bool = True
     seed: Seed = 1
+    detection_probability: Annotated[Number, Field(gt=0, le=1)] = 1.0
+    false_alarms_per_dwell: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
+    min_elevation_deg: Annotated[Number, Field(ge=-90, lt=90)] = 0.0
 
     @property
     def is_radio(self) -> bool:
-        return self.kind not in ("simulation", "recording")
+        return self.kind not in ("simulation", "recording", "measurements")
 
     @property
     def is_device(self) -> bool:
@@ -77,7 +80,7 @@ class SourceSettings(Settings):
     @property
     def is_simulated(self) -> bool:
         """Whether the echoes are those of the scenario's own targets."""
-        return self.kind in ("simulation", "virtual")
+        return self.kind in ("simulation", "virtual", "measurements")
 
 
 _ELEMENT_KEYS = frozenset(

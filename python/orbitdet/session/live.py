@@ -27,6 +27,7 @@ from .flowgraph import FlowgraphProcess, gnuradio_command
 from .folder import claim_for_stream
 from .outcome import Outcome
 
+_MEASUREMENT_SENDER = "orbitdet.session.measurement_sender"
 _SILENCE_S = 10.0  # once the streams awaited have ended, another that is silent this long is given up
 _RECONFIRM_S = 1.0  # for a sender to come back whose end record was journalled, but not acknowledged
 
@@ -114,7 +115,8 @@ def run(
     scenario = _for_private_link(scenario)
     if scenario.estimator.method == "likelihood" and scenario.source.kind == "simulation":
         DirectSession(scenario).check_room(build_plan(scenario).count)
-    command = gnuradio_command("run")
+    needs_gnuradio = flowgraph is not None or scenario.source.kind != "measurements"
+    command = gnuradio_command("run") if needs_gnuradio else [sys.executable, "-P", "-m", _MEASUREMENT_SENDER]
     if flowgraph is not None:
         if not flowgraph.is_file():
             raise InputError("is not a file; a flowgraph is a .grc file saved by GNU Radio Companion", flowgraph)

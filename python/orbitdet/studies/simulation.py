@@ -1,16 +1,23 @@
 """A scenario's whole chain in one process, without GNU Radio, as a trial needs it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property, lru_cache
+
+import numpy as np
 
 from ..astro import Orbit, Tle
 from ..errors import NoResultError
 from ..estimation.direct import DirectEstimator, orbit_bound
+from ..estimation.filters import posterior_bound
 from ..formats.assembly import build_channel, build_plan
+from ..formats.measurement_source import MeasurementSource
 from ..formats.scenario import Scenario
 from ..observations import Observations
 from ..radar import Dwell, MatchedFilter, PeakSearch
 from ..tracking import Tracker
+
+_NO_PRIOR = 1e5, 1e2  # m and m/s: the widest orbit that the estimator would still call one
 
 
 class Simulation:
@@ -53,11 +60,39 @@ class Simulation:
             except NoResultError:
                 return []
             return [] if fit.problems else [fit.orbit]
-        tracker = Tracker(scenario.network, scenario.dynamics, scenario.estimator, initial)
-        for detection in self.detections(seed):
-            tracker.add(detection)
-        return [fit.orbit for fit in tracker.finish().fits if fit.trustworthy]
+        return _tracked(scenario, self.detections(seed), initial)
+
+
+class MeasurementSimulation:
+    """The same for a scenario whose source makes measurements, and no samples."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.source = scenario, MeasurementSource(scenario)
+
+    def bound(self, target: int) -> Orbit:
+        """The bound at the last measurement, with every look detected and no false alarms."""
+        changes = {"source.detection_probability": 1, "source.false_alarms_per_dwell": 0}
+        alone = self.scenario.changed(changes).replace(target=(self.scenario.target[target],))
+        source = MeasurementSource(alone)
+        planned, truth = source.measurements(alone.source.seed), source.orbits[0]
+        if not planned:
+            raise NoResultError("the target is never seen")
+        vague = Orbit(truth.epoch_tai_ns, truth.state, np.diag(np.repeat(_NO_PRIOR, 3)) ** 2)
+        steady = alone.estimator.replace(process_noise_m2_s3=0.0, position_noise_m2_s=0.0)
+        instants_ns, bounds = posterior_bound(planned, alone.network, alone.dynamics, steady, vague, continuous=False)
+        return replace(alone.dynamics.orbit_at(truth, int(instants_ns[-1])), covariance=bounds[-1])
+
+    def estimate(self, seed: int, initial: Orbit | Tle | None = None) -> list[Orbit]:
+        return _tracked(self.scenario, self.source.measurements(seed), initial)
+
+
+def _tracked(scenario: Scenario, detections: Iterable[Observations], initial: Orbit | Tle | None) -> list[Orbit]:
+    tracker = Tracker(scenario.network, scenario.dynamics, scenario.estimator, initial)
+    for detection in detections:
+        tracker.add(detection)
+    return [fit.orbit for fit in tracker.finish().fits if fit.trustworthy]
 
 
 # A worker sets a scenario up once, for all the trials of it that come its way.
 simulation_of = lru_cache(maxsize=2)(Simulation)
+measurements_of = lru_cache(maxsize=2)(MeasurementSimulation)

@@ -7,8 +7,10 @@ import numpy as np
 from ..astro import Orbit
 from ..astro.propagation import PropagationError
 from ..errors import NoResultError
+from ..estimation.filters import Filter
 from ..estimation.least_squares import Linearised
 from ..estimation.series import Series
+from ..estimation.settings import FILTERS
 from ..estimation.weights import times, whitener
 from ..observations import Observations
 from .track import Track
@@ -21,6 +23,12 @@ class LiveTrack:
 
     def __init__(self, track: Track) -> None:
         self._restart(track)
+        context, self._filter = track.context, None
+        if context.settings.method in FILTERS:
+            # The batch fit still decides which detections are this target's; the chosen filter gives its orbit.
+            self._filter = Filter(context.network, context.dynamics, context.settings, context.initial)
+            for part in track.detections:
+                self._filter.add(part)
 
     def _restart(self, track: Track) -> None:
         self.track, self.belief = track, (track.estimate.values, track.estimate.covariance)
@@ -31,6 +39,8 @@ class LiveTrack:
     def update(self, detections: Observations) -> None:
         """Take in detections that passed the gate."""
         self.recent.append(detections)
+        if self._filter is not None:
+            self._filter.add(detections)
         self.last_tai_ns = max(self.last_tai_ns, int(detections.tai_ns.max()))
         self._until_refit -= len(detections)
         if self._until_refit <= 0 and self._refit():
@@ -59,6 +69,8 @@ class LiveTrack:
 
     def current(self) -> Orbit:
         """The estimate at the latest detection."""
+        if self._filter is not None and (filtered := self._filter.orbit) is not None:
+            return filtered
         estimate = self.track.estimate
         linear = estimate.unknowns.orbit(*self.belief)
         try:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc, chdtri
@@ -12,10 +12,12 @@ from ..astro import Dynamics, Orbit, Tle
 from ..astro.propagation import PropagationError
 from ..astro.time import DAY_NS
 from ..errors import NoResultError
-from ..estimation import EstimatorSettings
+from ..estimation import EstimatorSettings, Fit
 from ..estimation.arc import Arc, is_within, span_of
+from ..estimation.batch import explained, fit_orbit
 from ..estimation.estimate import Estimate
 from ..estimation.series import Comparison, Series
+from ..estimation.settings import FILTERS
 from ..estimation.strategy import best_estimate
 from ..estimation.weights import diagonals, masked, times
 from ..observations import Link, Network, Observations, merge
@@ -49,6 +51,20 @@ class Track:
 
     def __len__(self) -> int:
         return sum(map(len, self.detections))
+
+    def fit(self, epoch_tai_ns: int | None) -> Fit:
+        """The orbit by the estimator's method. If a filter cannot start, the batch fit stands in and says so."""
+        context = self.context
+        notes: tuple[str, ...] = ()
+        if context.settings.method in FILTERS:
+            try:
+                return fit_orbit(
+                    self.detections, context.network, context.dynamics, context.settings, context.initial, epoch_tai_ns
+                )
+            except NoResultError as error:
+                notes = (f"this is the batch fit, since {error}",)
+        fit = explained(self.estimate, context.initial, epoch_tai_ns)
+        return replace(fit, notes=(*fit.notes, *notes))
 
     @property
     def is_confirmed(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from ..astro import Dynamics, Orbit, Tle, format_utc
 from ..errors import NoResultError
 from ..estimation import EstimatorSettings
-from ..estimation.batch import DEFAULT_SETTINGS, explained, split_off_strays
+from ..estimation.batch import DEFAULT_SETTINGS, split_off_strays
 from ..estimation.series import Series
 from ..observations import Network, Observations
 from .association import Association
@@ -99,7 +99,7 @@ class Tracker:
             except NoResultError as error:
                 return Solution(problems=(str(error),), unassociated=count)
         sound.sort(key=lambda track: track.estimate.arc.instants_tai_ns[0])
-        fits = tuple(explained(track.estimate, self._context.initial, epoch_tai_ns) for track in sound)
+        fits = tuple(track.fit(epoch_tai_ns) for track in sound)
         problems = tuple(problem for fit in fits for problem in fit.problems)
         return Solution(fits, problems, count - sum(map(len, sound)), tuple(notes))
 
