@@ -1,8 +1,10 @@
 """What benchmarks report, and how they time things."""
 
+import importlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -27,3 +29,15 @@ def best_time_s(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times_s.append(time.perf_counter() - start_s)
     return min(times_s)
+
+
+class MissingPeerError(Exception):
+    pass
+
+
+def peer(module: str) -> Any:
+    """A peer's module. Peers are optional installs, never dependencies."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingPeerError(f"skipped: {error}; `benchmarks/run --peers` installs them") from None
