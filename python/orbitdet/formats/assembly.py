@@ -9,11 +9,12 @@ from ..astro import Orbit
 from ..errors import InputError
 from ..memory import check_fits
 from ..radar import DwellPlan, EchoChannel, Radar, RadarSettings, Waveform
+from ..radar.beacon import Beacon
 from ..radar.waveforms import MAX_PERIOD_SAMPLES
 from .device_assembly import check_radio
 from .measurement_source import MeasurementSource
 from .scenario import Scenario
-from .sigmf import Recording
+from .sigmf import Recording, open_recording
 
 __all__ = ["build_channel", "build_plan", "build_radar", "check_runnable", "true_orbits"]
 
@@ -26,11 +27,11 @@ def build_radar(scenario: Scenario) -> Radar:
     """The radar. A recording supplies the carrier and sample rate that the scenario leaves out."""
     settings, start_tai_ns = scenario.radar, scenario.source.start
     if scenario.source.kind == "recording":
-        recording = Recording(scenario.source.need("path"))
+        recording = open_recording(scenario)
         if recording.channels != len(settings.elements_enu_m):
             cause = f"has {recording.channels} channels, but radar.elements_enu_m lists {len(settings.elements_enu_m)}"
             raise InputError(cause, recording.path)
-        settings = _agree(_agree(settings, "sample_rate_hz", recording), "carrier_hz", recording)
+        settings = agreed_with(recording, settings)
         start_tai_ns = recording.captures[0].tai_ns or start_tai_ns
     transmitted = Recording(scenario.waveform.need("path")) if scenario.waveform.kind == "file" else None
     if transmitted is not None:
@@ -59,11 +60,14 @@ def build_radar(scenario: Scenario) -> Radar:
     return radar
 
 
-def _agree(settings: RadarSettings, key: str, recording: Recording) -> RadarSettings:
-    stated, recorded = getattr(settings, key), getattr(recording, key)
-    if stated is not None and recorded is not None and not math.isclose(stated, recorded, rel_tol=1e-12):
-        raise InputError(f"was recorded at {recorded:.12g} Hz, but radar.{key} is {stated:.12g}", recording.path)
-    return settings.replace(**{key: recorded or stated})
+def agreed_with(recording: Recording, settings: RadarSettings) -> RadarSettings:
+    """The settings with a recording's sample rate and carrier, which they must not contradict."""
+    for key in ("sample_rate_hz", "carrier_hz"):
+        stated, recorded = getattr(settings, key), getattr(recording, key)
+        if stated is not None and recorded is not None and not math.isclose(stated, recorded, rel_tol=1e-12):
+            raise InputError(f"was recorded at {recorded:.12g} Hz, but radar.{key} is {stated:.12g}", recording.path)
+        settings = settings.replace(**{key: recorded or stated})
+    return settings
 
 
 def _read_waveform(recording: Recording, sample_rate_hz: float, epoch_tai_ns: int) -> Waveform:
@@ -88,10 +92,10 @@ def _read_waveform(recording: Recording, sample_rate_hz: float, epoch_tai_ns: in
 
 def build_plan(scenario: Scenario) -> DwellPlan:
     """The dwells of a simulation: all that end within `source.duration_s`."""
-    return _plan(scenario, build_radar(scenario))
+    return plan_for(scenario, build_radar(scenario))
 
 
-def _plan(scenario: Scenario, radar: Radar) -> DwellPlan:
+def plan_for(scenario: Scenario, radar: Radar | Beacon) -> DwellPlan:
     source = scenario.source
     interval_samples = round((source.dwell_interval_s or radar.dwell_s) * radar.sample_rate_hz)
     if interval_samples < radar.dwell_samples:
@@ -104,7 +108,7 @@ def _plan(scenario: Scenario, radar: Radar) -> DwellPlan:
 
 def build_channel(scenario: Scenario) -> EchoChannel:
     radar, source = build_radar(scenario), scenario.source
-    plan = _plan(scenario, radar)
+    plan = plan_for(scenario, radar)
     check_fits(
         plan.count * len(scenario.target) * _DETECTION_BYTES,
         "Shorten source.duration_s, or raise source.dwell_interval_s.",

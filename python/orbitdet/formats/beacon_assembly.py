@@ -1,17 +1,14 @@
 """Building the parts of a receive-only chain from a scenario and the files that it names."""
 
-from typing import cast
-
 from ..errors import InputError
 from ..memory import check_fits
-from ..radar import Radar
 from ..radar.beacon import Aid, Beacon
 from ..radar.beacon_channel import BeaconChannel
 from ..radar.carrier_tracker import CarrierTracker
-from .assembly import _agree, _plan
+from .assembly import agreed_with, plan_for
 from .initial import read_initial
 from .scenario import Scenario
-from .sigmf import Recording
+from .sigmf import open_recording
 
 __all__ = ["build_beacon", "build_beacon_channel", "build_carrier_tracker", "check_beacon"]
 
@@ -22,10 +19,10 @@ def build_beacon(scenario: Scenario) -> Beacon:
     """The receiver. A recording supplies the tuning and sample rate that the scenario leaves out."""
     settings = scenario.radar
     if scenario.source.kind == "recording":
-        recording = Recording(scenario.source.need("path"))
+        recording = open_recording(scenario)
         if recording.channels != 1:
             raise InputError(f"has {recording.channels} channels, but a [beacon] is heard on one", recording.path)
-        settings = _agree(_agree(settings, "sample_rate_hz", recording), "carrier_hz", recording)
+        settings = agreed_with(recording, settings)
     beacon = Beacon(settings, scenario.beacon)
     check_fits(beacon.dwell_samples * _BYTES_FOR_EACH_SAMPLE, "Lower radar.dwell_s or radar.sample_rate_hz.")
     return beacon
@@ -33,7 +30,7 @@ def build_beacon(scenario: Scenario) -> Beacon:
 
 def build_beacon_channel(scenario: Scenario) -> BeaconChannel:
     beacon, source = build_beacon(scenario), scenario.source
-    plan = _plan(scenario, cast(Radar, beacon))
+    plan = plan_for(scenario, beacon)
     return BeaconChannel(beacon, scenario.target, scenario.network, scenario.dynamics, plan, source.seed, source.noise)
 
 
@@ -49,8 +46,8 @@ def build_carrier_tracker(scenario: Scenario) -> CarrierTracker:
 
 def check_beacon(scenario: Scenario) -> None:
     """Raise `InputError` now for whatever would stop a receive-only flowgraph from being built."""
-    if scenario.estimator.method != "batch":
-        raise InputError('a [beacon] gives frequencies, which need estimator.method = "batch"')
+    if scenario.estimator.method == "likelihood":
+        raise InputError('a [beacon] gives frequencies, and estimator.method = "likelihood" needs echoes')
     build_carrier_tracker(scenario)
     if scenario.source.is_simulated:
         build_beacon_channel(scenario)

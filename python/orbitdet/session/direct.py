@@ -10,7 +10,7 @@ from ..formats.assembly import build_radar
 from ..formats.dwell_records import DwellCollector
 from ..formats.records import Record, decode_record
 from ..formats.scenario import Scenario
-from ..formats.sigmf import Recording, is_recording
+from ..formats.sigmf import open_recording, is_recording
 from ..formats.sigmf_dwells import recorded_dwells
 from ..memory import check_fits
 from ..radar import Dwell
@@ -46,9 +46,9 @@ class DirectSession:
 
     def read(self, path: Path) -> None:
         """Take the dwells of a SigMF recording, or of the journal of an earlier run."""
-        if is_recording(path):
+        if _holds_samples(path, self.scenario):
             scenario = with_recording(self.scenario, path)
-            recording, radar = Recording(path), build_radar(scenario)
+            recording, radar = open_recording(scenario), build_radar(scenario)
             self.check_room(recording.count // radar.dwell_samples)
             self._recorded += map(
                 self._estimator.decimate, recorded_dwells(recording, radar.dwell_samples, scenario.source.start)
@@ -77,12 +77,16 @@ class DirectSession:
         return Solution((fit,), fit.problems)
 
 
+def _holds_samples(path: Path, scenario: Scenario) -> bool:
+    return is_recording(path) or (scenario.recording.raw_datatype is not None and path.suffix != ".jsonl")
+
+
 def with_recording(scenario: Scenario, path: Path) -> Scenario:
     return scenario.changed({"source.kind": "recording", "source.path": str(path)})
 
 
 def read_dwells(paths: Sequence[Path], scenario: Scenario) -> DirectSession:
-    recordings = [path for path in paths if is_recording(path)]
+    recordings = [path for path in paths if _holds_samples(path, scenario)]
     session = DirectSession(with_recording(scenario, recordings[0]) if recordings else scenario)
     for path in paths:
         session.read(path)
