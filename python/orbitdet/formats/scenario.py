@@ -19,8 +19,10 @@ from ..hardware.receiver import ReceiverSettings
 from ..observations import Network
 from ..observations.network import FixSettings
 from ..radar.beacon_settings import BeaconSettings
+from ..radar.fans import Fan
 from ..radar.settings import RadarSettings, SourceSettings, Target, WaveformSettings
 from ..settings import Settings
+from .population import PopulationSettings
 from .recording_settings import RecordingSettings
 from .stream_settings import StreamSettings
 from .text import read_text, write_text
@@ -37,6 +39,7 @@ class Scenario(Settings):
     format: Annotated[int, Field(ge=1, le=1)] = 1
     station: tuple[Station, ...] = ()
     radar: RadarSettings = RadarSettings()
+    fan: tuple[Fan, ...] = ()
     waveform: WaveformSettings = WaveformSettings()
     source: SourceSettings = SourceSettings()
     radio: RadioSettings = RadioSettings()
@@ -46,6 +49,7 @@ class Scenario(Settings):
     recording: RecordingSettings = RecordingSettings()
     stream: StreamSettings = StreamSettings()
     target: tuple[Target, ...] = ()
+    population: PopulationSettings = PopulationSettings()
     estimator: EstimatorSettings = EstimatorSettings()
     fixes: FixSettings = FixSettings()
     earth: Earth = Earth()

@@ -1,9 +1,16 @@
-"""The radar equation."""
+"""The radar equation, and the detection and accuracy that follow from it."""
 
 import math
+from typing import Any
+
+import numpy as np
+from scipy.special import chndtr
 
 from ..astro.constants import BOLTZMANN_J_K, SPEED_OF_LIGHT_M_S
 from .settings import RadarSettings
+
+_MONOPULSE_SLOPE = 1.6
+_CERTAIN_SNR = 1e4
 
 
 def from_decibels(level_db: float) -> float:
@@ -17,3 +24,24 @@ def echo_to_noise_density_hz(
     gain = from_decibels(radar.transmit_gain_db + radar.element_gain_db - radar.loss_db)
     spreading = (SPEED_OF_LIGHT_M_S / carrier_hz) ** 2 / ((4 * math.pi) ** 3 * (uplink_m * downlink_m) ** 2)
     return radar.need("power_w") * gain * rcs_m2 * spreading / (BOLTZMANN_J_K * radar.system_temperature_k)
+
+
+def dwell_snr(radar: RadarSettings, duty: float, rcs_m2: Any, range_m: Any) -> Any:
+    """The monostatic SNR, as a ratio, after integration over a dwell and the array. It takes arrays too."""
+    density_hz = echo_to_noise_density_hz(radar, radar.need("carrier_hz"), rcs_m2, range_m, range_m)
+    return density_hz * radar.need("dwell_s") * duty * len(radar.elements_enu_m)
+
+
+def detection_probability(snr: Any, false_alarm_probability: float) -> Any:
+    """Of a steady target in one cell: Marcum's Q function."""
+    return 1 - chndtr(-2 * math.log(false_alarm_probability), 2, 2 * np.minimum(snr, _CERTAIN_SNR))
+
+
+def range_sigma_m(bandwidth_hz: float, snr: Any, floor: float = 0.1) -> Any:
+    """The rule of thumb for range noise. `floor` is the share of the resolution that no SNR removes."""
+    return SPEED_OF_LIGHT_M_S / (2 * bandwidth_hz) * np.sqrt(1 / (2 * snr) + floor**2)
+
+
+def angle_sigma_rad(beamwidth_rad: Any, snr: Any, floor: float = 0.01) -> Any:
+    """Likewise for a monopulse angle."""
+    return beamwidth_rad * np.sqrt(1 / (2 * _MONOPULSE_SLOPE**2 * snr) + floor**2)

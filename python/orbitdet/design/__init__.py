@@ -1,0 +1,1 @@
+"""Sizing a radar before it is built."""

@@ -1,0 +1,1 @@
+"""Amoroso's double fence."""
