@@ -49,14 +49,27 @@ def test_leakage_is_found_again_when_the_radio_is_not_as_calibrated(is_calibrate
 
 @pytest.mark.parametrize("rate_m_s", [0.0, 2.0, -700.0])
 def test_a_satellite_is_measured_as_through_an_ideal_radio_even_at_rest(rate_m_s):
-    settings, sky = {"clock_error_ppm": 20}, Sky(RADAR)
-    conditioner = Conditioner(RADAR, calibration_of(**settings), 20e3)
-    radio = virtual_radio(RADAR, AMPLITUDE, leaks=True, **settings)
-    ideal = sky.dwell(sky.echo(SNR_DB, 9e5, rate_m_s))
-    (clean,) = Receiver(RADAR)(ideal)
-    (found,) = Receiver(RADAR)(conditioner.process(Dwell(START, radio.receive(ideal)[1])))
-    assert found.snr_db[0] > clean.snr_db[0] - 1  # quantisation, the taps and what is left of the leakage
-    assert np.all(np.abs(found.values[0] - clean.values[0]) < np.sqrt(clean.covariance[0].diagonal()))
+    radar = small_radar({"period_s": 0.02}, elements_enu_m=SQUARE, dwell_s=0.02)
+    settings, sky, receiver = {"clock_error_ppm": 20}, Sky(radar), Receiver(radar)
+    conditioner = Conditioner(radar, calibration_of(**settings), 20e3)
+    radio = virtual_radio(radar, AMPLITUDE, leaks=True, **settings)
+    shifts, losses_db = [], []
+    for _ in range(16):
+        ideal = sky.dwell(sky.echo(SNR_DB, 9e5, rate_m_s))
+        (clean,) = receiver.afresh(ideal)
+        (found,) = receiver.afresh(conditioner.process(Dwell(START, radio.receive(ideal)[1])))
+        shifts.append((found.values[0] - clean.values[0]) / np.sqrt(clean.covariance[0].diagonal()))
+        losses_db.append(clean.snr_db[0] - found.snr_db[0])
+    assert np.mean(losses_db) < 1  # quantisation, the taps and what is left of the leakage
+    assert np.all(np.abs(np.mean(shifts, axis=0)) < 0.5)
+    assert np.all(np.std(shifts, axis=0) < 1)
+
+
+@pytest.mark.parametrize("rate_m_s", [-700.0, 55.0, 620.0])
+def test_with_two_periods_in_a_dwell_cancelling_pulls_the_rate_by_under_a_hundredth_of_a_cell(rate_m_s):
+    sky = Sky(RADAR)
+    (found,) = Receiver(RADAR)(Conditioner(RADAR, None, 20e3).process(sky.dwell(sky.echo(55, 9e5, rate_m_s))))
+    assert found.values[0, 1] == pytest.approx(rate_m_s, abs=RADAR.resolution()[1] / 100)
 
 
 def test_a_long_run_keeps_true_time_although_the_count_of_samples_drifts():

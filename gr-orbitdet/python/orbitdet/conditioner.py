@@ -1,6 +1,7 @@
 """The block that calibrates a radio's samples, and cancels what does not move."""
 
 from orbitdet.arrays import Samples
+from orbitdet.errors import warn
 from orbitdet.formats.radio_assembly import build_conditioner, needs_conditioning
 from orbitdet.formats.scenario import Scenario
 from orbitdet.radar import Dwell, Radar
@@ -36,6 +37,9 @@ class conditioner(DwellBlock):
 
     def _prepare(self, scenario: Scenario, radar: Radar) -> int:
         self._conditioner = build_conditioner(scenario, radar)
+        if scenario.source.is_radio and scenario.receiver.calibration is None:
+            # The result says so too, but by then the pass is over.
+            warn("the radio is uncalibrated; see orbitdet calibrate --help")
         return 0
 
     def _notice(self, tags: Tags) -> None:

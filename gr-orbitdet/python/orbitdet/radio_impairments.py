@@ -1,7 +1,6 @@
 """The block that spoils ideal samples as a radio would."""
 
 import numpy as np
-import pmt
 
 from orbitdet.formats.radio_assembly import build_impairments, plan_of
 from orbitdet.radar import Dwell
@@ -29,12 +28,10 @@ class radio_impairments(Block):
     def _step(self, items: np.ndarray) -> None:
         if not len(items):
             return
-        first, plan = self.nitems_read(0), self._plan
-        tags = {pmt.symbol_to_string(tag.key): tag.value for tag in self.get_tags_in_range(0, first, first + 1)}
+        tags, plan = self._next_tags(), self._plan
         if _tags.TIME in tags:
             self._assembler.set_time(_tags.read_time(tags))
-        stop = first + min(len(items), self._assembler.wanted)
-        count = min((tag.offset for tag in self.get_tags_in_range(0, first + 1, stop)), default=stop) - first
+        count = self._until_tag(min(len(items), self._assembler.wanted))
         whole = self._assembler.add(items[:count].reshape(count, -1))
         self.consume(0, count)
         if whole is None:

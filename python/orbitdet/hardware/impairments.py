@@ -87,7 +87,8 @@ class Impairments:
             self._leakage = _through(waveform, paths_m / SPEED_OF_LIGHT_M_S, signal_amplitude * levels)
             peak += np.abs(self._leakage).max()
         self._full_scale = peak * np.abs(self.gains).max() * 10 ** (settings.headroom_db / 20)
-        self._begin_run(None)
+        self._run_tai_ns: int | None = None
+        self._taken = self._given = 0  # samples of this run
         self._held = np.zeros((0, channels), np.complex64)
 
     def receive(self, dwell: Dwell, ends_run: bool = True, may_overflow: bool = True) -> tuple[int | None, Samples]:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from ..astro import format_utc
 from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..errors import InputError, OrbitdetError
 from ..formats.assembly import build_radar
@@ -33,6 +34,10 @@ def calibrate(
         # Without a break, since the rate error shows as a drift along a run.
         duration_s = max(duration_s, _FEWEST_DWELLS * scenario.radar.need("dwell_s"))
         scenario = scenario.changed({"source.duration_s": duration_s, "source.dwell_interval_s": None})
+    if scenario.source.is_device and scenario.source.start is not None:
+        # Now, and not at the time of the pass.
+        epoch = format_utc(build_radar(scenario).waveform.epoch_tai_ns)
+        scenario = scenario.changed({"source.start": None, "waveform.epoch": epoch})
     with locked(path.parent), tempfile.TemporaryDirectory(prefix="orbitdet-") as folder:
         copy, found = Path(folder, "scenario.toml"), Path(folder, "calibration.json")
         write_scenario(copy, scenario)
