@@ -61,7 +61,10 @@ def test_a_satellite_is_measured_as_through_an_ideal_radio_even_at_rest(rate_m_s
         shifts.append((found.values[0] - clean.values[0]) / np.sqrt(clean.covariance[0].diagonal()))
         losses_db.append(clean.snr_db[0] - found.snr_db[0])
     assert np.mean(losses_db) < 1  # quantisation, the taps and what is left of the leakage
-    assert np.all(np.abs(np.mean(shifts, axis=0)) < 0.5)
+    biases = np.abs(np.mean(shifts, axis=0))
+    assert np.all(biases[[0, 2, 3]] < 0.5)
+    # The 47 copies take their share of the echo's turning too: about that share of a rate of a quarter cell.
+    assert biases[1] * np.sqrt(clean.covariance[0, 1, 1]) < 47 / radar.dwell_samples * radar.resolution()[1] / 4
     assert np.all(np.std(shifts, axis=0) < 1)
 
 
