@@ -21,6 +21,7 @@ class RadarSettings(Settings):
     sample_rate_hz: Annotated[Number, Field(gt=0, le=1e11)] | None = None
     dwell_s: Annotated[Number, Field(gt=0, le=3600)] | None = None
     elements_enu_m: Annotated[tuple[Vector, ...], Field(min_length=1)] = ((0.0, 0.0, 0.0),)
+    subarray_m: tuple[Positive, Positive] | None = None
 
     range_m: Annotated[Interval, within(0, 1e9)] | None = None
     range_rate_m_s: Annotated[Interval, within(-1e5, 1e5)] | None = None
