@@ -11,6 +11,7 @@ from ..memory import check_fits
 from ..radar import DwellPlan, EchoChannel, Radar, RadarSettings, Waveform
 from ..radar.beacon import Beacon
 from ..radar.waveforms import MAX_PERIOD_SAMPLES
+from .cue_assembly import build_cue
 from .device_assembly import check_radio
 from .measurement_source import MeasurementSource
 from .scenario import Scenario
@@ -51,8 +52,11 @@ def build_radar(scenario: Scenario) -> Radar:
         radar = Radar(settings, Waveform.generate(scenario.waveform, sample_rate_hz, epoch_tai_ns))
     else:
         radar = Radar(settings, _read_waveform(transmitted, sample_rate_hz, epoch_tai_ns))
+    if settings.subarray_m is not None:
+        radar.cue = build_cue(scenario, radar.link, start_tai_ns or epoch_tai_ns)
+    beams = radar.pointed(start_tai_ns or epoch_tai_ns).array.beam_count
     remedy = "The array has too many beams: shrink radar.elements_enu_m, radar.azimuth_deg or radar.elevation_deg."
-    check_fits(6 * radar.array.beam_count * (channels + 3) * _SAMPLE_BYTES, remedy)
+    check_fits(6 * beams * (channels + 3) * _SAMPLE_BYTES, remedy)
     search_samples = min(
         len(radar.waveform.period), radar.dwell_samples + radar.window.widths[0] / radar.metres_per_sample
     )
@@ -103,7 +107,8 @@ def plan_for(scenario: Scenario, radar: Radar | Beacon) -> DwellPlan:
     count = (round(source.need("duration_s") * radar.sample_rate_hz) - radar.dwell_samples) // interval_samples + 1
     if count < 1:
         raise InputError("source.duration_s is shorter than radar.dwell_s")
-    return DwellPlan(source.need("start"), count, radar.dwell_samples, interval_samples, radar.sample_rate_hz)
+    plan = DwellPlan(source.need("start"), count, radar.dwell_samples, interval_samples, radar.sample_rate_hz)
+    return radar.cue.crossings(plan) if isinstance(radar, Radar) and radar.cue is not None else plan
 
 
 def build_channel(scenario: Scenario) -> EchoChannel:

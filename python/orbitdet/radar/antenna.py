@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from ..arrays import Floats, Samples, compiled
 from ..astro.stations import direction_enu
 
-_BEAM_STEP_RAD = 0.8  # of RMS phase across the array, which costs 0.5 dB on average
+BEAM_STEP_RAD = 0.8  # of RMS phase across the array, which costs 0.5 dB on average
 _FLAT_RAD = 0.02  # an array with less RMS phase than this along an axis has no extent there
 _RIVAL_POWER = 0.7  # a beam this close to the best may hide the higher peak
 _UP = np.array([0.0, 0.0, 1.0])
@@ -49,6 +49,10 @@ class AntennaArray:
         """The factor (..., elements) by which each element sees a wave from unit vectors (..., 3)."""
         return np.exp(1j * (direction @ self.positions_rad.T)).astype(np.complex64)
 
+    def gain(self, direction: Floats) -> float:
+        """The amplitude of an echo from a direction, over that which the link budget gives."""
+        return 1.0
+
     def noise_covariance(self, correlation: float) -> Floats:
         """For noise with this correlation at half a wavelength, which falls exponentially with distance."""
         return np.power(
@@ -69,16 +73,16 @@ class AntennaArray:
         lowest, highest = self.elevation_rad
         fine_rad = np.linspace(lowest, highest, 2001)
         steps = np.cumsum(np.hypot(level * np.sin(fine_rad), vertical * np.cos(fine_rad)) + 1e-9)
-        steps *= (highest - lowest + 1e-9) / len(fine_rad) / _BEAM_STEP_RAD
+        steps *= (highest - lowest + 1e-9) / len(fine_rad) / BEAM_STEP_RAD
         count = min(math.ceil(steps[-1]) + 1, 1 << 16)
         elevations_rad = np.interp(_midpoints(count) * steps[-1], steps, fine_rad)
-        return [(ring, math.ceil(span_rad * level * math.cos(ring) / _BEAM_STEP_RAD) + 1) for ring in elevations_rad]
+        return [(ring, math.ceil(span_rad * level * math.cos(ring) / BEAM_STEP_RAD) + 1) for ring in elevations_rad]
 
     @property
     def beam_count(self) -> int:
         if self.dimensions >= 2:
             return sum(count for _, count in self._rings)
-        return 1 + self.dimensions * math.ceil(2 * math.sqrt(np.trace(self._spread)) / _BEAM_STEP_RAD)
+        return 1 + self.dimensions * math.ceil(2 * math.sqrt(np.trace(self._spread)) / BEAM_STEP_RAD)
 
     @cached_property
     def beams(self) -> Floats:
@@ -122,22 +126,27 @@ class AntennaArray:
 
     def find_arrival(self, amplitudes: Samples) -> Arrival:
         """Search the beams, then climb the strongest lobes off the grid."""
-        powers = self.beam_powers(amplitudes)
         if self.dimensions == 0:
-            return Arrival(_UP, float(powers[0]), is_unique=False)
-        rivals = np.flatnonzero(powers >= _RIVAL_POWER * powers.max())
-        starts = self.beams[rivals[np.argsort(-powers[rivals], kind="stable")]]
-        peaks: list[tuple[Floats, float]] = []
-        while len(starts) and len(peaks) < 6:
-            peaks.append(_climb(self._centred_rad, amplitudes, starts[0]))
-            starts = starts[self._phase_distance_rad(starts - starts[0]) > 2 * _BEAM_STEP_RAD]
+            return Arrival(_UP, float(self.beam_powers(amplitudes)[0]), is_unique=False)
+        peaks = self._lobes(amplitudes, 6)
         direction, power = max(peaks, key=lambda peak: peak[1])
         twins = [other for other, level in peaks if level > (1 - 1e-5) * power]
-        apart = any(self._phase_distance_rad(twin - direction) > _BEAM_STEP_RAD for twin in twins)
+        apart = any(self._phase_distance_rad(twin - direction) > BEAM_STEP_RAD for twin in twins)
         if self.dimensions == 2:
             direction, has_mirror = self._choose_side(direction)
             apart |= has_mirror
         return Arrival(direction, power, self.dimensions >= 2 and not apart)
+
+    def _lobes(self, amplitudes: Samples, most: int) -> list[tuple[Floats, float]]:
+        """The direction and power of the peaks near the strongest beams."""
+        powers = self.beam_powers(amplitudes)
+        rivals = np.flatnonzero(powers >= _RIVAL_POWER * powers.max())
+        starts = self.beams[rivals[np.argsort(-powers[rivals], kind="stable")]]
+        peaks: list[tuple[Floats, float]] = []
+        while len(starts) and len(peaks) < most:
+            peaks.append(_climb(self._centred_rad, amplitudes, starts[0]))
+            starts = starts[self._phase_distance_rad(starts - starts[0]) > 2 * BEAM_STEP_RAD]
+        return peaks
 
     def _phase_distance_rad(self, offsets: Floats) -> Floats:
         return np.sqrt(np.abs(np.sum(offsets @ self._spread * offsets, axis=-1)))

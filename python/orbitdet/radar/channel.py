@@ -15,6 +15,7 @@ from ..errors import InputError, NoResultError
 from ..observations import Link, MeasurementModel, Network
 from ..observations.model import RADAR_QUANTITIES
 from . import kernels
+from .antenna import AntennaArray
 from .dwells import Dwell, DwellPlan
 from .link_budget import echo_to_noise_density_hz, from_decibels
 from .radar import Radar
@@ -30,6 +31,7 @@ class Return(NamedTuple):
     azimuth_rad: float
     elevation_rad: float
     amplitude: float  # at one element, for input of unit amplitude and noise of unit power
+    array: AntennaArray | None = None  # as it is pointed, if not the radar's own
 
 
 class EchoChannel:
@@ -100,11 +102,13 @@ class EchoChannel:
                 :, 1
             ]
         returns: list[Return | None] = []
+        array = radar.pointed(start_tai_ns).array
         for target, (before, now, after), uplink in zip(self.targets, seen, from_transmitter, strict=True):
             rates_m_s = before[1], now[1], after[1]
             path = now[0], now[1], (after[1] - before[1]) / (2 * step_s), np.diff(rates_m_s, 2)[0] / step_s**2
             amplitude = self._amplitude(target, uplink[0], 2 * now[0] - uplink[0])
-            returns.append(Return(path, now[2], now[3], amplitude) if min(now[3], uplink[3]) > 0 else None)
+            amplitude *= array.gain(direction_enu(now[2], now[3]))
+            returns.append(Return(path, now[2], now[3], amplitude, array) if min(now[3], uplink[3]) > 0 else None)
         return returns
 
     def _amplitude(self, target: Target, uplink_m: float, downlink_m: float) -> float:
@@ -140,7 +144,7 @@ class EchoChannel:
 
     def add_echo(self, samples: Samples, source: Samples, origin: float, echo: Return, cycles: float) -> None:
         """`origin` is the position in the source at the dwell's start, and `cycles` the phase at its centre."""
-        steering = self.radar.array.steering(direction_enu(echo.azimuth_rad, echo.elevation_rad))
+        steering = (echo.array or self.radar.array).steering(direction_enu(echo.azimuth_rad, echo.elevation_rad))
         gains = steering * np.complex64(echo.amplitude * np.exp(2j * np.pi * cycles))
         kernels.add_outer(samples, self.radar.echo_of(source, origin, echo.path), gains)
 

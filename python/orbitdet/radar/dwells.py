@@ -26,16 +26,22 @@ class Dwell:
 
 @dataclass(frozen=True)
 class DwellPlan:
-    """Evenly spaced dwells, each of which starts on a whole sample."""
+    """Dwells on an even grid of times, each of which starts on a whole sample."""
 
     start_tai_ns: int
     count: int
     dwell_samples: int
     interval_samples: int
     sample_rate_hz: float
+    slots: tuple[int, ...] | None = None  # the intervals that hold a dwell, if not all do
+
+    @property
+    def is_unbroken(self) -> bool:
+        return self.slots is None and self.interval_samples == self.dwell_samples
 
     def start_of(self, index: int) -> int:
-        return self.start_tai_ns + duration_ns(index * self.interval_samples, self.sample_rate_hz)
+        slot = index if self.slots is None else self.slots[index]
+        return self.start_tai_ns + duration_ns(slot * self.interval_samples, self.sample_rate_hz)
 
     @property
     def stop_tai_ns(self) -> int:
@@ -43,7 +49,7 @@ class DwellPlan:
 
     def runs(self) -> Iterator[tuple[int, int]]:
         """The start and the length in samples of each unbroken stretch."""
-        if self.interval_samples == self.dwell_samples:
+        if self.is_unbroken:
             yield self.start_tai_ns, self.count * self.dwell_samples
         else:
             yield from ((self.start_of(index), self.dwell_samples) for index in range(self.count))

@@ -23,6 +23,7 @@ class RangeDopplerMap:
 
 def range_doppler_map(radar: Radar, dwell: Dwell, candidate: Candidate) -> RangeDopplerMap:
     """The matched filter's output around a candidate, at its acceleration and in its direction."""
+    radar = radar.pointed(dwell.start_tai_ns)
     echo = fit_echo(radar, dwell, Candidate(*candidate))
     grid = Grid(
         radar,

@@ -6,6 +6,7 @@ import numpy as np
 
 from .cancellation import Cancellation
 from .cfar import FalseAlarms
+from .cued_search import strongest_cued
 from .dwells import Dwell
 from .echo import Echo, channel_amplitudes, fit_echo
 from .gates import GATE_SIGMAS, Gate
@@ -37,6 +38,8 @@ class MatchedFilter:
 
     def process(self, dwell: Dwell) -> list[Candidate]:
         """The targets, strongest first. Where there is none, the strongest peak of the noise."""
+        if self.radar.cue is not None:
+            return [strongest_cued(self.radar, self.radar.cue.aim(self.radar.centre_of(dwell.start_tai_ns)), dwell)]
         tai_ns, found = self.radar.centre_of(dwell.start_tai_ns), Cancellation(self.radar, self._false_alarms, dwell)
         interval_s = abs(tai_ns - (self._last_tai_ns or tai_ns)) / 1e9
         self._last_tai_ns, self._best_reject = tai_ns, None

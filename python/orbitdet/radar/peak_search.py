@@ -25,6 +25,8 @@ class PeakSearch:
 
     def process(self, dwell: Dwell, candidates: Sequence[Candidate]) -> list[Observations]:
         """One detection for each target, strongest first."""
+        if self.radar.cue is not None:
+            return PeakSearch(self.radar.pointed(dwell.start_tai_ns)).process(dwell, candidates)
         found = Cancellation(self.radar, self._false_alarms, dwell)
         for candidate in candidates:
             echo = fit_echo(self.radar, found.residual, Candidate(*candidate))

@@ -1,5 +1,6 @@
 """A radar as the signal processing sees it, and the echo that it expects from a moving target."""
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,10 +13,13 @@ from ..errors import InputError
 from ..observations import Link
 from . import kernels
 from .antenna import AntennaArray
+from .cue import Aim, Cue
 from .dwells import duration_ns
+from .face import Face
 from .settings import RadarSettings
 from .waveforms import Waveform
 
+CUE_SIGMAS = 5.0
 _ORBITAL_SPEED_M_S = 8000.0
 _LOWEST_ORBIT_M = 160e3
 
@@ -74,6 +78,7 @@ class Radar:
         azimuth_rad, elevation_rad = np.radians([settings.azimuth_deg, settings.elevation_deg]).tolist()
         self.array = AntennaArray(np.array(settings.elements_enu_m), self.wavelength_m, azimuth_rad, elevation_rad)
         self.window = self._search_window()
+        self.cue: Cue | None = None
 
     @property
     def channels(self) -> int:
@@ -86,6 +91,24 @@ class Radar:
     def centre_of(self, start_tai_ns: int) -> int:
         """The time tag of the dwell that starts then."""
         return start_tai_ns + duration_ns(self.dwell_samples / 2, self.sample_rate_hz)
+
+    def pointed(self, start_tai_ns: int) -> "Radar":
+        """The radar as its cue sets it for the dwell that starts then. Without a cue it is always the same."""
+        return self if self.cue is None else self.aimed(self.cue.aim(self.centre_of(start_tai_ns)))
+
+    def aimed(self, aim: Aim) -> "Radar":
+        """A copy with one fan's face steered at a target, and the window narrowed to where that may be."""
+        other, settings, resolution = copy.copy(self), self.settings, self.resolution()
+        layout = np.array(settings.elements_enu_m), settings.need("subarray_m"), self.wavelength_m
+        other.array, other.cue = Face(*layout, aim.fan, aim.direction, aim.direction_covariance), None
+        margins = resolution * [3, 3, 0.01]
+        if (ridge := self.waveform.ridge) is not None and ridge.is_chirp:
+            # A window that cut the ridge short would put the cue's own error into the measurement.
+            margins[1] += 2 * resolution[0] / self.dwell_s
+            margins[0] += margins[1] * abs(ridge.delay_step_s) * self.waveform.period_s * self.carrier_hz
+        half_widths = CUE_SIGMAS * aim.motion_sigmas + margins
+        other.window = Window.around(Candidate(*aim.motion), half_widths).within(self.window)
+        return other
 
     def resolution(self, duration_s: float | None = None) -> Floats:
         """The changes in range, rate and acceleration that take an echo from its peak to about the first null."""
