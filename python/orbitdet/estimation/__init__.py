@@ -1,7 +1,7 @@
 """From measurements of one satellite to its orbit."""
 
 from .batch import fit_orbit
-from .fit import Fit, Parameter, Rejection, Residuals
+from .fit import Fit, Manoeuvre, Parameter, Rejection, Residuals
 from .gauss import gauss_states
 from .gibbs import gibbs_velocity_m_s, herrick_gibbs_velocity_m_s
 from .lambert import lambert_velocity_m_s
@@ -12,6 +12,7 @@ from .trilateration import trilaterated_position_m, trilaterated_velocity_m_s
 __all__ = [
     "EstimatorSettings",
     "Fit",
+    "Manoeuvre",
     "Parameter",
     "Rejection",
     "Residuals",

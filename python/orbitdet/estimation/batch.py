@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .causes import likely_causes
 from .estimate import Estimate
 from .filters.fitting import filter_orbit
 from .fit import Fit, Residuals
+from .manoeuvres import with_manoeuvres
 from .series import Series
 from .settings import FILTERS, EstimatorSettings
 from .strategy import best_estimate
@@ -44,11 +46,13 @@ def fit_orbit(
     arc = Arc(Series(part, network) for part in near if len(part))
     try:
         if settings.method in FILTERS:
-            fit = filter_orbit(arc, dynamics, settings, initial, epoch_tai_ns)
-            causes = likely_causes(arc, dynamics, settings, initial, None) if fit.problems else []
+            fit = with_manoeuvres(filter_orbit(arc, dynamics, settings, initial, epoch_tai_ns), arc, dynamics, settings)
+            causes = (
+                likely_causes(arc, dynamics, settings, initial, None) if fit.problems and not fit.manoeuvres else []
+            )
             fit = replace(fit, problems=(*causes, *fit.problems))
         else:
-            fit = explained(best_estimate(arc, dynamics, settings, initial), initial, epoch_tai_ns)
+            fit = _batch_fit(arc, dynamics, settings, initial, epoch_tai_ns)
     except NoResultError as error:
         if causes := likely_causes(arc, dynamics, settings, initial, None):
             raise NoResultError("; ".join([*causes, f"as they are, {error}"])) from None
@@ -60,6 +64,27 @@ def fit_orbit(
         for tai_ns in part.observations.tai_ns[:1]
     ]
     return replace(fit, residuals=(*fit.residuals, *strays), notes=(*fit.notes, *notes))
+
+
+def _batch_fit(
+    arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, initial: Orbit | Tle | None, epoch_tai_ns: int | None
+) -> Fit:
+    @cache
+    def watched(estimate: Estimate) -> Fit | None:
+        return through_changes(estimate, epoch_tai_ns)
+
+    # No other start would mend a misfit that a manoeuvre explains.
+    estimate = best_estimate(arc, dynamics, settings, initial, is_excused=lambda one: watched(one) is not None)
+    return watched(estimate) or explained(estimate, initial, epoch_tai_ns)
+
+
+def through_changes(estimate: Estimate, epoch_tai_ns: int | None) -> Fit | None:
+    """The fit with manoeuvres, or without bad passes, if the arc has any."""
+    arc, dynamics = estimate.arc, estimate.unknowns.dynamics
+    epoch_tai_ns = arc.span[1] if epoch_tai_ns is None else epoch_tai_ns
+    plain = estimate.unstated
+    changed = with_manoeuvres(plain, arc, dynamics, estimate.settings, epoch_tai_ns)
+    return None if changed is plain else changed
 
 
 def explained(estimate: Estimate, initial: Orbit | Tle | None, epoch_tai_ns: int | None) -> Fit:

@@ -74,10 +74,15 @@ class Estimate:
             orbit = self.stated_at(self.arc.span[1] if epoch_tai_ns is None else epoch_tai_ns)
         except PropagationError as error:
             orbit, problems = self.orbit, (*problems, f"the orbit cannot be stated at the epoch asked for: {error}")
+        return replace(self.unstated, orbit=orbit, problems=problems)
+
+    @property
+    def unstated(self) -> Fit:
+        """The fit at its own epoch, with the linear covariance."""
         return Fit(
-            orbit,
+            self.orbit,
             self.residuals,
-            problems,
+            self.problems,
             self.correction.prior,
             self.dynamics,
             self.unknowns.parameters(self.values, self.covariance),

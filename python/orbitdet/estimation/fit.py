@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import Booleans, Floats
+from ..arrays import Booleans, Floats, Integers
 from ..astro import Dynamics, Orbit
 from ..observations import Observations, Quantity
 
@@ -48,6 +49,20 @@ class Parameter:
 
 
 @dataclass(frozen=True, eq=False)
+class Manoeuvre:
+    """An impulsive burn. Its delta-v is radial, along-track and cross-track."""
+
+    tai_ns: int
+    time_sigma_s: float
+    window_tai_ns: tuple[int, int]  # the earliest and the latest time that fit
+    delta_v_rtn_m_s: Floats
+    sigma_rtn_m_s: Floats
+    confirmed: bool  # two passes or more agree on each side of it
+    before: Orbit  # the orbits that meet at it
+    after: Orbit
+
+
+@dataclass(frozen=True, eq=False)
 class Fit:
     """An orbit with its covariance, the evidence for it, and any reasons not to trust it."""
 
@@ -60,10 +75,20 @@ class Fit:
     first_orbit: str = ""  # the method that started the fit
     prior_description: str = ""
     notes: tuple[str, ...] = ()  # worth telling, but no reason for distrust
+    manoeuvres: tuple[Manoeuvre, ...] = ()  # in order of time; `orbit` holds only between those around its epoch
 
     @property
     def trustworthy(self) -> bool:
         return not self.problems
+
+    @property
+    def legs(self) -> list[Orbit]:
+        """The orbit before the first manoeuvre and after each, to be propagated no further than the next."""
+        return [self.manoeuvres[0].before, *(one.after for one in self.manoeuvres)] if self.manoeuvres else [self.orbit]
+
+    def leg_at(self, tai_ns: ArrayLike) -> Integers:
+        """Which of `legs` holds at each instant."""
+        return np.searchsorted(np.array([one.tai_ns for one in self.manoeuvres], np.int64), np.asarray(tai_ns), "right")
 
     @property
     def observations(self) -> list[Observations]:

@@ -71,6 +71,8 @@ class EstimatorSettings(Settings):
     max_position_sigma_m: Positive = 100_000.0
     max_velocity_sigma_m_s: Positive = 200.0
 
+    manoeuvres: bool = True
+
     smooth: bool = True
     initialiser: Initialiser | None = None
     process_noise_m2_s3: NonNegative | None = None

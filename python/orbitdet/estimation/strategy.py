@@ -1,6 +1,6 @@
 """Where a fit starts, whether it leans on a prior, and which of several fits to believe."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 
@@ -23,16 +23,22 @@ _SAME_SIGMAS = 5.0
 
 
 def best_estimate(
-    arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, initial: Orbit | Tle | None, hasty: bool = False
+    arc: Arc,
+    dynamics: Dynamics,
+    settings: EstimatorSettings,
+    initial: Orbit | Tle | None,
+    hasty: bool = False,
+    is_excused: Callable[[Estimate], bool] = lambda _: False,
 ) -> Estimate:
     """Fit the data alone if they allow it, and otherwise with `initial` as a prior.
 
     In haste only the likeliest starts are tried, and a fit that goes badly is dropped unfinished.
+    No further start is tried if the misfit of the first `is_excused`.
     """
     diagnosis.require_enough(arc)
     strategy, first = _Strategy(arc, dynamics, settings, hasty), None
     for estimate in filter(None, strategy.attempts(initial)):
-        if estimate.explains_data:
+        if estimate.explains_data or (first is None and is_excused(estimate)):
             return estimate
         first = first or estimate
     if first is None:

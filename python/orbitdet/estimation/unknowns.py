@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Floats, blocks
 from ..astro import Dynamics, Elements, Ephemeris, Orbit
@@ -45,6 +46,8 @@ class Unknowns:
         self.assumed = np.array([0.0] * 6 + [unknown.prior.value for unknown in further])
         # Of the propagator's parameters, those that are solved; they lead the vector.
         self.dynamic = [*range(6), *(6 + COEFFICIENTS.index(one.kind) for one in further if one.kind in COEFFICIENTS)]
+        # The unknowns that move the satellite, and the columns of an ephemeris's partials that say how.
+        self.moving, self.carried_by = list(range(len(self.dynamic))), self.dynamic
 
     @classmethod
     def of(cls, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, start: Orbit) -> "Unknowns":
@@ -61,13 +64,17 @@ class Unknowns:
     def propagate(self, values: Floats, tai_ns: list[int]) -> Ephemeris:
         """An ephemeris that serves measurements tagged between these instants."""
         lags_ns = [to_ns(values[i]) for i, one in enumerate(self.further, 6) if one.kind == "time_bias"]
-        instants_ns = np.subtract.outer(tai_ns, [0, *lags_ns]).ravel()
-        return self.dynamics_of(values).propagate(Orbit(self.epoch_tai_ns, values[:6]), instants_ns, partials=True)
+        return self._ephemeris(values, np.subtract.outer(tai_ns, [0, *lags_ns]).ravel())
+
+    def _ephemeris(self, values: Floats, tai_ns: ArrayLike) -> Ephemeris:
+        return self.dynamics_of(values).propagate(Orbit(self.epoch_tai_ns, values[:6]), tai_ns, partials=True)
 
     def state_at(self, ephemeris: Ephemeris, tai_ns: int) -> tuple[Floats, Floats]:
         """The state (6,) and its partials (6, p)."""
         states, transitions = ephemeris.states_and_partials(tai_ns)
-        return states[0], np.pad(transitions[0][:, self.dynamic], ((0, 0), (0, self.size - len(self.dynamic))))
+        partials = np.zeros((6, self.size))
+        partials[:, self.moving] = transitions[0][:, self.carried_by]
+        return states[0], partials
 
     def compare(self, series: Series, ephemeris: Ephemeris, values: Floats) -> Comparison:
         whole = Comparison(np.empty(series.present.shape), np.empty((*series.present.shape, self.size)))
@@ -84,7 +91,7 @@ class Unknowns:
         states, transitions = ephemeris.states_and_partials(model.tai_ns)
         predicted, by_state = model.predict(states)
         partials = np.zeros((*predicted.shape, self.size))
-        partials[:, :, : len(self.dynamic)] = by_state @ transitions[:, :, self.dynamic]
+        partials[:, :, self.moving] = by_state @ transitions[:, :, self.carried_by]
         if clock is not None:
             motion = (ephemeris.states(model.tai_ns + to_ns(_TICK_S)) - states) / _TICK_S
             partials[:, :, clock] = -_rates(model, states, motion, by_state)

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..astro import Orbit, format_utc, parse_time
 from ..errors import InputError, warn
-from ..estimation import Fit, Parameter
+from ..estimation import Fit, Manoeuvre, Parameter
 from ..estimation.direct import DirectFit
 from ..tracking import Solution
 from .text import read_text, write_text
@@ -28,7 +28,18 @@ def write_result(path: Path, solution: Solution, extras: Sequence[dict[str, Any]
         "notes": solution.notes,
         "unassociated": solution.unassociated,
     }
+    if solution.matches:
+        _add_matches(result, solution)
     write_text(path, json.dumps(result, indent=1, allow_nan=False) + "\n")
+
+
+def _add_matches(result: dict[str, Any], solution: Solution) -> None:
+    result["matches"] = []
+    for index, (entry, match) in enumerate(zip(result["orbits"], solution.matches, strict=True)):
+        entry["norad_id"] = None if match is None else match.tle.norad_id
+        if match is not None:
+            fields = {"name": match.tle.name, "distance_m": match.distance_m, "sigmas": match.sigmas}
+            result["matches"].append({"orbit": index, "norad_id": match.tle.norad_id, **fields})
 
 
 def _entry(fit: Fit) -> dict[str, Any]:
@@ -37,7 +48,7 @@ def _entry(fit: Fit) -> dict[str, Any]:
         "used": fit.used,
         "rejected": fit.rejected,
         "residual_rms": {quantity.key: rms / quantity.si_per_unit for quantity, rms in fit.residual_rms.items()},
-        "manoeuvres": [],
+        "manoeuvres": [_manoeuvre_fields(one) for one in fit.manoeuvres],
         "trustworthy": fit.trustworthy,
         "problems": fit.problems,
         "notes": fit.notes,
@@ -57,6 +68,18 @@ def _entry(fit: Fit) -> dict[str, Any]:
     if fit.prior is not None:
         entry["prior"] = {**_orbit_fields(fit.prior), "description": fit.prior_description}
     return {**entry, "rejections": list(_rejections(fit))}
+
+
+def _manoeuvre_fields(manoeuvre: Manoeuvre) -> dict[str, Any]:
+    return {
+        "time": format_utc(manoeuvre.tai_ns),
+        "delta_v_rtn_m_s": manoeuvre.delta_v_rtn_m_s.tolist(),
+        "time_sigma_s": manoeuvre.time_sigma_s,
+        "delta_v_sigma_rtn_m_s": manoeuvre.sigma_rtn_m_s.tolist(),
+        "earliest": format_utc(manoeuvre.window_tai_ns[0]),
+        "latest": format_utc(manoeuvre.window_tai_ns[1]),
+        "confirmed": manoeuvre.confirmed,
+    }
 
 
 def _parameter_fields(parameter: Parameter) -> dict[str, Any]:

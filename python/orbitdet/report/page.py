@@ -13,6 +13,7 @@ from ..astro import Ephemeris, format_utc
 from ..astro.propagation import PropagationError
 from ..estimation import Fit
 from ..estimation.direct import DirectFit
+from ..estimation.manoeuvres import ephemeris_of
 from ..estimation.series import source
 from ..formats.scenario import Scenario
 from ..observations import FIXES, Observations, Quantity, merge
@@ -48,7 +49,7 @@ def write_report(
 
 def _ephemeris(fit: Fit) -> Ephemeris | None:
     with suppress(PropagationError):
-        return fit.dynamics.propagate(fit.orbit, fit.span_tai_ns, partials=True)
+        return ephemeris_of(fit)
     return None
 
 

@@ -151,11 +151,15 @@ def error_png(fit: Fit, ephemeris: Ephemeris, truth: Orbit | None, dynamics: Dyn
     states, partials = ephemeris.states_and_partials(tai_ns)
     rtn = rtn_axes(states)
     mapping = rtn @ partials[:, :3]
-    bands_m = 3 * np.sqrt(np.einsum("nij,jk,nik->in", mapping, fit.orbit.joint_covariance, mapping).clip(0))
+    covariances = np.array([leg.joint_covariance for leg in fit.legs])[fit.leg_at(tai_ns)]
+    bands_m = 3 * np.sqrt(np.einsum("nij,njk,nik->in", mapping, covariances, mapping).clip(0))
     figure, panels, place = time_panels(3, span)
     for axes, name, band_m in zip(panels, RTN_NAMES, bands_m, strict=True):
         axes.fill_between(place(tai_ns), -band_m, band_m, color=BAND, linewidth=0)
         axes.set_ylabel(f"{name}\n(m)")
+        for instant in place(np.array([one.tai_ns for one in fit.manoeuvres], np.int64)):
+            axes.axvline(instant, color=ALARM, linestyle="--", linewidth=1)
+            axes.annotate(" manoeuvre", (instant, 0.88), xycoords=("data", "axes fraction"), color=ALARM)
     if truth is not None:
         misses_m = (states - dynamics.propagate(truth, tai_ns).states(tai_ns))[:, :3]
         for axes, error_m in zip(panels, np.einsum("nij,nj->in", rtn, misses_m), strict=True):

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats
 from ..astro import Elements, format_utc
 from ..astro.orbit import rtn_axes
-from ..estimation import Fit, Parameter
+from ..estimation import Fit, Manoeuvre, Parameter
 from ..estimation.direct import DirectFit
 from ..estimation.series import source
 from ..formats.scenario import Scenario
@@ -59,6 +59,7 @@ def facts(fit: Fit, scenario: Scenario, match: Match | None) -> list[tuple[str, 
         ("Position sigma", f"{_figure(orbit.position_sigma_m)} m ({_listed(rtn_sigmas_m)})"),
         ("Velocity sigma", f"{_figure(orbit.velocity_sigma_m_s)} m/s"),
         *_evidence(fit),
+        *(row for one in fit.manoeuvres for row in _manoeuvre(one)),
     ]
     for part in fit.residuals:
         for quantity, scale in zip(part.observations.quantities, part.noise_scale, strict=True):
@@ -89,6 +90,16 @@ def _evidence(fit: Fit) -> list[tuple[str, str]]:
         ]
     rms = (f"{key.label} {_figure(rms / key.si_per_unit)} {unit(key)}" for key, rms in fit.residual_rms.items())
     return [("Measurements", f"{fit.used} used, {fit.rejected} rejected"), ("Residual RMS", ", ".join(rms))]
+
+
+def _manoeuvre(burn: Manoeuvre) -> list[tuple[str, str]]:
+    size = f"{_figure(float(np.linalg.norm(burn.delta_v_rtn_m_s)))} m/s"
+    when = f"at {format_utc(burn.tai_ns, 0)} +/- {_figure(burn.time_sigma_s)} s"
+    parts = zip(RTN_NAMES, burn.delta_v_rtn_m_s, burn.sigma_rtn_m_s, strict=True)
+    return [
+        ("Manoeuvre", f"{size} {when}" + ("" if burn.confirmed else ", UNCONFIRMED")),
+        ("", ", ".join(f"{name} {value:.4f} +/- {sigma:.2g}" for name, value, sigma in parts) + " m/s"),
+    ]
 
 
 def _solved(parameter: Parameter) -> str:

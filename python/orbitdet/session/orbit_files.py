@@ -35,6 +35,16 @@ class Identity:
         return [cls(f"OBJECT-{number}") for number in range(1, count + 1)]
 
     @classmethod
+    def matched(cls, solution: Solution) -> list["Identity"]:
+        """By the catalogue where there is a match, and otherwise by number."""
+        identities = cls.numbered(len(solution.fits))
+        for index, match in enumerate(solution.matches):
+            if match is not None:
+                tle = match.tle
+                identities[index] = cls(tle.name or str(tle.norad_id), tle.object_id or "UNKNOWN", tle.norad_id)
+        return identities
+
+    @classmethod
     def of(cls, tracking: Tracking, initial: Orbit | Tle | None, count: int) -> list["Identity"]:
         """What the inputs say of the object, if there is just one."""
         if count != 1:
@@ -53,14 +63,23 @@ def _file_name(index: int, kind: str) -> str:
 
 
 def _arc_tai_ns(fit: Fit) -> list[int]:
-    """The epoch, and the first and last instants that were used of each link."""
+    """The epoch, and the first and last instants that were used of each link, as far as no manoeuvre intervenes."""
     used = (part.observations.tai_ns[part.used.any(axis=1)] for part in fit.residuals)
     ends_ns = [int(tai_ns[end]) for tai_ns in used if len(tai_ns) for end in (0, -1)]
-    return [fit.orbit.epoch_tai_ns, *(ends_ns if fit.residuals else fit.span_tai_ns)]
+    ends_ns, epoch_ns = ends_ns if fit.residuals else list(fit.span_tai_ns), fit.orbit.epoch_tai_ns
+    for one in fit.manoeuvres:
+        earliest_ns, latest_ns = one.window_tai_ns
+        ends_ns = [max(end, latest_ns) if one.tai_ns <= epoch_ns else min(end, earliest_ns) for end in ends_ns]
+    return [epoch_ns, *ends_ns]
 
 
 def _doubts(fit: Fit) -> list[str]:
-    return [f"Not trustworthy: {problem}" for problem in fit.problems]
+    limits = [
+        f"Valid only {'after' if one.tai_ns <= fit.orbit.epoch_tai_ns else 'before'} the manoeuvre of "
+        f"{format_utc(one.tai_ns, 0)}"
+        for one in fit.manoeuvres
+    ]
+    return [*(f"Not trustworthy: {problem}" for problem in fit.problems), *limits]
 
 
 def result_fields(identities: Sequence[Identity], tles: Sequence[TleFit | None]) -> list[dict[str, Any]]:
