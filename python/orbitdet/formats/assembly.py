@@ -14,6 +14,7 @@ from ..radar.waveforms import MAX_PERIOD_SAMPLES
 from .cue_assembly import build_cue
 from .device_assembly import check_radio
 from .measurement_source import MeasurementSource
+from .population import population_orbits
 from .scenario import Scenario
 from .sigmf import Recording, open_recording
 
@@ -144,7 +145,10 @@ def true_orbits(scenario: Scenario) -> list[tuple[str, Orbit]]:
     """The name and orbit of each simulated target, for the report alone."""
     if not scenario.source.is_simulated or scenario.source.start is None:
         return []
-    return [
+    targets = [
         (target.name or f"target {number}", target.orbit(scenario.earth, scenario.source.start))
         for number, target in enumerate(scenario.target, start=1)
     ]
+    if scenario.source.kind != "measurements":
+        return targets
+    return targets + population_orbits(scenario.population, scenario.earth, scenario.source.start, scenario.fence)

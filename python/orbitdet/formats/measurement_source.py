@@ -13,14 +13,20 @@ from ..memory import check_fits
 from ..observations import Link, MeasurementModel, Observations, Quantity, merge
 from ..observations.observations import STATE_QUANTITIES
 from ..observations.simulation import recorded
+from .fence_source import FenceSource
+from .population import population_orbits
 from .scenario import Scenario
 
 _CHUNK_STATES = 200_000
+_FENCE_CHUNK = 2000  # detections
 _MEASUREMENT_BYTES = 2000
 
 
 class MeasurementSource:
-    """Each station measures, at every instant, the quantities for which it has a sigma."""
+    """Each station measures, at every instant, the quantities for which it has a sigma.
+
+    With fans, the radar alone measures, and its link budget sets the noise.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, source = scenario, scenario.source
@@ -29,12 +35,12 @@ class MeasurementSource:
         self.links = dict(_links(scenario))
         if scenario.estimator.method == "likelihood":
             raise InputError('estimator.method = "likelihood" needs samples, and source.kind is "measurements"')
-        if not self.links:
+        if not self.links and not scenario.fan:
             raise InputError('source.kind = "measurements" needs a station with a sigma, such as station.range_sigma_m')
         if source.false_alarms_per_dwell and any(Quantity.RANGE in measured for measured in self.links.values()):
             scenario.radar.need("range_m")
         check_fits(
-            self.count * (1 + source.false_alarms_per_dwell) * _MEASUREMENT_BYTES / 10,
+            self.count * ((0.001 if scenario.fan else 1) + source.false_alarms_per_dwell) * _MEASUREMENT_BYTES / 10,
             "Shorten source.duration_s, or raise source.dwell_interval_s.",
         )
         try:
@@ -44,9 +50,20 @@ class MeasurementSource:
             ]
         except NoResultError as error:
             raise InputError(f"a [[target]] cannot be simulated: {error}") from None
+        fence = scenario.fence
+        self.orbits += [
+            orbit for _, orbit in population_orbits(scenario.population, scenario.earth, self._start_ns, fence)
+        ]
+        self.fence = None if fence is None else FenceSource(scenario, fence, self.orbits, self.count)
 
     def chunks(self, seed: int) -> Iterator[tuple[int, list[Observations]]]:
         """How many instants are done, and the measurements of the latest stretch of them."""
+        if self.fence is not None:
+            whole = self.fence.labelled(seed)[0]
+            for first in range(0, len(whole), _FENCE_CHUNK):
+                part = whole.select(slice(first, first + _FENCE_CHUNK))
+                yield int(np.clip((part.tai_ns[-1] - self._start_ns) // self._step_ns, 0, self.count)), [part]
+            return
         random, orbits, size = (
             np.random.default_rng(seed),
             self.orbits,

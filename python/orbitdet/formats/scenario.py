@@ -22,6 +22,8 @@ from ..radar.beacon_settings import BeaconSettings
 from ..radar.fans import Fan
 from ..radar.settings import RadarSettings, SourceSettings, Target, WaveformSettings
 from ..settings import Settings
+from ..tracking.many import TrackerSettings
+from ..tracking.many.passages import Fence
 from .population import PopulationSettings
 from .recording_settings import RecordingSettings
 from .stream_settings import StreamSettings
@@ -51,6 +53,7 @@ class Scenario(Settings):
     target: tuple[Target, ...] = ()
     population: PopulationSettings = PopulationSettings()
     estimator: EstimatorSettings = EstimatorSettings()
+    tracker: TrackerSettings = TrackerSettings()
     fixes: FixSettings = FixSettings()
     earth: Earth = Earth()
     forces: Forces = Forces()
@@ -76,6 +79,15 @@ class Scenario(Settings):
     @property
     def dynamics(self) -> Dynamics:
         return Dynamics(self.earth, self.forces, self.spacecraft)
+
+    @property
+    def fence(self) -> Fence | None:
+        """The fans, which stand at `radar.station` or else at the first station."""
+        if not self.fan:
+            return None
+        if not self.station:
+            raise InputError("a [[fan]] needs a [[station]] to stand at")
+        return Fence(self.network.station(self.radar.station or self.station[0].name), self.earth, self.fan)
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with keys such as `radar.dwell_s` or `target.0.snr_db` set. A value of None unsets a key.

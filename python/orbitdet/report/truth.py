@@ -1,6 +1,7 @@
 """Pairing fitted orbits with true ones."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,11 @@ from scipy.optimize import linear_sum_assignment
 from ..arrays import Floats
 from ..astro import Dynamics, Orbit
 from ..astro.propagation import PropagationError
+from ..tracking.many.catalogue import knots_of, neighbours
 
 Truths = Sequence[tuple[str, Orbit]]
 _UNREACHABLE_M = 1e15
+_MOST_PAIRS = 200  # that are all compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,8 @@ def target_name(truths: Truths, index: int) -> str:
 
 def match_truths(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) -> list[Match | None]:
     """For each orbit its own truth, chosen for the least total distance; None where they have run out."""
+    if len(orbits) * len(truths) > _MOST_PAIRS:
+        return _match_many(orbits, truths, dynamics)
     errors = np.full((len(orbits), len(truths), 6), _UNREACHABLE_M)
     for row, column in np.ndindex(errors.shape[:2]):
         try:
@@ -47,6 +52,27 @@ def match_truths(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) ->
             matches[row] = Match(
                 column, target_name(truths, column), truths[column][1], error, *_nees(orbits[row], error)
             )
+    return matches
+
+
+def _match_many(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) -> list[Match | None]:
+    """Each orbit is compared with the one truth that is nearest. Of two that claim the same, the closer has it."""
+    knots_ns = np.unique(knots_of(orbits))
+    states = np.full((len(knots_ns), len(truths), 6), np.nan)
+    for column, (_, truth) in enumerate(truths):
+        with suppress(PropagationError):
+            states[:, column] = dynamics.propagate(truth, knots_ns).states(knots_ns)
+    at_knot, own_ns = dict(zip(knots_ns.tolist(), states, strict=True)), knots_of(orbits).tolist()
+    closest: dict[int, tuple[int, Floats]] = {}
+    for row, (column, *_) in neighbours(orbits, at_knot.__getitem__):
+        with suppress(PropagationError):
+            truth = dynamics.orbit_at(Orbit(own_ns[row], at_knot[own_ns[row]][column]), orbits[row].epoch_tai_ns)
+            error = orbits[row].state - truth.state
+            if column not in closest or np.linalg.norm(error[:3]) < np.linalg.norm(closest[column][1][:3]):
+                closest[column] = row, error
+    matches: list[Match | None] = [None] * len(orbits)
+    for column, (row, error) in closest.items():
+        matches[row] = Match(column, target_name(truths, column), truths[column][1], error, *_nees(orbits[row], error))
     return matches
 
 

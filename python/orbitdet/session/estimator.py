@@ -10,10 +10,10 @@ from ..astro import Orbit, Tle
 from ..errors import InputError, NoResultError, OrbitdetError, warn
 from ..formats.records import Record
 from ..formats.scenario import Scenario
-from ..observations import Observations
+from ..formats.tracker_assembly import build_tracker
+from ..observations import Observations, merge
 from ..stream import Journal, Listener
 from ..stream.intake import Batch, count_cause
-from ..tracking import Solution, Tracker
 from .direct import DirectSession
 from .folder import write_scenario_copy
 from .measurements import with_typical_sigmas
@@ -46,7 +46,7 @@ class Estimator:
     journal: Journal
 
     def __post_init__(self) -> None:
-        self._tracker: Tracker | None = None
+        self._tracker = build_tracker(self.scenario, self.initial)
         self._direct = DirectSession(self.scenario) if self.scenario.estimator.method == "likelihood" else None
         self._detections: list[Observations] = []
         self._shown = 0
@@ -55,6 +55,8 @@ class Estimator:
     def follow(
         self, is_over: Callable[[], bool], on_status: Callable[[Status], None], stored: Iterable[Batch] = ()
     ) -> None:
+        if self.scenario.population.is_given and self.scenario.source.kind in ("simulation", "virtual"):
+            warn('[population] is simulated only with source.kind = "measurements"; samples hold the [[target]] tables')
         shown_s, has_warned, has_gaps = 0.0, False, False
         with Reception(self.listener, self.journal, is_over, stored) as batches:
             for batch in batches:
@@ -81,7 +83,7 @@ class Estimator:
         has_input = bool(self._detections or (self._direct and self._direct.dwells))
         if failure is None and self._unusable and not has_input:
             failure = InputError(f"no detection could be used: {self._unusable.most_common(1)[0][0]}")
-        solution = self._tracker.finish(epoch_tai_ns) if self._tracker else Solution((), ("nothing was detected",))
+        solution = self._tracker.finish(epoch_tai_ns)
         if self._direct is not None:
             solution = self._direct.solve(self.initial, epoch_tai_ns)
         solution = replace(solution, notes=(*solution.notes, *self.listener.losses()))
@@ -89,9 +91,9 @@ class Estimator:
             solution = replace(solution, problems=(str(failure), *(solution.problems if has_input else ())))
         elif solution.problems:
             failure = NoResultError("; ".join(solution.problems))
-        folder = self.journal.path.parent
-        text = write_outputs(folder, self.scenario, solution, self._detections, self.listener.strongest_map)
-        write_scenario_copy(self.scenario_copy, with_typical_sigmas(self.scenario, self._detections))
+        folder, received = self.journal.path.parent, merge(self._detections)
+        text = write_outputs(folder, self.scenario, solution, received, self.listener.strongest_map)
+        write_scenario_copy(self.scenario_copy, with_typical_sigmas(self.scenario, received))
         return Outcome(solution, text, failure)
 
     def _add(self, item: Observations | Record) -> None:
@@ -110,10 +112,6 @@ class Estimator:
             raise InputError(
                 'the flowgraph sends detections, but estimator.method = "likelihood" needs a Dwell Decimator'
             )
-        if self._tracker is None:
-            self._tracker = Tracker(
-                self.scenario.network, self.scenario.dynamics, self.scenario.estimator, self.initial
-            )
         self._tracker.add(detection)
         self._detections.append(detection)
 
@@ -125,7 +123,7 @@ class Estimator:
             dwells=sum(stream.dwells for stream in streams),
             total_dwells=sum(totals) if totals and all(totals) else None,
             detections=self.listener.detections,
-            orbits=self._tracker.orbits if self._tracker else [],
+            orbits=self._tracker.orbits,
             is_fitting=is_fitting,
             recent=recent,
         )

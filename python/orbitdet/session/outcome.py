@@ -1,5 +1,6 @@
 """What a session found, and the files that say so."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from ..formats.tdm import write_tdm
 from ..observations import Network, Observations, merge
 from ..radar import RangeDopplerMap
 from ..report import summary, write_report
+from ..report.crowd import MOST_SHOWN_SINGLY, Crowd
 from ..report.truth import Truths
 from ..tracking import Solution
 from .calibrating import calibration_notes
@@ -40,11 +42,9 @@ def write_outputs(
 ) -> str:
     """Write all that a stream led to, and return the summary."""
     solution = replace(solution, notes=(*solution.notes, *calibration_notes(scenario)))
-    received, identities = merge(detections), Identity.numbered(len(solution.fits))
-    objects = [
-        (who.name, [_share_of(fit, part, scenario.network) for part in received])
-        for fit, who in zip(solution.fits, identities, strict=True)
-    ]
+    received, identities = merge(detections), Identity.matched(solution)
+    shares = [_shares(solution.fits, part, scenario.network) for part in received]
+    objects = [(who.name, [share[index] for share in shares]) for index, who in enumerate(identities)]
     if received:
         write_tdm(folder / "tracking.tdm", objects or [("UNKNOWN", received)])
     return write_findings(folder, scenario, solution, received, identities, simulated_truths(scenario), range_doppler)
@@ -63,8 +63,24 @@ def write_findings(
     """Write the result, the OPMs and the report, and return the summary."""
     write_result(folder / "result.json", solution, result_fields(identities, tles))
     write_states(folder, solution, identities)
+    if len(solution.fits) > MOST_SHOWN_SINGLY:
+        crowd = Crowd(solution, scenario, truths)
+        crowd.write_report(folder / "report.html")
+        return crowd.summary()
+    solution = replace(solution, notes=(*solution.notes, *_catalogue_notes(solution)))
     write_report(folder / "report.html", solution, received, scenario, truths, range_doppler)
     return summary(solution, scenario, truths)
+
+
+def _catalogue_notes(solution: Solution) -> list[str]:
+    return [
+        f"orbit {number} matches nothing in the catalogue"
+        if match is None
+        else (
+            f"orbit {number} is {match.distance_m:.0f} m from catalogue object {match.tle.norad_id} {match.tle.name}"
+        ).strip()
+        for number, match in enumerate(solution.matches, start=1)
+    ]
 
 
 def simulated_truths(scenario: Scenario) -> Truths:
@@ -75,12 +91,21 @@ def simulated_truths(scenario: Scenario) -> Truths:
         return []
 
 
-def _share_of(fit: Fit, received: Observations, network: Network) -> Observations:
-    """A fit's detections as they were received: its own are calibrated, and a reader would calibrate again."""
-    own = {key for part in fit.observations if part.link == received.link for key in _row_keys(part)}
-    return received.select(np.array([key in own for key in _row_keys(network.calibrate(received))]))
+def _shares(fits: Sequence[Fit], received: Observations, network: Network) -> list[Observations]:
+    """Each fit's detections as they were received: its own are calibrated, and a reader would calibrate again."""
+    calibrated, shares = network.calibrate(received), []
+    for fit in fits:
+        own = [part for part in fit.observations if part.link == received.link]
+        keys, instants_ns = {key for part in own for key in _row_keys(part)}, [part.tai_ns for part in own]
+        instants = np.unique(np.concatenate(instants_ns)) if own else np.empty(0, np.int64)
+        ends = np.searchsorted(calibrated.tai_ns, instants), np.searchsorted(calibrated.tai_ns, instants, "right")
+        rows = np.array([row for start, stop in zip(*ends, strict=True) for row in range(start, stop)], int)
+        shares.append(
+            received.select(rows[np.array([key in keys for key in _row_keys(calibrated.select(rows))], bool)])
+        )
+    return shares
 
 
 def _row_keys(observations: Observations) -> list[tuple[float, ...]]:
-    rows = zip(observations.tai_ns.tolist(), observations.values, strict=True)
-    return [(tai_ns, *values[~np.isnan(values)]) for tai_ns, values in rows]
+    rows = zip(observations.tai_ns.tolist(), observations.values.tolist(), strict=True)
+    return [(tai_ns, *(value for value in values if not math.isnan(value))) for tai_ns, values in rows]

@@ -12,10 +12,11 @@ from ..estimation.direct import DirectEstimator, orbit_bound
 from ..estimation.filters import posterior_bound
 from ..formats.assembly import build_channel, build_plan
 from ..formats.measurement_source import MeasurementSource
+from ..formats.population import PopulationSettings
 from ..formats.scenario import Scenario
+from ..formats.tracker_assembly import build_tracker
 from ..observations import Observations
 from ..radar import Dwell, MatchedFilter, PeakSearch
-from ..tracking import Tracker
 
 _NO_PRIOR = 1e5, 1e2  # m and m/s: the widest orbit that the estimator would still call one
 
@@ -72,7 +73,9 @@ class MeasurementSimulation:
     def bound(self, target: int) -> Orbit:
         """The bound at the last measurement, with every look detected and no false alarms."""
         changes = {"source.detection_probability": 1, "source.false_alarms_per_dwell": 0}
-        alone = self.scenario.changed(changes).replace(target=(self.scenario.target[target],))
+        alone = self.scenario.changed(changes).replace(
+            target=(self.scenario.target[target],), population=PopulationSettings()
+        )
         source = MeasurementSource(alone)
         planned, truth = source.measurements(alone.source.seed), source.orbits[0]
         if not planned:
@@ -87,7 +90,7 @@ class MeasurementSimulation:
 
 
 def _tracked(scenario: Scenario, detections: Iterable[Observations], initial: Orbit | Tle | None) -> list[Orbit]:
-    tracker = Tracker(scenario.network, scenario.dynamics, scenario.estimator, initial)
+    tracker = build_tracker(scenario, initial)
     for detection in detections:
         tracker.add(detection)
     return [fit.orbit for fit in tracker.finish().fits if fit.trustworthy]

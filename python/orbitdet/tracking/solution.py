@@ -2,8 +2,17 @@
 
 from dataclasses import dataclass
 
-from ..astro import Orbit
+from ..astro import Orbit, Tle
 from ..estimation import Fit
+
+
+@dataclass(frozen=True, eq=False)
+class CatalogueMatch:
+    """The element set that an orbit follows, and how far apart the two are."""
+
+    tle: Tle
+    distance_m: float
+    sigmas: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +27,7 @@ class Solution:
     problems: tuple[str, ...] = ()
     unassociated: int = 0  # detections that belong to no fit
     notes: tuple[str, ...] = ()
+    matches: tuple[CatalogueMatch | None, ...] = ()  # one for each fit, if there was a catalogue
 
     @property
     def orbits(self) -> list[Orbit]:

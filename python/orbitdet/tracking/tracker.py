@@ -1,6 +1,7 @@
 """Orbits while detections arrive, and the final fit when they stop."""
 
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from ..estimation.series import Series
 from ..observations import Network, Observations
 from .association import Association
 from .live import LiveTrack
+from .manoeuvres import Watch, joined_across_burns
+from .many.catalogue import match_catalogue
 from .solution import Solution
 from .track import Context, Track, nearest_in_each_dwell
 
@@ -29,11 +32,14 @@ class Tracker:
         dynamics: Dynamics,
         settings: EstimatorSettings = DEFAULT_SETTINGS,
         initial: Orbit | Tle | None = None,
+        catalogue: Sequence[Tle] = (),
     ) -> None:
+        self._catalogue = catalogue
         self._context = Context(network, dynamics, settings, initial)
         self._received: list[Observations] = []
         self._live: list[LiveTrack] = []
         self._tentative: list[Track] = []
+        self._watch = Watch()
         self._pool: deque[Observations] = deque(maxlen=_POOL_SIZE)
         self._unsearched_tai_ns: list[int] = []
 
@@ -76,6 +82,7 @@ class Tracker:
         # A vague orbit is no basis for a filter, so its detections wait in the pool for more.
         self._tentative = [track for track in found.tracks[len(known) :] if track.estimate.problems]
         self._live += [LiveTrack(track) for track in found.tracks[len(known) :] if not track.estimate.problems]
+        self._live = self._watch.current(self._live)
         for part in [*found.unassociated, *(part for track in self._tentative for part in track.detections)]:
             self._add_to_pool(part)
         self._pool = deque(sorted(self._pool, key=lambda detection: detection.tai_ns[0]), _POOL_SIZE)
@@ -99,9 +106,11 @@ class Tracker:
             except NoResultError as error:
                 return Solution(problems=(str(error),), unassociated=count)
         sound.sort(key=lambda track: track.estimate.arc.instants_tai_ns[0])
+        sound = joined_across_burns(sound)
         fits = tuple(track.fit(epoch_tai_ns) for track in sound)
         problems = tuple(problem for fit in fits for problem in fit.problems)
-        return Solution(fits, problems, count - sum(map(len, sound)), tuple(notes))
+        matches = match_catalogue([fit.orbit for fit in fits], self._catalogue, self._context.settings)
+        return Solution(fits, problems, count - sum(map(len, sound)), tuple(notes), matches)
 
     def _last_resort(self, found: Association, count: int) -> Track:
         """With no sound track: all the detections as one target, or else the best there is to show."""

@@ -1,0 +1,221 @@
+"""Joint probabilistic data association (Fortmann, Bar-Shalom and Scheffe, 1983) with a UKF. Compiled."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Integers, compiled
+from ...estimation.filters.roots import cut, factorise, paste, triangularise
+from ...estimation.filters.unscented import sigma_offsets, summarise
+from ...observations.sighting import AZIMUTH, OUTPUTS, Propagation, sight
+
+_NEW_SPEED_SIGMA_M_S = 1e4
+_NEGLIGIBLE = 1e-3  # an association less probable than this is left out of the mixture
+_MESSAGE_ROUNDS = 30
+
+
+class Detections(NamedTuple):
+    """Calibrated detections in order of time. The columns are those of `RADAR_QUANTITIES`."""
+
+    tai_ns: Integers
+    values: Floats  # (n, 4), zero where nothing was measured
+    whiteners: Floats  # (n, 4, 4), with a row of zeros there
+    receivers: Floats
+    transmitters: Floats
+    positions_m: Floats  # (n, 3), roughly, in GCRF
+    spreads_m: Floats  # a generous sigma of each of those
+    log_odds: Floats  # of an exact prediction being detected so, against its being missed and this being clutter
+
+
+@compiled
+def _predict(state: Floats, root: Floats, step_s: float, mu_m3_s2: float) -> None:
+    """A leapfrog step of each sigma point, which is ample for the moment between two looks."""
+    points = sigma_offsets(root)
+    for point in points:
+        for i in range(6):
+            point[i] += state[i]
+        for half in range(2):
+            kick = -mu_m3_s2 * step_s / 2 / (point[0] ** 2 + point[1] ** 2 + point[2] ** 2) ** 1.5
+            for i in range(3):
+                point[3 + i] += kick * point[i]
+                point[i] += (1 - half) * step_s * point[3 + i]
+    for i in range(6):
+        state[i] = points[0, i]
+        for n in range(len(points)):
+            points[n, i] -= state[i]
+    shift, bends, wide = np.empty(6), np.empty((6, 7)), np.empty((6, 13))
+    summarise(points, shift, root, bends)
+    paste(root, wide, 0, 0)
+    paste(bends, wide, 0, 6)
+    triangularise(wide)
+    cut(wide, 0, 0, root)
+    for i in range(6):
+        state[i] += shift[i]
+
+
+@compiled
+def _correct(
+    seen: Detections, row: int, how: Propagation, state: Floats, root: Floats, change: Floats, new_root: Floats
+) -> tuple[float, float]:
+    """Fill in the update by one detection. Gives its squared distance, and the logarithm of its odds."""
+    points, misses = sigma_offsets(root), np.zeros((13, 4))
+    values, partials, innovation = np.empty(OUTPUTS), np.empty((OUTPUTS, 6)), np.empty(4)
+    for n in range(13):
+        for i in range(6):
+            points[n, i] += state[i]
+        sight(points[n], seen.receivers[row], seen.transmitters[row], how, values, partials)
+        for j in range(4):
+            miss = values[j] - seen.values[row, j]
+            miss -= math.tau * np.rint(miss / math.tau) if j == AZIMUTH else 0.0
+            for i in range(4):
+                misses[n, i] += seen.whiteners[row, i, j] * miss
+    for i in range(4):
+        innovation[i] = -misses[0, i]
+        for n in range(13):
+            misses[n, i] += innovation[i]
+    shift, slopes, bends, joint = np.empty(4), np.empty((4, 6)), np.empty((4, 7)), np.zeros((10, 17))
+    summarise(misses, shift, slopes, bends)
+    paste(slopes, joint, 0, 4)
+    paste(bends, joint, 0, 10)
+    paste(root, joint, 4, 4)
+    for i in range(4):
+        joint[i, i] = 1.0
+    triangularise(joint)
+    squared, log_odds = 0.0, seen.log_odds[row]
+    for i in range(4):
+        innovation[i] -= shift[i]
+        for j in range(i):
+            innovation[i] -= joint[i, j] * innovation[j]
+        innovation[i] /= joint[i, i]
+        squared, log_odds = squared + innovation[i] ** 2, log_odds - math.log(abs(joint[i, i]))
+    for i in range(6):
+        change[i] = 0.0
+        for j in range(4):
+            change[i] += joint[4 + i, j] * innovation[j]
+    cut(joint, 4, 4, new_root)
+    return squared, log_odds - squared / 2
+
+
+@compiled
+def association_probabilities(tracks: Integers, rows: Integers, odds: Floats) -> Floats:
+    """Of each gated pair of a track and a detection, both numbered from zero.
+
+    Belief propagation (Williams and Lau, 2014) costs in proportion to the pairs, and is exact where they form no loop.
+    """
+    count, width, height = len(odds), 0, 0
+    for pair in range(count):
+        width, height = max(width, tracks[pair] + 1), max(height, rows[pair] + 1)
+    freedom, claims, shares = np.ones(count), np.empty(count), np.empty(count)
+    for _ in range(_MESSAGE_ROUNDS):
+        of_track, on_row = np.zeros(width), np.zeros(height)
+        for pair in range(count):
+            of_track[tracks[pair]] += odds[pair] * freedom[pair]
+        for pair in range(count):
+            own = odds[pair] * freedom[pair]
+            shares[pair] = own / (1 + of_track[tracks[pair]])
+            claims[pair] = odds[pair] / (1 + max(of_track[tracks[pair]] - own, 0.0))
+            on_row[rows[pair]] += claims[pair]
+        is_settled = True
+        for pair in range(count):
+            new = 1 / (1 + max(on_row[rows[pair]] - claims[pair], 0.0))
+            is_settled &= abs(new - freedom[pair]) <= 1e-6 * new
+            freedom[pair] = new
+        if is_settled:
+            break
+    return shares
+
+
+@compiled
+def _mix(state: Floats, root: Floats, shares: Floats, changes: Floats, roots: Floats) -> None:
+    """The one Gaussian with the moments of a track's possible updates, and of its having been missed."""
+    mean, second, missed = np.zeros(6), np.zeros((6, 6)), 1.0
+    for pair in range(len(shares)):
+        missed -= shares[pair]
+    missed = missed if missed >= _NEGLIGIBLE else 0.0
+    total = 0.0
+    for pair in range(len(shares) + 1):
+        is_miss = pair == len(shares)
+        share, own = (missed, root) if is_miss else (shares[pair], roots[pair])
+        if share < _NEGLIGIBLE:
+            continue
+        total += share
+        for i in range(6):
+            mean[i] += 0.0 if is_miss else share * changes[pair, i]
+            for j in range(6):
+                second[i, j] += 0.0 if is_miss else share * changes[pair, i] * changes[pair, j]
+                for k in range(6):
+                    second[i, j] += share * own[i, k] * own[j, k]
+    for i in range(6):
+        state[i] += mean[i] / total
+        for j in range(6):
+            root[i, j] = second[i, j] / total - mean[i] * mean[j] / total**2
+    factorise(root, 6)
+
+
+@compiled
+def _is_near(seen: Detections, row: int, state: Floats, root: Floats, step_s: float, gate_sigmas: float) -> bool:
+    squared_m2, variance_m2 = 0.0, seen.spreads_m[row] ** 2 + (5 * step_s**2) ** 2
+    for i in range(3):
+        squared_m2 += (state[i] + step_s * state[3 + i] - seen.positions_m[row, i]) ** 2
+        for j in range(6):
+            variance_m2 += (root[i, j] + step_s * root[3 + i, j]) ** 2
+    return squared_m2 <= gate_sigmas**2 * variance_m2
+
+
+@compiled
+def follow(
+    seen: Detections, how: Propagation, gate_sigmas: float, patience_ns: int
+) -> tuple[Integers, Integers, Floats, Floats]:
+    """Each detection's track; and of each track the instant, state and root of the covariance at its last update.
+
+    A track has the number of the detection that began it, and ends after `patience_ns` without another.
+    """
+    count = len(seen.tai_ns)
+    owners, hit_ns, at_ns = np.arange(count), seen.tai_ns.copy(), seen.tai_ns.copy()
+    states, roots = np.zeros((count, 6)), np.zeros((count, 6, 6))
+    active, live, first = np.empty(count, np.int64), 0, 0
+    room = 4 * count + 64
+    tracks, rows, odds = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    changes, new_roots = np.empty((room, 6)), np.empty((room, 6, 6))
+    while first < count:
+        now_ns, stop, kept, pairs = seen.tai_ns[first], first, 0, 0
+        while stop < count and seen.tai_ns[stop] == now_ns:
+            stop += 1
+        for slot in range(live):
+            if now_ns - hit_ns[active[slot]] <= patience_ns:
+                active[kept], kept = active[slot], kept + 1
+        live = kept
+        for slot in range(live):
+            track = active[slot]
+            state, root = states[track], roots[track]
+            for row in range(first, stop):
+                step_s = (now_ns - at_ns[track]) / 1e9
+                if pairs < room and _is_near(seen, row, state, root, step_s, gate_sigmas):
+                    if step_s:
+                        _predict(state, root, step_s, how.mu_m3_s2)
+                        at_ns[track] = now_ns
+                    squared, log_odds = _correct(seen, row, how, state, root, changes[pairs], new_roots[pairs])
+                    if squared <= gate_sigmas**2:
+                        tracks[pairs], rows[pairs], odds[pairs] = slot, row - first, math.exp(min(log_odds, 30.0))
+                        pairs += 1
+        shares, start = association_probabilities(tracks[:pairs], rows[:pairs], odds[:pairs]), 0
+        for pair in range(pairs):
+            track = active[tracks[pair]]
+            if shares[pair] > 0.5:
+                owners[first + rows[pair]], hit_ns[track] = track, now_ns
+            if pair + 1 == pairs or tracks[pair + 1] != tracks[pair]:
+                end = pair + 1
+                _mix(states[track], roots[track], shares[start:end], changes[start:end], new_roots[start:end])
+                start = end
+        for row in range(first, stop):
+            if owners[row] == row:
+                for i in range(3):
+                    states[row, i], roots[row, i, i] = seen.positions_m[row, i], seen.spreads_m[row]
+                    roots[row, 3 + i, 3 + i] = _NEW_SPEED_SIGMA_M_S
+                _correct(seen, row, how, states[row], roots[row], changes[0], roots[row])
+                for i in range(6):
+                    states[row, i] += changes[0, i]
+                active[live], live = row, live + 1
+        first = stop
+    return owners, at_ns, states, roots

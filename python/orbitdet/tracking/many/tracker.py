@@ -1,0 +1,154 @@
+"""The tracker of a fence, with the same manners as the one for a few targets."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...astro import Dynamics, Orbit, Tle, format_utc
+from ...astro.propagation import PropagationError
+from ...astro.time import DAY_NS
+from ...errors import InputError
+from ...estimation import EstimatorSettings, Fit
+from ...estimation.diagnosis import impossibilities
+from ...estimation.fit import Residuals
+from ...observations import Link, Network, Observations, Quantity, merge
+from ...observations.model import RADAR_QUANTITIES
+from ...observations.observations import distinct
+from ..solution import Solution
+from .catalogue import match_catalogue
+from .crossings import CrossingFinder
+from .linking import Followed, Linker
+from .passages import Fence
+from .settings import TrackerSettings
+
+_BATCH = 5000  # detections that wait before they are worked on together, unless the orbits are asked for
+_NEEDED = (Quantity.RANGE, Quantity.AZIMUTH, Quantity.ELEVATION)
+
+
+class FenceTracker:
+    """Follows thousands of objects through one station's fans, at a cost in proportion to their number."""
+
+    def __init__(
+        self,
+        network: Network,
+        dynamics: Dynamics,
+        fence: Fence,
+        settings: TrackerSettings,
+        estimator: EstimatorSettings,
+        catalogue: Sequence[Tle] = (),
+    ) -> None:
+        self._network, self._dynamics, self._fence = network, dynamics, fence
+        self._settings, self._estimator, self._catalogue = settings, estimator, catalogue
+        self._link: Link | None = None
+        self._layouts: set[tuple[object, ...]] = set()  # those already found usable
+        self._restart([])
+
+    def _restart(self, pending: list[Observations]) -> None:
+        look_s = self._settings.need("look_interval_s")
+        self._finder = CrossingFinder(self._network, self._fence, self._settings, look_s)
+        self._linker = Linker(self._dynamics, self._fence, self._settings, look_s)
+        self._pending, self._count = pending, 0
+        self._taken: list[Observations] = []
+        self._late: list[Observations] = []
+
+    @property
+    def orbits(self) -> list[Orbit]:
+        """The current estimates of the confirmed tracks, each at its latest detection."""
+        self._work(is_last=False)
+        return [track.fit.last for track in self._linker.tracks if track.lost_tai_ns is None]
+
+    def add(self, observations: Observations) -> None:
+        """Take in one or more detections. If they raise InputError, none of them is kept."""
+        if (
+            layout := (observations.link, observations.quantities, observations.covariance is None)
+        ) not in self._layouts:
+            self._check(observations)
+            self._layouts.add(layout)
+        self._pending.append(observations)
+        self._count += len(observations)
+        if self._count >= _BATCH:
+            self._work(is_last=False)
+
+    def _check(self, observations: Observations) -> None:
+        link, name = observations.link, self._fence.station.name
+        if (link.receiver, link.transmitter) != (name, name) or link.range_modulus_m or link != (self._link or link):
+            raise InputError(f'tracker.kind = "many" takes the echoes of one radar alone, which is station {name}')
+        if not set(_NEEDED) <= set(observations.quantities) <= set(RADAR_QUANTITIES):
+            raise InputError('tracker.kind = "many" needs range, azimuth and elevation; range rate is optional')
+        self._network.calibrate(observations)
+        self._link = link
+
+    def _work(self, is_last: bool) -> None:
+        batch = None
+        if any(map(len, self._pending)):
+            (whole,) = merge(self._pending)
+            whole = distinct(whole)
+            is_late = whole.tai_ns <= (self._taken[-1].tai_ns[-1] if self._taken else np.iinfo(np.int64).min)
+            # More may yet come of the latest look, and JPDA must weigh them together.
+            is_held = (whole.tai_ns == whole.tai_ns[-1]) & ~is_late & (not is_last)
+            self._late += [whole.select(is_late)] if is_late.any() else []
+            self._pending, self._count = [whole.select(is_held)], 0
+            if len(ready := whole.select(~is_late & ~is_held)):
+                self._taken.append(ready)
+                batch = _widened(self._network.calibrate(ready))
+        if batch is not None or is_last:
+            for crossing in self._finder.add(batch, is_last):
+                self._linker.add(crossing, self._finder.how)
+
+    def finish(self, epoch_tai_ns: int | None = None) -> Solution:
+        """Each orbit is stated at `epoch_tai_ns`, or else at its last detection."""
+        self._work(is_last=False)
+        if self._late:
+            self._restart([*self._taken, *self._late, *self._pending])
+        self._work(is_last=True)
+        if not self._taken:
+            return Solution(problems=("nothing was detected",))
+        everything = self._network.calibrate(merge(self._taken)[0])
+        linker, end_ns = self._linker, int(everything.tai_ns[-1])
+        linker.count_misses(end_ns)
+        linker.expire(end_ns + DAY_NS)
+        tracks = sorted(linker.tracks, key=lambda track: track.numbers[0])
+        fits = [self._fit(track, everything, epoch_tai_ns) for track in tracks]
+        notes = [f"{linker.unpaired} crossing(s) of one fan have no second one, and give no orbit"] * bool(
+            linker.unpaired
+        )
+        problems = [] if any(fit.trustworthy for fit in fits) else ["no orbit was followed through two fans"]
+        doubtful = sum(not fit.trustworthy for fit in fits)
+        notes += [f"{doubtful} orbit(s) are marked as not trustworthy"] * bool(doubtful)
+        matches = match_catalogue([track.fit.last for track in tracks], self._catalogue, self._estimator)
+        unassociated = len(everything) - sum(len(track.numbers) for track in tracks)
+        return Solution(tuple(fits), tuple(problems), unassociated, tuple(notes), matches)
+
+    def _fit(self, track: Followed, everything: Observations, epoch_tai_ns: int | None) -> Fit:
+        own, orbit, earth = everything.select(track.numbers), track.fit.last, self._dynamics.earth
+        columns = [RADAR_QUANTITIES.index(quantity) for quantity in own.quantities]
+        values = np.where(np.isnan(own.values), np.nan, track.fit.residuals[:, columns])
+        sigmas = np.sqrt(np.diagonal(np.asarray(own.covariance), axis1=1, axis2=2))
+        residuals = Residuals(own, values, sigmas, np.zeros(values.shape, bool), np.ones(len(columns)))
+        problems = list(impossibilities(orbit, earth))
+        if epoch_tai_ns is not None:
+            try:
+                orbit = self._dynamics.orbit_at(orbit, epoch_tai_ns)
+            except PropagationError as error:
+                problems.append(f"the orbit cannot be stated at the epoch asked for: {error}")
+        notes = []
+        if track.lost_tai_ns is not None:
+            notes.append(f"its track was deleted at {format_utc(track.lost_tai_ns, 0)}, as it did not come when due")
+        return Fit(
+            orbit,
+            (residuals,),
+            tuple(problems),
+            None,
+            self._dynamics,
+            first_orbit="two fan crossings",
+            notes=tuple(notes),
+        )
+
+
+def _widened(part: Observations) -> Observations:
+    """With a column for each of the radar's quantities, in their order."""
+    values, covariance = np.full((len(part), 4), np.nan), np.zeros((len(part), 4, 4))
+    columns = np.array([RADAR_QUANTITIES.index(quantity) for quantity in part.quantities])
+    values[:, columns], covariance[:, columns[:, None], columns] = part.values, part.covariance
+    return replace(part, quantities=RADAR_QUANTITIES, values=values, covariance=covariance)
