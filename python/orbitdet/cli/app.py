@@ -7,7 +7,7 @@ import warnings
 import typer
 
 from ..errors import OrbitdetError
-from . import calibrate, doctor, files, keys, live, study
+from . import calibrate, design, doctor, files, keys, live, study
 from .terminal import say, show_warning
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ for command in (
     files.fit,
     files.identify,
     files.predict,
+    design.design,
     study.study,
     calibrate.calibrate,
     live.grc,

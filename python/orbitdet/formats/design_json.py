@@ -1,0 +1,44 @@
+"""`design.json`."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+from ..design import Design
+from ..design.sizing import Antenna
+from ..radar.link_budget import to_decibels
+from .text import write_text
+
+DESIGN_FORMAT = 1
+
+
+def write_design(path: Path, design: Design) -> None:
+    budget = design.budget
+    content = {
+        "format": DESIGN_FORMAT,
+        "requirements": design.requirements.model_dump(),
+        "warnings": design.warnings,
+        "link_budget": {
+            "required_snr_db": to_decibels(budget.required_snr),
+            "rcs_m2": budget.rcs_m2,
+            "range_m": budget.range_m,
+            "losses_db": budget.losses_db,
+        },
+        "antenna": _antenna(design.antenna, design.power_w),
+        "best_elevation_deg": design.best_elevation_deg,
+        "best_beamwidth_deg": design.best_beamwidth_deg,
+        "blind_range_m": design.blind_range_m,
+        "unambiguous_range_m": design.unambiguous_range_m,
+        "accuracy": {"centre": asdict(design.centre), "edge": asdict(design.edge)},
+        "coverage": [asdict(reach) for reach in design.reaches],
+        "beamwidths": [
+            {**_antenna(one.antenna, one.power_w), "centre": asdict(one.centre), "edge": asdict(one.edge)}
+            for one in design.trades
+        ],
+    }
+    write_text(path, json.dumps(content, indent=1) + "\n")
+
+
+def _antenna(antenna: Antenna, power_w: float) -> dict[str, float]:
+    keys = "width_m", "length_m", "elements", "beamwidth_deg", "scan_beamwidth_deg"
+    return {**{key: getattr(antenna, key) for key in keys}, "gain_db": to_decibels(antenna.gain), "power_w": power_w}

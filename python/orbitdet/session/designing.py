@@ -1,0 +1,48 @@
+"""The job of `orbitdet design`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..design import Design, Requirements, design_fence
+from ..errors import InputError, warn
+from ..formats.design_json import write_design
+from ..formats.design_scenario import designed_cue, designed_scenario
+from ..formats.opm import write_opm
+from ..formats.scenario import write_scenario
+from ..report.design import write_design_report
+from .folder import locked, set_aside
+
+_OUTPUTS = "design.json", "report.html", "scenario.toml", "cue.opm"
+
+
+def requirements_from(options: Mapping[str, Any]) -> Requirements:
+    """Those that are None keep their defaults. A fault is named as its option is."""
+    try:
+        return Requirements(**{key: value for key, value in options.items() if value is not None})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        text = fault["msg"].removeprefix("Value error, ")
+        if fault["loc"]:
+            text = f"{fault['loc'][0]} {text.removeprefix('Input ')}; got {fault['input']}"
+        keys = rf"\b({'|'.join(Requirements.model_fields)})\b"
+        raise InputError(re.sub(keys, lambda key: "--" + key[0].replace("_", "-"), text)) from None
+
+
+def design(needs: Requirements, folder: Path, overrides: Sequence[str] = (), optimise: bool = False) -> Design:
+    """Write the design, its report and its scenario. `overrides` change only the scenario."""
+    found = design_fence(needs, optimise)
+    scenario = designed_scenario(found, folder / "cue.opm").overridden(overrides)
+    cue = designed_cue(found, scenario)
+    for text in found.warnings:
+        warn(text)
+    with locked(folder):
+        set_aside(folder, _OUTPUTS, ())
+        write_design(folder / "design.json", found)
+        write_opm(folder / "cue.opm", cue, scenario.target[0].name or "UNKNOWN")
+        write_scenario(folder / "scenario.toml", scenario)
+        write_design_report(folder / "report.html", found)
+    return found
