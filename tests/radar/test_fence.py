@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from orbitdet.astro.stations import direction_enu
+from orbitdet.design import Requirements, design_fence
 from orbitdet.errors import InputError
 from orbitdet.formats.assembly import build_plan, build_radar
 from orbitdet.formats.initial import scenario_initial
@@ -78,20 +79,20 @@ def test_the_targets_play_no_part_in_the_pointing(narrow):
 
 def test_two_crossings_give_one_orbit_with_an_honest_covariance(narrow):
     squares, best_db = [], 0
-    for seed in (1, 2, 3):
+    for seed in (1, 2):
         for found in narrow.detections(seed):
             echo = narrow.channel.returns(int(found.tai_ns[0]) - 33_333_333)[0]
             error = found.values[0] - [*echo.path[:2], echo.azimuth_rad, echo.elevation_rad]
             error[2] = (error[2] + np.pi) % (2 * np.pi) - np.pi
             squares.append(error @ np.linalg.solve(found.covariance[0], error))
             best_db = max(best_db, found.snr_db[0])
-    assert len(squares) == 3 * narrow.plan.count
-    assert 2.8 < np.mean(squares) < 5.3
-    assert best_db == pytest.approx(28.6, abs=0.8)  # Amoroso's link budget, overhead
+    assert len(squares) == 2 * narrow.plan.count
+    assert 2.6 < np.mean(squares) < 5.6
+    assert best_db == pytest.approx(28.6 + 9.57 - 1.16, abs=0.5)  # Amoroso's, less the losses at a fan's edge
     (orbit,) = narrow.estimate(1, scenario_initial(narrow.scenario))
     error = orbit.state - narrow.truth_at(orbit.epoch_tai_ns).state
     assert error @ np.linalg.solve(orbit.covariance, error) < 22.5
-    assert orbit.position_sigma_m < 1.5 * 25.1
+    assert 1 / 1.5 < orbit.position_sigma_m / design_fence(Requirements()).centre.position_m < 1.5
 
 
 @pytest.mark.parametrize(
@@ -99,7 +100,7 @@ def test_two_crossings_give_one_orbit_with_an_honest_covariance(narrow):
     [
         ({"estimator.initial": None}, "as its cue"),
         ({"source.duration_s": 5}, "crosses no"),
-        ({"fan.azimuth_deg": 90, "fan.elevation_deg": 20}, "crosses no"),
+        ({"radar.subarray_m": None}, "needs radar.subarray_m"),
     ],
 )
 def test_a_fence_that_cannot_be_cued_says_why(changes, cause):

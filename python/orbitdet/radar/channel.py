@@ -17,6 +17,7 @@ from ..observations.model import RADAR_QUANTITIES
 from . import kernels
 from .antenna import AntennaArray
 from .dwells import Dwell, DwellPlan
+from .floors import floor_root
 from .link_budget import echo_to_noise_density_hz, from_decibels
 from .radar import Radar
 from .settings import Target
@@ -128,8 +129,19 @@ class EchoChannel:
         source = np.ascontiguousarray(transmitted, np.complex64)
         for echo, cycles in zip(self.returns(start_tai_ns), random.random(len(self.targets)), strict=True):
             if echo is not None:
-                self.add_echo(samples, source, self.lead_in_samples, echo, cycles)
+                self.add_echo(samples, source, self.lead_in_samples, self._jittered(echo, random), cycles)
         return Dwell(start_tai_ns, samples)
+
+    def _jittered(self, echo: Return, random: np.random.Generator) -> Return:
+        if not self.noise or not self.radar.settings.has_floors:
+            return echo
+        direction = direction_enu(echo.azimuth_rad, echo.elevation_rad)
+        errors = floor_root(self.radar.settings, echo.array or self.radar.array, direction) @ random.standard_normal(3)
+        return echo._replace(
+            path=(echo.path[0] + errors[0], *echo.path[1:]),
+            azimuth_rad=echo.azimuth_rad + errors[2],
+            elevation_rad=echo.elevation_rad + errors[3],
+        )
 
     def background(self, start_tai_ns: int) -> tuple[Samples, np.random.Generator]:
         """A dwell without echoes, and the generator for whatever else is random in it."""

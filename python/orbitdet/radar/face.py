@@ -8,8 +8,8 @@ import numpy as np
 from ..arrays import Floats, Samples
 from .antenna import BEAM_STEP_RAD, AntennaArray, Arrival
 from .fans import Fan
+from .link_budget import scan_loss
 
-_SCAN_LOSS_EXPONENT = 2.5  # of the cosine of the scan angle, in power, out and back
 _TWIN_POWER = 0.8  # a lobe this close to the best cannot be told from it by phase
 _NULL_POWER = 1e-2  # no null is trusted to be deeper than this, and so to rule a lobe out
 _DECISIVE_NATS = math.log(1000)
@@ -45,9 +45,14 @@ class Face(AntennaArray):
 
     def gain(self, direction: Floats) -> float:
         """The amplitude of an echo in one channel, over that of one on the boresight."""
-        offset, ahead = self._plane @ direction - self._steered, max(float(direction @ self._boresight), 0.0)
+        offset, ahead = self._plane @ direction - self._steered, float(direction @ self._boresight)
         pattern = np.sinc(offset / self._transmit_null) * np.sinc(offset / self._receive_null)
-        return float(pattern.prod() * ahead ** (_SCAN_LOSS_EXPONENT / 2))
+        return float(pattern.prod() / math.sqrt(scan_loss(math.acos(min(ahead, 1.0))))) if ahead > 0 else 0.0
+
+    def beamwidths(self, direction: Floats) -> Floats:
+        """The changes (2, 3) in a direction that move it one beamwidth along the fan, and one across."""
+        ahead = max(float(direction @ self._boresight), 1e-3)
+        return self._transmit_null[:, None] * (self._plane - np.outer(self._plane @ direction / ahead, self._boresight))
 
     @cached_property
     def _beam_counts(self) -> list[int]:

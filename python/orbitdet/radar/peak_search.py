@@ -12,6 +12,7 @@ from .cancellation import Cancellation
 from .cfar import FalseAlarms
 from .dwells import Dwell
 from .echo import Echo, fit_echo, signal_snr
+from .floors import floor_root
 from .radar import Candidate, Radar
 
 _REFITS = 2
@@ -51,6 +52,9 @@ class PeakSearch:
             values += [math.atan2(east, north) % math.tau, math.atan2(up, math.hypot(east, north))]
             angles = self.radar.array.angle_covariance(direction, signal_snr(self.radar, echo.snr))
             covariance = scipy.linalg.block_diag(covariance, angles)
+        if self.radar.settings.has_floors:
+            root = floor_root(self.radar.settings, self.radar.array, echo.arrival.direction)[: len(values)]
+            covariance = covariance + root @ root.T
         return Observations(
             self.radar.link,
             RADAR_QUANTITIES[: len(values)],

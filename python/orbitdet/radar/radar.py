@@ -73,6 +73,8 @@ class Radar:
         self.dwell_s = self.dwell_samples / self.sample_rate_hz
         if self.dwell_samples < 16:
             raise InputError(f"radar.dwell_s holds {self.dwell_samples} samples, and at least 16 are needed")
+        if settings.angle_floor_beamwidths and settings.subarray_m is None:
+            raise InputError("radar.angle_floor_beamwidths is a share of a fan's beam, so it needs radar.subarray_m")
         station = settings.need("station")
         self.link = Link(station, settings.transmitter or station, carrier_hz=self.carrier_hz)
         azimuth_rad, elevation_rad = np.radians([settings.azimuth_deg, settings.elevation_deg]).tolist()

@@ -38,6 +38,12 @@ class RadarSettings(Settings):
     element_gain_db: Decibels = 0.0
     system_temperature_k: Positive = 290.0
     loss_db: Annotated[Decibels, Field(ge=0)] = 0.0
+    range_floor_m: Annotated[Number, Field(ge=0, le=1e4)] = 0.0
+    angle_floor_beamwidths: Annotated[Number, Field(ge=0, le=0.1)] = 0.0
+
+    @property
+    def has_floors(self) -> bool:
+        return self.range_floor_m > 0 or self.angle_floor_beamwidths > 0
 
 
 class WaveformSettings(Settings):
