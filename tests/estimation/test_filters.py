@@ -192,7 +192,7 @@ def test_a_manoeuvre_makes_the_filter_restart_and_say_so(method):
     before = DYNAMICS.orbit_at(ORBIT, burn_ns)
     after = Orbit(burn_ns, before.state * [1, 1, 1, 1.001, 1.001, 1.001])
     seen = [measured(tai_ns=tai_ns[tai_ns < burn_ns]), measured(tai_ns=tai_ns[tai_ns > burn_ns], orbit=after)]
-    fit = fit_orbit(seen, NETWORK, DYNAMICS, EstimatorSettings(method=method))
+    fit = fit_orbit(seen, NETWORK, DYNAMICS, EstimatorSettings(method=method, manoeuvres=False))
     assert [note[:38] for note in fit.notes] == ["the filter diverged, and was restarted"]
     assert fit.trustworthy and score(fit.orbit, after) < 22
     live = Filter(NETWORK, DYNAMICS, EstimatorSettings(method=method))

@@ -14,7 +14,7 @@ from ..astro.time import DAY_NS
 from ..errors import NoResultError
 from ..estimation import EstimatorSettings, Fit
 from ..estimation.arc import Arc, is_within, span_of
-from ..estimation.batch import explained, fit_orbit
+from ..estimation.batch import explained, fit_orbit, through_changes
 from ..estimation.estimate import Estimate
 from ..estimation.series import Comparison, Series
 from ..estimation.settings import FILTERS
@@ -63,7 +63,7 @@ class Track:
                 )
             except NoResultError as error:
                 notes = (f"this is the batch fit, since {error}",)
-        fit = explained(self.estimate, context.initial, epoch_tai_ns)
+        fit = through_changes(self.estimate, epoch_tai_ns) or explained(self.estimate, context.initial, epoch_tai_ns)
         return replace(fit, notes=(*fit.notes, *notes))
 
     @property

@@ -106,7 +106,7 @@ class Tracker:
             except NoResultError as error:
                 return Solution(problems=(str(error),), unassociated=count)
         sound.sort(key=lambda track: track.estimate.arc.instants_tai_ns[0])
-        sound = joined_across_burns(sound)
+        sound = joined_across_burns(sound, found.detections)
         fits = tuple(track.fit(epoch_tai_ns) for track in sound)
         problems = tuple(problem for fit in fits for problem in fit.problems)
         matches = match_catalogue([fit.orbit for fit in fits], self._catalogue, self._context.settings)
