@@ -7,9 +7,7 @@ import numpy as np
 import pytest
 from scipy.special import spherical_jn, spherical_yn
 
-from orbitdet.astro import Elements
 from orbitdet.design import Requirements, design_fence, expected_accuracy
-from orbitdet.design.catalogue import band_counts
 from orbitdet.design.cross_section import least_rcs_m2, smallest_size_m, sphere_rcs_m2
 from orbitdet.errors import NoResultError
 from orbitdet.estimation import EstimatorSettings
@@ -82,9 +80,3 @@ def test_warnings_name_a_cure_that_works():
     assert "at most 40.6 Hz" in ambiguous
     assert "at most 2.16 ms" in blind
     assert not design_fence(Requirements(pulse_ms=2.16, prf_hz=40.6)).warnings
-
-
-def test_band_counts():
-    orbits = [(550, 0, 53), (560, 0, 53), (800, 0.01, 98), (800, 0.3, 98), (700, 0, 98)]
-    counts = band_counts(Elements(6371e3 + km * 1e3, e, math.radians(deg), 0, 0, 0) for km, e, deg in orbits)
-    assert (counts[0, 0], counts[1, 3], counts.sum()) == (2, 1, 3)

@@ -4,11 +4,19 @@ import json
 import re
 
 import pytest
+from sgp4.io import fix_checksum
 
 from orbitdet.cli.app import main
 from orbitdet.design import Requirements
 from orbitdet.formats.assembly import build_radar, plan_for
 from orbitdet.formats.scenario import load_scenario
+
+
+def tle_text(number, revolutions_a_day, eccentricity, inclination_deg):
+    first = f"1 {number:05}U 25001A   25073.00000000  .00000000  00000-0  00000-0 0  999"
+    shape = f"{inclination_deg:8.4f}   0.0000 {round(eccentricity * 1e7):07}   0.0000 180.0000"
+    second = f"2 {number:05} {shape} {revolutions_a_day:11.8f}    1"
+    return f"{fix_checksum(first)}\n{fix_checksum(second)}\n"
 
 
 def status_of(*arguments):
@@ -19,11 +27,15 @@ def status_of(*arguments):
 
 def test_it_writes_a_report_and_a_scenario_whose_cue_crosses_both_fans(tmp_path, capsys):
     options = ["--latitude-deg", "-35", "--inclination-deg", "70", "--bandwidth-mhz", "1", "--set", "source.seed=4"]
-    assert status_of(*options, "--out", tmp_path) == 0
+    orbits = [(15.06, 0, 53), (15.03, 0, 53), (14.27, 0.01, 98), (14.27, 0.3, 98), (14.58, 0, 98)]  # 550, 800, 700 km
+    (tmp_path / "all.tle").write_text("".join(tle_text(number, *one) for number, one in enumerate(orbits, 1)))
+    assert status_of(*options, "--catalogue", tmp_path / "all.tle", "--out", tmp_path) == 0
     assert "warning: range is ambiguous" in capsys.readouterr().err
     assert (tmp_path / "report.html").read_text().count("data:image/png") == 3
     found, scenario = json.loads((tmp_path / "design.json").read_text()), load_scenario(tmp_path / "scenario.toml")
     assert (scenario.source.seed, scenario.radar.power_w) == (4, found["antenna"]["power_w"])
+    counts = found["catalogue"]["counts"]
+    assert (counts[0][0], counts[1][3], sum(map(sum, counts))) == (2, 1, 3)
     looks = found["accuracy"]["centre"]["looks"]
     assert looks - 2 <= plan_for(scenario, build_radar(scenario)).count <= looks + 6
 

@@ -41,6 +41,9 @@ def design(
     temperature_k: Annotated[_Number, _option("Of the system's noise.", 225)] = None,
     line_loss_db: Annotated[_Number, _option("From the transmitter to the antenna.", 1)] = None,
     optimise: Annotated[bool, Option("--optimise", help="Use the best elevation and beamwidth.")] = False,
+    catalogue: Annotated[
+        Path | None, Option(metavar="TLES", help="Count these objects by altitude and inclination.")
+    ] = None,
     overrides: options.Overrides = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The output folder.  [default: orbitdet-out/design]")
@@ -53,6 +56,6 @@ def design(
 
     needs = designing.requirements_from({key: context.params[key] for key in Requirements.model_fields})
     folder = options.folder_from(out, "design")
-    found = designing.design(needs, folder, overrides or (), optimise)
+    found = designing.design(needs, folder, overrides or (), optimise, catalogue)
     command = shlex.join(["orbitdet", "run", str(folder / "scenario.toml"), "--out", str(folder / "run")])
     conclude(f"{design_summary(found)}\n\nTo simulate it:\n  {command}", folder)

@@ -139,4 +139,5 @@ def expected_accuracy(
     _, partials, to_first = linearised(looks, last, sensor.network, dynamics)
     # A root of the information keeps its precision under a vague prior, where a covariance recursion does not.
     root = np.linalg.inv(np.linalg.qr(np.vstack([partials, to_first / np.repeat(prior_sigmas, 3)[:, None]]), mode="r"))
-    return Accuracy.of(replace(last, covariance=root @ root.T), len(looks), sensor.site.earth.mu_m3_s2)
+    covariance: Floats = np.asarray(root @ root.T, dtype=float)
+    return Accuracy.of(replace(last, covariance=covariance), len(looks), sensor.site.earth.mu_m3_s2)

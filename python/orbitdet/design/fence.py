@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Integers
 from ..astro import Orbit
 from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..errors import InputError, NoResultError
@@ -57,6 +58,7 @@ class Design:
     reaches: list[Reach]
     centre: Accuracy
     edge: Accuracy
+    catalogued: Integers | None = None  # the objects in each band, from `band_counts`
 
     @property
     def power_w(self) -> float:

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..design import Design
+from ..design.catalogue import ALTITUDE_BANDS_KM, INCLINATION_BANDS_DEG
 from ..design.sizing import Antenna
 from ..radar.link_budget import to_decibels
 from .text import write_text
@@ -36,6 +37,9 @@ def write_design(path: Path, design: Design) -> None:
             for one in design.trades
         ],
     }
+    if design.catalogued is not None:
+        bands = {"altitude_km": ALTITUDE_BANDS_KM, "inclination_deg": INCLINATION_BANDS_DEG}
+        content["catalogue"] = {**bands, "counts": design.catalogued.tolist()}
     write_text(path, json.dumps(content, indent=1) + "\n")
 
 

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
+from ..arrays import Integers
 from ..design import Design
+from ..design.catalogue import ALTITUDE_BANDS_KM, INCLINATION_BANDS_DEG
 from ..design.cross_section import best_carrier_hz
 from ..radar.link_budget import to_decibels
 from .design_plots import design_figures
@@ -34,6 +36,7 @@ def _title(design: Design) -> str:
 
 def _tables(design: Design) -> dict[str, _Table]:
     needs, antenna = design.requirements, design.antenna
+    ends = {design.trades[0].antenna.beamwidth_deg: " or less", design.trades[-1].antenna.beamwidth_deg: " or more"}
     return {
         "Link budget": _budget(design),
         "Antenna of each fan": [
@@ -52,7 +55,7 @@ def _tables(design: Design) -> dict[str, _Table]:
             ["Elevation (deg)", f"{design.best_elevation_deg:.1f}", f"{needs.elevation_deg:g}", "least error volume"],
             [
                 "Beamwidth (deg)",
-                f"{design.best_beamwidth_deg:.2g}",
+                f"{design.best_beamwidth_deg:.2g}" + ends.get(design.best_beamwidth_deg, ""),
                 f"{needs.beamwidth_deg:g}",
                 "least error at the edge, with the fewest elements",
             ],
@@ -65,7 +68,13 @@ def _tables(design: Design) -> dict[str, _Table]:
         ],
         "Coverage": _coverage(design),
         "Sigmas after one pass of the smallest object": _accuracy(design),
+        **({} if design.catalogued is None else {"Objects in the catalogue": _bands(design.catalogued)}),
     }
+
+
+def _bands(counts: Integers) -> _Table:
+    body = ([f"{low}-{high} km", *map(str, row)] for (low, high), row in zip(ALTITUDE_BANDS_KM, counts, strict=True))
+    return [["Inclination (deg)", *(f"{low}-{high}" for low, high in INCLINATION_BANDS_DEG)], *body]
 
 
 def _budget(design: Design) -> _Table:

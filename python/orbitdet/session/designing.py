@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from ..design import Design, Requirements, design_fence
+from ..design.catalogue import band_counts
 from ..errors import InputError, warn
+from ..formats import read_catalogue
 from ..formats.design_json import write_design
 from ..formats.design_scenario import designed_cue, designed_scenario
 from ..formats.opm import write_opm
@@ -32,9 +35,16 @@ def requirements_from(options: Mapping[str, Any]) -> Requirements:
         raise InputError(re.sub(keys, lambda key: "--" + key[0].replace("_", "-"), text)) from None
 
 
-def design(needs: Requirements, folder: Path, overrides: Sequence[str] = (), optimise: bool = False) -> Design:
+def design(
+    needs: Requirements,
+    folder: Path,
+    overrides: Sequence[str] = (),
+    optimise: bool = False,
+    catalogue: Path | None = None,
+) -> Design:
     """Write the design, its report and its scenario. `overrides` change only the scenario."""
-    found = design_fence(needs, optimise)
+    counts = None if catalogue is None else band_counts(read_catalogue(catalogue.expanduser()))
+    found = replace(design_fence(needs, optimise), catalogued=counts)
     scenario = designed_scenario(found, folder / "cue.opm").overridden(overrides)
     cue = designed_cue(found, scenario)
     for text in found.warnings:
