@@ -33,6 +33,7 @@ _DRAG_ERROR, _DRAG_SPELLS_S = 0.3, (3 * 3600.0, 12 * 3600.0)
 _LEVELS = np.append(0.0, np.logspace(-7, 9, 33))  # of force errors, over the variance expected
 _PRICE_A_DECADE = 4.0  # of a level above 1
 _PASS_BIAS_SIGMAS = 0.0, 2.0
+_DRAWS = 40
 _LIKELY = 12.0  # times that cost no more than this above the best remain possible
 
 
@@ -67,6 +68,7 @@ class Search:
     def __init__(self, evidence: Sequence[Evidence], unknowns: Burning, values: Floats, ephemeris: Ephemeris) -> None:
         self.evidence, self._ephemeris, self._dynamics = evidence, ephemeris, unknowns.dynamics
         plain, earth, craft = unknowns.plain, unknowns.dynamics.earth, unknowns.dynamics.spacecraft
+        self._dynamic = plain.dynamic
         self._middles_ns = np.array([one.tai_ns for one in evidence])
         self._owner = np.repeat(np.arange(len(evidence)), [len(one.residuals) for one in evidence])
         misses, partials = [], []
@@ -254,6 +256,31 @@ class Search:
         likely = costs < costs.min() + _LIKELY
         weights = np.exp((costs.min() - costs[likely]) / 2)
         return self._grid_ns[likely], delta_v_m_s[likely], weights / weights.sum()
+
+    def spread_at(self, verdict: Verdict, ephemeris: Ephemeris, tai_ns: int) -> Floats:
+        """What the other times at which the burns may have been add to the covariance of the state at an instant."""
+        transition, spread = ephemeris.states_and_partials(tai_ns)[1][0], np.zeros((6, 6))
+        by_unknowns = transition[:, self._dynamic]
+
+        def state_of(events: Sequence[Event]) -> Floats:
+            change, burns = self.solve(verdict._replace(events=events))
+            for burn_ns, delta_v_m_s in burns:
+                change[:6] += (burn_ns <= tai_ns) * self._kicks_at(np.array([burn_ns]))[1][0] @ delta_v_m_s
+            return by_unknowns @ change[: len(self._dynamic)]
+
+        best = state_of(verdict.events)
+        for burn in verdict.events:
+            if burn.tai_ns is None:
+                continue
+            times_ns, _, chances = self.alternatives(verdict, burn.tai_ns)
+            if len(times_ns) == 1:  # sharper than the grid, so the linear covariance has it
+                continue
+            # The unlikely times are given more than their share, since their errors are the large ones.
+            shares = np.cumsum(np.sqrt(chances))
+            for other_ns in times_ns[np.searchsorted(shares, (np.arange(_DRAWS) + 0.5) / _DRAWS * shares[-1])]:
+                shift = state_of([self._burn(int(other_ns)) if one is burn else one for one in verdict.events]) - best
+                spread += np.outer(shift, shift) / _DRAWS
+        return spread
 
 
 def _extravagance(delta_v_m_s: Floats) -> Floats:

@@ -24,6 +24,7 @@ from .search import Search, Verdict
 _FEWEST_PASSES = 3
 _ROUNDS = 6
 _LINEAR_M = 300.0  # a round that moves the orbit less than this is the last
+_LINEAR_S = 300.0
 _NEAR_NS = 120 * SECOND_NS
 
 
@@ -122,6 +123,10 @@ def _refitted(
         for number in range(len(unknowns.burns_tai_ns))
     )
     orbit = unknowns.orbit_on(ephemeris, epoch_ns, fitted.covariance)
+    doubt = fitted.bend_at(orbit)
+    # A time that is in doubt by more than a fraction of a revolution is beyond the linear covariance.
+    if any(one.time_sigma_s > _LINEAR_S or not one.confirmed for one in manoeuvres):
+        doubt += search.spread_at(verdict, ephemeris, epoch_ns)
     residuals = _with_rejected(fitted, arc, list(faults), ephemeris)
     problems = diagnosis.weaknesses(fitted) + [
         text for part in residuals for text in diagnosis.too_many_rejected(part, settings)
@@ -146,7 +151,7 @@ def _refitted(
         notes.append("this is the batch fit, since a filter cannot weigh a pass against those that follow it")
     return replace(
         fit,
-        orbit=replace(orbit, covariance=np.asarray(orbit.covariance) + fitted.bend_at(orbit)),
+        orbit=replace(orbit, covariance=np.asarray(orbit.covariance) + doubt),
         residuals=residuals,
         problems=tuple(problems),
         dynamics=unknowns.dynamics_of(values),
