@@ -14,6 +14,7 @@ from ...radar.link_budget import from_decibels
 from ...report.truth import match_truths
 from ...tracking.many.passages import Watch
 from ..study import Study
+from .scoring import score
 
 __all__ = ["conduct"]
 
@@ -80,14 +81,18 @@ def _outcome(number: int, seed: int) -> dict[str, Any]:
     population_seed, noise_seed = np.random.SeedSequence([seed, number]).generate_state(2).tolist()
     scenario = _scenario(_CASES[number], population_seed)
     source, tracker = MeasurementSource(scenario), build_tracker(scenario)
-    for part in source.measurements(noise_seed):
-        tracker.add(part)
-    orbits = [fit.orbit for fit in tracker.finish().fits if fit.trustworthy]
+    assert source.fence is not None
+    detections, objects, fans = source.fence.labelled(noise_seed)
+    tracker.add(detections)
+    solution = tracker.finish()
+    scored = score(scenario, solution, detections, objects, fans)
+    orbits = [orbit for orbit, owner in zip(solution.orbits, scored.owners, strict=True) if owner >= 0]
     matches = match_truths(orbits, [("", orbit) for orbit in source.orbits], scenario.dynamics)
     pairs = [(orbit, match) for orbit, match in zip(orbits, matches, strict=True) if match]
     errors = np.array([(match.error.reshape(2, 3) @ rtn_axes(orbit.state).T).ravel() for orbit, match in pairs])
     return {
         "tracked": len(pairs),
+        "false": scored.false,
         "means": errors.mean(axis=0).tolist(),
         "spreads": errors.std(axis=0, ddof=1).tolist(),
         "nees": float(np.mean([match.nees for _, match in pairs])),
@@ -101,7 +106,8 @@ def conduct(study: Study) -> None:
         "Campaign of ten scenarios",
         f"In each, {_OBJECTS} objects of the band's least radar cross-section reach the fence together, "
         "and the tracker "
-        "knows none of them. An object is tracked if its two crossings give an orbit. Errors are those at its last "
+        "knows none of them. An object is tracked if its own two crossings give an orbit; "
+        "a track that mixes two is false. Errors are those at its last "
         "detection, with the beam broadening as it scans. A spread is the root sum square over the three axes. "
         "The published means are far from zero for no stated reason, so they are shown but not followed.",
     )
@@ -116,6 +122,7 @@ def _add_rows(study: Study, case: _Case, found: dict[str, Any]) -> None:
         f"{name}: circular orbits through both fans", "", found["crossing"], expected=share, tolerance=0.03 / share
     )
     study.row(f"{name}: tracked", "", found["tracked"], published=case.tracked, at_least=0.9 * case.tracked)
+    study.row(f"{name}: false tracks", "", found["false"], at_most=0.01 * found["tracked"])
     ours, theirs = (np.linalg.norm(np.reshape(one, (2, 3)), axis=1) for one in (found["spreads"], case.spreads))
     if case[:2] == _HELD_TO_SPREAD:
         limits = {"expected": 47.0, "at_least": theirs[0] / 2, "at_most": 2 * theirs[0]}

@@ -1,7 +1,7 @@
 """How well a tracker shared out a fence's simulated detections."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Score:
     tracked_once: int  # those of them with exactly one track
     tracks: int
     false: int
+    owners: list[int] = field(repr=False)  # the object of each track, or -1 if it is false
 
 
 def score(scenario: Scenario, solution: Solution, detections: Observations, objects: Integers, fans: Integers) -> Score:
@@ -38,7 +39,7 @@ def score(scenario: Scenario, solution: Solution, detections: Observations, obje
         owner, count = Counter(labels).most_common(1)[0]
         owners.append(owner if count >= _PURITY * len(labels) else -1)
     counts = Counter(owners)
-    return Score(len(seen), sum(counts[number] == 1 for number in seen), len(owners), counts[-1])
+    return Score(len(seen), sum(counts[number] == 1 for number in seen), len(owners), counts[-1], owners)
 
 
 def _keys(part: Observations) -> list[tuple[int, float]]:

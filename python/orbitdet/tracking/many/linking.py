@@ -9,23 +9,24 @@ import numpy as np
 from ...arrays import Floats, Integers
 from ...astro import Dynamics, Orbit
 from ...astro.propagation import PropagationError
-from ...astro.time import SECOND_NS, to_ns
+from ...astro.time import DAY_NS, SECOND_NS, to_ns
 from ...estimation.kepler import kepler_states
 from ...observations.sighting import Propagation
 from .crossings import Crossing, joined, rows_of
 from .jpda import Detections
+from .pairing import Lobby, Offer
 from .passages import Fence, Watch
 from .refinement import Refined, refine
 from .settings import TrackerSettings
 
 _FORECAST_NS = 7200 * SECOND_NS
+_LONGEST_LULL_NS = 2 * DAY_NS  # after a longer one, the radar is taken to have been off
 _BUCKET_NS = 20 * SECOND_NS
 _LONGEST_WINDOW_S = 900.0
-_UNMODELLED_M_S2 = 0.03  # beside two-body motion, in the quick test of a pair
 _OFF_TRACK_M = 20e3  # how far a forecast may be wrong, other than by being early or late
 _WELL_INSIDE_RAD = 0.05
 _MOST_TRIED = 3
-_NUDGES = np.vstack([np.zeros(6), np.diag([10.0, 10, 10, 0.1, 0.1, 0.1])])
+_COST_OF_NO_PAIR = 1e3  # beyond that of any offer
 
 
 @dataclass(eq=False)
@@ -37,7 +38,16 @@ class Followed:
     fit: Refined
     misses: float = 0.0  # looks in a row, while predicted inside a fan
     lost_tai_ns: int | None = None
+    is_withdrawn: bool = False  # its first crossing went to a better second
     due: list[tuple[int, int, float]] = field(default_factory=list)  # passages to be seen: from, until, looks
+
+
+@dataclass(frozen=True, eq=False)
+class _Pair:
+    second: Crossing
+    cost: float
+    offers: list[Offer]
+    track: Followed
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,29 +65,39 @@ class Linker:
         self._mu_m3_s2 = dynamics.earth.mu_m3_s2
         self.tracks: list[Followed] = []
         self.unpaired = 0  # confirmed crossings for which no second one came
-        self._waiting: list[Crossing] = []
-        self._table = np.empty((0, 10))  # of those: time, fan, position and velocity sigmas, state
+        self._lobby = Lobby(self._mu_m3_s2, settings.gate_sigmas)
+        self._pairs: dict[Crossing, _Pair] = {}  # by first crossing, while that is in the lobby
         self._forecasts: dict[int, list[_Forecast]] = defaultdict(list)  # by bucket of time
         self._unforecast: deque[Followed] = deque()
         self._watch: Watch | None = None
 
     def add(self, crossing: Crossing, how: Propagation) -> None:
-        self._look_ahead(crossing.tai_ns)
-        self.expire(crossing.tai_ns)
-        if not self._extend(crossing, how) and not self._pair(crossing, how):
-            variances = crossing.covariance.diagonal().reshape(2, 3).sum(axis=1)
-            row = [crossing.tai_ns / SECOND_NS, crossing.fan, *np.sqrt(variances), *crossing.state]
-            self._waiting.append(crossing)
-            self._table = np.vstack([self._table, row])
+        self._advance(crossing.tai_ns)
+        if not self._extend(crossing, how):
+            self._pair(crossing, self._lobby.offers(crossing), how)
 
-    def expire(self, tai_ns: int) -> None:
-        """Give up the crossings that have waited too long for a second."""
-        oldest_ns, count = tai_ns - to_ns(self._settings.longest_gap_s), 0
-        while count < len(self._waiting) and self._waiting[count].tai_ns < oldest_ns:
-            self.unpaired += self._is_confirmed(self._waiting[count])
-            count += 1
-        del self._waiting[:count]
-        self._table = self._table[count:]
+    def close(self, end_tai_ns: int) -> None:
+        """The watch is over, and nothing more will come."""
+        self._advance(end_tai_ns)
+        self._count_misses(end_tai_ns)
+        self._expire(end_tai_ns + DAY_NS)
+
+    def _advance(self, now_ns: int) -> None:
+        """Go through a lull forecast by forecast, since tracks can be missed in it."""
+        while self._watch is not None and any(track.lost_tai_ns is None for track in self.tracks):
+            renewal_ns = int(self._watch.tai_ns[-1]) - to_ns(_LONGEST_WINDOW_S)
+            if not 0 < now_ns - renewal_ns < _LONGEST_LULL_NS:
+                break
+            self._look_ahead(renewal_ns)
+            self._look_ahead(renewal_ns + 1)
+        self._look_ahead(now_ns)
+        self._expire(now_ns)
+
+    def _expire(self, tai_ns: int) -> None:
+        """Settle the pairs, and give up the crossings, that have waited long enough for a second."""
+        for first in self._lobby.expired(tai_ns - to_ns(self._settings.longest_gap_s)):
+            if self._pairs.pop(first, None) is None:
+                self.unpaired += self._is_confirmed(first)
 
     def _is_confirmed(self, *crossings: Crossing) -> bool:
         """M hits in N looks, leaving out the looks between the fans."""
@@ -85,43 +105,33 @@ class Linker:
         looks, reach = np.cumsum(np.concatenate(steps)), self._settings.confirm_hits - 1
         return len(looks) > reach and bool((looks[reach:] - looks[:-reach] < self._settings.confirm_looks).any())
 
-    def _pair(self, second: Crossing, how: Propagation) -> bool:
-        for index, start in self._partners(second):
-            first = self._waiting[index]
+    def _pair(self, second: Crossing, offers: list[Offer], how: Propagation, may_displace: bool = True) -> None:
+        """Take the best first crossing; even another's, if the two seconds are then better off on the whole."""
+        for offer in offers:
+            first, held = offer.first, self._pairs.get(offer.first)
+            if first not in self._lobby:
+                continue
+            if held is not None:
+                gain, loss = self._fallback(offers) - offer.cost, self._fallback(held.offers) - held.cost
+                if not may_displace or gain <= loss or held.track.fit.last.epoch_tai_ns > held.second.tai_ns:
+                    continue
             numbers, seen = np.append(first.numbers, second.numbers), joined(first.seen, second.seen)
-            if self._is_confirmed(first, second) and (track := self._fitted(numbers, seen, start, None, how)):
+            if self._is_confirmed(first, second) and (track := self._fitted(numbers, seen, offer.start, None, how)):
+                self._pairs[first] = _Pair(second, offer.cost, offers, track)
                 self.tracks.append(track)
                 self._unforecast.append(track)
-                del self._waiting[index]
-                self._table = np.delete(self._table, index, axis=0)
-                return True
-        return False
+                if held is not None:
+                    held.track.is_withdrawn = True
+                    self.tracks.remove(held.track)
+                    self._pair(held.second, held.offers, how, may_displace=False)
+                return
+        self._lobby.add(second)
 
-    def _partners(self, second: Crossing) -> list[tuple[int, Orbit]]:
-        """The likeliest first crossings by two-body motion, each with the orbit that the pair suggests."""
-        table, gate = self._table, self._settings.gate_sigmas
-        gaps_s = second.tai_ns / SECOND_NS - table[:, 0]
-        # The chord is the mean of the two velocities, but for a term in the cube of the gap.
-        chords_m = second.state[:3] - table[:, 4:7] - gaps_s[:, None] * (table[:, 7:] + second.state[3:]) / 2
-        speed_sigmas = np.hypot(table[:, 3], math.sqrt(second.covariance[3:, 3:].trace()))
-        reach_m = gate * (table[:, 2] + gaps_s * speed_sigmas / 2) + 1.2e-3 * gaps_s**3
-        near = np.flatnonzero((table[:, 1] != second.fan) & (np.einsum("ij,ij->i", chords_m, chords_m) < reach_m**2))
-        if not len(near):
-            return []
-        firsts = [self._waiting[index] for index in near]
-        gaps_s = np.array([second.tai_ns - first.tai_ns for first in firsts]) / SECOND_NS
-        nudged = (table[near, None, 4:] + _NUDGES).reshape(-1, 6)
-        later = kepler_states(nudged, np.repeat(gaps_s, 7)[:, None], self._mu_m3_s2).reshape(-1, 7, 6)
-        transitions = (later[:, 1:] - later[:, :1]).swapaxes(1, 2) / _NUDGES[1:].diagonal()
-        across = np.array([first.covariance for first in firsts]) @ transitions.swapaxes(1, 2)
-        drifts = _UNMODELLED_M_S2 * np.repeat(np.column_stack([gaps_s**2 / 2, gaps_s]), 3, axis=1)
-        spread = transitions @ across + second.covariance + drifts[:, None] ** 2 * np.eye(6)
-        misses = second.state - later[:, 0]
-        pulls = np.linalg.solve(spread, misses[:, :, None])
-        squares, starts = np.einsum("ij,ij->i", misses, pulls[:, :, 0]), table[near, 4:] + (across @ pulls)[:, :, 0]
-        passed = np.flatnonzero(squares < (gate + 2) ** 2)
-        best = passed[np.argsort(squares[passed] + np.linalg.slogdet(spread[passed])[1])][:_MOST_TRIED]
-        return [(int(near[i]), Orbit(firsts[i].tai_ns, starts[i])) for i in best]
+    def _fallback(self, offers: list[Offer]) -> float:
+        return min((one.cost for one in offers if self._is_free(one.first)), default=_COST_OF_NO_PAIR)
+
+    def _is_free(self, first: Crossing) -> bool:
+        return first not in self._pairs and first in self._lobby
 
     def _fitted(
         self, numbers: Integers, seen: Detections, start: Orbit, earlier: Refined | None, how: Propagation
@@ -138,7 +148,9 @@ class Linker:
         due = [
             one
             for one in self._forecasts.get(crossing.tai_ns // _BUCKET_NS, ())
-            if one.fan == crossing.fan and one.track.fit.last.epoch_tai_ns < crossing.seen.tai_ns[0]
+            if one.fan == crossing.fan
+            and not one.track.is_withdrawn
+            and one.track.fit.last.epoch_tai_ns < crossing.seen.tai_ns[0]
         ]
         if not due:
             return False
@@ -164,7 +176,7 @@ class Linker:
         if self._watch is None or now_ns > self._watch.tai_ns[-1] - to_ns(_LONGEST_WINDOW_S):
             self._watch = Watch(self._fence, now_ns - to_ns(_LONGEST_WINDOW_S), now_ns + _FORECAST_NS)
             self._forecasts.clear()
-            self.count_misses(now_ns)
+            self._count_misses(now_ns)
             self._unforecast = deque(track for track in self.tracks if track.lost_tai_ns is None)
             for track in self._unforecast:
                 track.due.clear()
@@ -197,7 +209,7 @@ class Linker:
             if margin_rad > _WELL_INSIDE_RAD and range_m <= 1.1 * farthest_m and until_ns >= now_ns:
                 track.due.append((from_ns, until_ns, duration_s / self._look_s))
 
-    def count_misses(self, now_ns: int) -> None:
+    def _count_misses(self, now_ns: int) -> None:
         """Delete the tracks that have missed too many looks in a row at which they should have been seen."""
         for track in self.tracks:
             for from_ns, until_ns, looks in sorted(track.due):

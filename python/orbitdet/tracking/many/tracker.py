@@ -7,7 +7,6 @@ import numpy as np
 
 from ...astro import Dynamics, Orbit, Tle, format_utc
 from ...astro.propagation import PropagationError
-from ...astro.time import DAY_NS
 from ...errors import InputError
 from ...estimation import EstimatorSettings, Fit
 from ...estimation.diagnosis import impossibilities
@@ -105,9 +104,8 @@ class FenceTracker:
         if not self._taken:
             return Solution(problems=("nothing was detected",))
         everything = self._network.calibrate(merge(self._taken)[0])
-        linker, end_ns = self._linker, int(everything.tai_ns[-1])
-        linker.count_misses(end_ns)
-        linker.expire(end_ns + DAY_NS)
+        linker = self._linker
+        linker.close(int(everything.tai_ns[-1]))
         tracks = sorted(linker.tracks, key=lambda track: track.numbers[0])
         fits = [self._fit(track, everything, epoch_tai_ns) for track in tracks]
         notes = [f"{linker.unpaired} crossing(s) of one fan have no second one, and give no orbit"] * bool(
