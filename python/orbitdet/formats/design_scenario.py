@@ -10,7 +10,7 @@ from scipy.fft import next_fast_len
 from ..astro import Earth, Orbit, format_utc, parse_time
 from ..astro.time import SECOND_NS
 from ..design import Design
-from ..radar.link_budget import to_decibels
+from ..radar.link_budget import angle_sigma_rad, range_sigma_m, to_decibels
 from .scenario import Scenario
 
 _START = "2025-03-14T09:00:00"
@@ -45,6 +45,8 @@ def designed_scenario(design: Design, cue_path: Path) -> Scenario:
         "system_temperature_k": needs.temperature_k,
         # The simulated beam has a shape and a scan loss of its own.
         "loss_db": design.budget.losses_db["line"] + design.budget.losses_db["gas"],
+        "range_floor_m": float(range_sigma_m(needs.bandwidth_hz, math.inf)),
+        "angle_floor_beamwidths": float(angle_sigma_rad(1.0, math.inf)),
     }
     waveform = {"bandwidth_hz": needs.bandwidth_hz, "period_s": 1 / needs.prf_hz, "pulse_s": needs.pulse_s}
     target = {
