@@ -39,7 +39,8 @@ class Joined(Track):
 
 def joined_across_burns(tracks: Sequence[Track], detections: Sequence[Observations]) -> list[Track]:
     """Tracks in order of first detection, with those that one manoeuvring orbit explains made into one."""
-    left, found = [*tracks, *_shed(tracks, detections)], []
+    left = [*tracks, *_shed(tracks, detections)]
+    found: list[Track] = []
     while left and left[0] in tracks:
         group = _kin(left[0], left[1:])
         # All together first: the pass after a burn may not prove it until the next has been seen.

@@ -180,7 +180,8 @@ def _manoeuvre(
         spread = chances @ np.column_stack([sizes_m_s - delta_v_m_s, seconds_between(tai_ns, times_ns)]) ** 2
         variances = np.maximum(variances, spread)
         window_ns = min(window_ns[0], int(times_ns[0])), max(window_ns[1], int(times_ns[-1]))
-    counts = np.bincount(np.searchsorted([ns for ns, _ in burns], passes_ns), minlength=len(burns) + 1)
+    legs = np.searchsorted([ns for ns, _ in burns], passes_ns[~is_within(passes_ns, window_ns)])
+    counts = np.bincount(legs, minlength=len(burns) + 1)
     before, after = (unknowns.orbit_on(ephemeris, ns, fitted.covariance) for ns in (tai_ns - 1, tai_ns))
     sigmas = np.sqrt(variances)
     is_confirmed = bool(counts[number : number + 2].min() > 1)
