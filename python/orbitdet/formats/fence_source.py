@@ -119,8 +119,8 @@ class FenceSource:
         east, north, up = np.einsum("ni,nij->jn", direction_enu(scan_rad, out_rad)[:, [1, 0, 2]], self._axes[fans])
         values = np.column_stack(
             [
-                random.uniform(*(radar.range_m or (0, 1)), count),
-                random.uniform(*(radar.range_rate_m_s or (-8000, 8000)), count),
+                np.interp(random.random(count), (0, 1), radar.range_m or (0, 1)),
+                np.interp(random.random(count), (0, 1), radar.range_rate_m_s or (-8000, 8000)),
                 np.arctan2(east, north),
                 np.arcsin(up),
             ]

@@ -152,4 +152,4 @@ def _draw(study: Study, outcomes: list[dict[str, Any]]) -> None:
                 panel.errorbar(places + shift, *np.transpose(pairs), fmt=".", label=label)
             panel.set_ylabel(f"{_AXES[axis % 3].capitalize()} ({'m' if axis < 3 else 'm/s'})")
             panel.set_xticks(places, labels, rotation=90)
-        panels[0, 0].legend()
+        panels[0, 2].legend(loc="upper left")

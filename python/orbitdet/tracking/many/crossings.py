@@ -33,11 +33,11 @@ class Crossing:
 
 
 def rows_of(seen: Detections, rows: Integers) -> Detections:
-    return Detections(*(column[rows] for column in seen))
+    return Detections._make(column[rows] for column in seen)
 
 
 def joined(first: Detections, second: Detections) -> Detections:
-    return Detections(*map(np.concatenate, zip(first, second, strict=True)))
+    return Detections._make(map(np.concatenate, zip(first, second, strict=True)))
 
 
 class CrossingFinder:
