@@ -18,11 +18,11 @@ def test_every_setting_of_a_block_is_in_its_descriptor_its_help_and_the_manual(n
     block = getattr(orbitdet, name)
     descriptor = yaml.safe_load((REPOSITORY / "gr-orbitdet" / "grc" / f"orbitdet_{name}.block.yml").read_text())
     labels = {each["id"]: each["label"] for each in descriptor["parameters"] if each["id"] != "gui_hint"}
-    assert issubclass(block, gr.basic_block)
+    assert issubclass(block, (gr.basic_block, gr.hier_block2))
     assert list(labels) == list(inspect.signature(block).parameters)
     manual = (REPOSITORY / "docs" / "blocks.md").read_text()
     for key, label in labels.items():
-        assert re.search(rf"\$\{{{key}\b", descriptor["templates"]["make"])
+        assert re.search(rf"\$\{{[^}}]*\b{key}\b", descriptor["templates"]["make"])
         assert f"{label}: " in descriptor["documentation"]
         assert f"`{key}`" in manual
 

@@ -129,8 +129,9 @@ def saved_detections(folder):
 
 def test_every_flowgraph_compiles_with_grcc_under_either_interpreter(grcc, programs, tmp_path):
     grcc(tmp_path, *FLOWGRAPHS.glob("*.grc"), interpreter=())
-    assert {path.stem for path in tmp_path.glob("*.py")} == {"simulation", "simulation_qt", "replay"}
-    assert all(path.read_text().count("orbitdet.peak_search(") == 1 for path in programs.glob("*.py"))
+    assert {path.stem for path in tmp_path.glob("*.py")} == {path.stem for path in FLOWGRAPHS.glob("*.grc")}
+    ends = r"orbitdet\.(?:peak_search|dwell_decimator|doppler_tracker|target_emulator)\("
+    assert all(len(re.findall(ends, path.read_text())) == 1 for path in programs.glob("*.py"))
 
 
 def test_the_headless_flowgraph_runs_against_listen(python, programs, scenario, tmp_path):

@@ -1,6 +1,6 @@
 """The GNU Radio blocks of orbitdet. They are described in docs/blocks.md."""
 
-from ._outcome import report_failures
+from ._outcome import report_failures, stop_after
 from ._settings import carrier_hz, channels, radio_channels, sample_rate_hz
 from ._usrp import start_usrp
 from .beacon_source import beacon_source
@@ -42,6 +42,7 @@ __all__ = [
     "sigmf_sink",
     "sigmf_source",
     "start_usrp",
+    "stop_after",
     "target_emulator",
     "waveform_loop",
     "waveform_source",

@@ -54,17 +54,14 @@ class Block(gr.basic_block):
 
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         try:
-            return self._work(input_items, output_items)
+            if not self._queue:
+                if self._is_finished:
+                    return WORK_DONE
+                self._step(*input_items)
+            return self._drain(output_items[0]) if output_items else 0
         except Exception as error:
             self._fail(error)
             return WORK_DONE
-
-    def _work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        if not self._queue:
-            if self._is_finished:
-                return WORK_DONE
-            self._step(*input_items)
-        return self._drain(output_items[0]) if output_items else 0
 
     def _step(self, *items: Any) -> None:
         """Do a little work: consume some input, emit some output, or set `_is_finished`."""

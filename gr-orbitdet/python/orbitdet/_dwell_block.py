@@ -28,7 +28,7 @@ class DwellBlock(Block):
     It builds nothing until the first sample arrives, because that sample brings the settings changed upstream.
     """
 
-    def __init__(self, settings: BlockSettings, input_channels: int, gives: np.dtype) -> None:
+    def __init__(self, settings: BlockSettings, input_channels: int, gives: np.dtype | None) -> None:
         super().__init__(sample_port(input_channels), gives)
         self._settings = settings
         self._input_channels, self._array_channels = input_channels, settings.channels

@@ -56,6 +56,7 @@ def compile_flowgraph(path: Path, folder: Path, parameters: dict[str, str]) -> P
     # Caught, an exception in a C++ block would end its thread alone and leave the others waiting.
     flowgraph.options_block.params["catch_exceptions"].set_value("False")
     flowgraph.rewrite()
+    flowgraph.rewrite()  # Only now do variables see the new parameters.
     flowgraph.validate()
     if not flowgraph.is_valid():
         faults = [" ".join(f"{_place(element)}: {text}".split()) for element, text in flowgraph.iter_error_messages()]

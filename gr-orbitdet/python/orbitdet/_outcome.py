@@ -5,6 +5,7 @@ import os
 import sys
 import textwrap
 import threading
+import time
 import warnings
 from collections import Counter
 from functools import cache
@@ -15,6 +16,7 @@ from gnuradio.gr.gateway import gateway_block
 from orbitdet.errors import OrbitdetError
 
 WORK_DONE = -1
+_POLL_S = 0.1
 
 
 class Outcome:
@@ -89,6 +91,17 @@ def exit_now(failure: OrbitdetError | None) -> NoReturn:
             print(textwrap.indent(str(failure), "error: "), file=sys.stderr, flush=True)
     finally:
         os._exit(0 if failure is None else failure.exit_status)
+
+
+def stop_after(top: Any, sink: Any) -> None:
+    """Stop a running flowgraph once a sink has had all its input. A source that is silent never ends by itself."""
+
+    def watch() -> None:
+        while not sink.detail().done():
+            time.sleep(_POLL_S)
+        top.stop()
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def report_failures(module_name: str = "__main__") -> None:

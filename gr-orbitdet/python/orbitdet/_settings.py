@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,6 +11,7 @@ from orbitdet.astro import format_utc
 from orbitdet.errors import InputError
 from orbitdet.formats import device_assembly
 from orbitdet.formats.assembly import build_radar
+from orbitdet.formats.beacon_assembly import build_beacon
 from orbitdet.formats.scenario import Scenario, load_scenario
 
 ScenarioLike: TypeAlias = str | Path | Scenario
@@ -70,8 +70,7 @@ def _plain(changes: Changes) -> dict[str, Any]:
 def channels(scenario: ScenarioLike, changes: Changes | None = None, default: int | None = None) -> int:
     """The number of array elements, which is the vector length of every stream of received samples.
 
-    Where the scenario cannot be read, as when a flowgraph is drawn before it has one, `changes` alone decide,
-    or failing that `default`.
+    `default` stands in where the scenario cannot be read, as when a flowgraph is drawn before it has one.
     """
     return _count(lambda loaded: len(loaded.radar.elements_enu_m), scenario, changes, default)
 
@@ -87,14 +86,13 @@ def _count(of: Callable[[Scenario], int], scenario: ScenarioLike, changes: Chang
     except InputError:
         if default is None:
             raise
-    with suppress(InputError):
-        return max(of(BlockSettings(Scenario(), changes).scenario), default)
-    return default
+        return default
 
 
 def sample_rate_hz(scenario: ScenarioLike, changes: Changes | None = None) -> float:
     """The sample rate, from the scenario or the recording that it names."""
-    return build_radar(BlockSettings(scenario, changes).scenario).sample_rate_hz
+    loaded = BlockSettings(scenario, changes).scenario
+    return (build_beacon(loaded) if loaded.beacon.is_enabled else build_radar(loaded)).sample_rate_hz
 
 
 def carrier_hz(scenario: ScenarioLike, changes: Changes | None = None) -> float:

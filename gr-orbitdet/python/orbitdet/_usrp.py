@@ -58,6 +58,8 @@ def start_usrp(scenario: ScenarioLike, changes: Changes | None, source: Any, sin
     A `sink` starts on a period of the waveform, early enough for the first dwell to be full of echoes.
     """
     loaded = BlockSettings(scenario, changes).scenario
+    if (wired := source.output_signature().min_streams()) != radio_channels(loaded):
+        raise InputError(f"the USRP source has {wired} channel(s), but the scenario needs {radio_channels(loaded)}")
     if sink is not None:
         loaded.radio.check_may_transmit()
     # Built first, because making the waveform may take longer than the start is delayed.

@@ -1,26 +1,29 @@
 """The block that keeps a slow receiver from stalling a radio."""
 
 import math
-import time
+import threading
 from collections import deque
 
+import gnuradio.gr as gr
 import numpy as np
 
 from orbitdet.arrays import Samples
-from orbitdet.errors import warn
+from orbitdet.errors import OrbitdetError, warn
 from orbitdet.formats.scenario import Scenario
 from orbitdet.memory import check_fits
 from orbitdet.radar import Dwell, Radar
 from orbitdet.radar.dwells import duration_ns
 
-from ._block import sample_port
+from ._block import Block, sample_port
 from ._dwell_block import DwellBlock
 from ._settings import BlockSettings, Changes, ScenarioLike
+from ._tags import CHANGES, DWELLS, Tags
 
-_IDLE_S = 0.002
+# The scheduler can stop a block only between calls.
+_LONGEST_WAIT_S = 0.05
 
 
-class dwell_shedder(DwellBlock):
+class dwell_shedder(gr.hier_block2):
     """Passes one dwell in each `source.dwell_interval_s`, and always takes its input.
 
     While more than `backlog_s` of dwells wait for the next block, the oldest are discarded whole, and counted.
@@ -30,10 +33,17 @@ class dwell_shedder(DwellBlock):
         self, scenario: ScenarioLike, changes: Changes | None = None, *, backlog_s: float | None = None
     ) -> None:
         settings = BlockSettings(scenario, changes, {"radio.backlog_s": backlog_s})
-        super().__init__(settings, settings.channels, sample_port(settings.channels))
-        self._may_shed = settings.scenario.radio.shed is not False
-        self._backlog: deque[Dwell] = deque()
-        self._due_tai_ns = self._shed = 0
+        port = sample_port(settings.channels)
+        super().__init__("dwell_shedder", gr.io_signature(1, 1, port.itemsize), gr.io_signature(1, 1, port.itemsize))
+        # Two blocks, because the scheduler holds back one that gives no output for as long as the next is at work.
+        self._intake = _Intake(settings)
+        self._outlet = _Outlet(self._intake, port)
+        self.connect(self, self._intake)
+        self.connect(self._outlet, self)
+
+    @property
+    def failure(self) -> OrbitdetError | None:
+        return self._intake.failure
 
     @staticmethod
     def is_needed(scenario: Scenario) -> bool:
@@ -41,8 +51,30 @@ class dwell_shedder(DwellBlock):
         is_live = scenario.source.is_device or (scenario.source.is_radio and bool(scenario.radio.shed))
         return is_live and not scenario.beacon.is_enabled
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._queue or self._backlog else 1] * ninputs
+
+class _Intake(DwellBlock):
+    def __init__(self, settings: BlockSettings) -> None:
+        super().__init__(settings, settings.channels, None)
+        self._may_shed = settings.scenario.radio.shed is not False
+        self._backlog: deque[tuple[np.ndarray, Tags]] = deque()
+        self._changed = threading.Condition()
+        self._most, self._due_tai_ns, self._shed = 1, 0, 0
+        self._has_ended = False
+
+    @property
+    def is_spent(self) -> bool:
+        return self._has_ended and not self._backlog
+
+    def take(self) -> tuple[np.ndarray, Tags] | None:
+        """The oldest dwell, if there is one soon."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._backlog or self._has_ended, _LONGEST_WAIT_S)
+            self._changed.notify_all()
+            return self._backlog.popleft() if self._backlog else None
+
+    def stop(self) -> bool:
+        self._has_ended = True
+        return True
 
     def _prepare(self, scenario: Scenario, radar: Radar) -> int:
         self._most = math.ceil(scenario.radio.backlog_s / radar.dwell_s)
@@ -51,30 +83,47 @@ class dwell_shedder(DwellBlock):
         self._pause_ns = duration_ns(interval - radar.dwell_samples / 2, radar.sample_rate_hz)
         return 0
 
-    def _work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        if not self._may_shed and (self._queue or self._backlog):
-            room = output_items[0]
-        else:
-            self._step(input_items[0])
-            # The scheduler stops calling a block whose output is full, so one place always stays free.
-            room = output_items[0][:-1]
-        if self._backlog and not self._queue:
-            self._emit_dwell(self._backlog.popleft(), {})
-        if not len(room) and not len(input_items[0]):
-            time.sleep(_IDLE_S)
-        return self._drain(room)
+    def _step(self, items: np.ndarray) -> None:
+        self._is_finished = self.failure is not None
+        with self._changed:
+            may_take = self._changed.wait_for(
+                lambda: self._may_shed or len(self._backlog) < self._most, _LONGEST_WAIT_S
+            )
+        if may_take:
+            super()._step(items)
 
     def _process(self, start_tai_ns: int, samples: Samples) -> None:
-        if start_tai_ns < self._due_tai_ns:
-            return
-        self._due_tai_ns = start_tai_ns + self._pause_ns
-        self._backlog.append(Dwell(start_tai_ns, samples))
-        if len(self._backlog) > self._most:
-            self._backlog.popleft()
-            self._shed += 1
-            self._outcome.count(self, shed=self._shed)
-            if self._shed == 1:
-                warn(
-                    "the receiver cannot keep up, and is shedding whole dwells; narrow the search (radar.range_m, "
-                    "radar.range_rate_m_s), or raise source.dwell_interval_s"
-                )
+        if start_tai_ns >= self._due_tai_ns:
+            self._due_tai_ns = start_tai_ns + self._pause_ns
+            self._emit_dwell(Dwell(start_tai_ns, samples), {})
+
+    def _emit(self, items: np.ndarray, tags: Tags) -> None:
+        with self._changed:
+            self._backlog.append((items, tags))
+            self._changed.notify_all()
+            if len(self._backlog) <= self._most:
+                return
+            # The first dwell may carry settings, which must still get through.
+            shed_tags, (samples, own_tags) = self._backlog.popleft()[1], self._backlog[0]
+            self._backlog[0] = (
+                samples,
+                {key: shed_tags[key] for key in (CHANGES, DWELLS) if key in shed_tags} | own_tags,
+            )
+        self._shed += 1
+        self._outcome.count(self, shed=self._shed)
+        if self._shed == 1:
+            warn(
+                "the receiver cannot keep up, and is shedding whole dwells; narrow the search (radar.range_m, "
+                "radar.range_rate_m_s), or raise source.dwell_interval_s"
+            )
+
+
+class _Outlet(Block):
+    def __init__(self, intake: _Intake, port: np.dtype) -> None:
+        super().__init__(None, port)
+        self._intake = intake
+
+    def _step(self) -> None:
+        if (dwell := self._intake.take()) is not None:
+            self._emit(*dwell)
+        self._is_finished = self._intake.is_spent

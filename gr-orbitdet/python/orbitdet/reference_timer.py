@@ -24,27 +24,35 @@ class reference_timer(DwellBlock):
         self._timed = self._untimed = 0
 
     def stop(self) -> bool:
-        if self._untimed and self._timed:
+        if not self._timed and self._assembler is not None:
+            self._fail(self._unheard())
+        if self._untimed:
             warn(f"{self._untimed} dwell(s) were left out because the {self._origin} was missing or had slipped")
         return True
 
     def _prepare(self, scenario: Scenario, radar: Radar) -> int:
-        self._clock = ReferenceClock(radar.waveform, reference_delay_s(scenario, radar.waveform.epoch_tai_ns))
+        round_trip_s = radar.window.highest[0] / radar.metres_per_sample / radar.sample_rate_hz
+        delay_s = reference_delay_s(scenario, radar.waveform.epoch_tai_ns)
+        self._clock = ReferenceClock(radar.waveform, delay_s, round_trip_s)
         self._patience_s = scenario.radio.silence_s
         return 0
 
     def _process(self, start_tai_ns: int, samples: Samples) -> None:
         timed_tai_ns = self._clock.start_of(start_tai_ns, samples[:, self._column])
         if timed_tai_ns is None:
-            self._untimed += 1
-            self._outcome.count(self, untimed=self._untimed)
-            if not self._timed and self._untimed * self._radar.dwell_s > self._patience_s:
-                raise NoResultError(
-                    f"the waveform was not heard in the {self._origin} for {self._patience_s:g} s, so no range can "
-                    "be timed; check radio.transmit, radio.reference and the gains"
-                )
+            if self._timed:
+                self._untimed += 1
+                self._outcome.count(self, untimed=self._untimed)
+            elif self.nitems_read(0) > self._patience_s * self._radar.sample_rate_hz:
+                raise self._unheard()
             return
         if not self._timed:
             say(f"ranges are timed by the {self._origin}")
         self._timed += 1
         self._emit_dwell(Dwell(timed_tai_ns, samples[:, : self._array_channels]), {})
+
+    def _unheard(self) -> NoResultError:
+        return NoResultError(
+            f"the waveform was not heard in the {self._origin}, so no range can be timed; "
+            "check radio.transmit, radio.reference and the gains"
+        )

@@ -49,7 +49,8 @@ def radio_channels(scenario: Scenario) -> int:
 
 def reference_delay_s(scenario: Scenario, tai_ns: int) -> float:
     """How long the reference travels: over any bistatic baseline, and then for `radio.reference_delay_s`."""
-    names = scenario.radar.need("station"), scenario.radar.transmitter or scenario.radar.station
+    receiver = scenario.radar.need("station")
+    names = receiver, scenario.radar.transmitter or receiver
     here, there = (scenario.network.station(name).track(scenario.earth, np.array([tai_ns])) for name in names)
     baseline_m = float(np.linalg.norm(here.position_m - there.position_m))
     return baseline_m / SPEED_OF_LIGHT_M_S + scenario.radio.reference_delay_s

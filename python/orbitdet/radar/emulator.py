@@ -20,7 +20,7 @@ _PATIENCE_PERIODS = 4
 
 
 class TargetEmulator:
-    """Answers each dwell of input with one that is due `latency_s` later, peaking near `amplitude`.
+    """Answers each dwell of input with one that is due `latency_s` later, at its strongest of about `amplitude`.
 
     An echo that is due sooner than that is taken from whole periods earlier, which only suits a periodic signal.
     """

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 
 from ..arrays import Samples
+from ..astro.time import to_ns
 from .dwells import duration_ns, is_gap
 from .waveforms import Waveform
 
@@ -20,26 +21,35 @@ class ReferenceClock:
     The radio's own clock only picks the period, so the result is up to half a period from it.
     """
 
-    def __init__(self, waveform: Waveform, delay_s: float = 0.0) -> None:
+    def __init__(self, waveform: Waveform, delay_s: float, round_trip_s: float) -> None:
         self._waveform, self._delay_samples = waveform, delay_s * waveform.sample_rate_hz
+        self._round_trip_ns = to_ns(round_trip_s)
         self._spectrum = scipy.fft.fft(waveform.period).conj()
         self._radians = 2 * np.pi * scipy.fft.fftfreq(len(waveform.period))
         self._shift_samples = 0.0
-        self._next_tai_ns: int | None = None
+        self._next_tai_ns = 0
+        self._settled_tai_ns: int | None = None
 
     def start_of(self, start_tai_ns: int, reference: Samples) -> int | None:
-        """None if the waveform is not heard, or has just slipped, which leaves the echoes in flight mistimed."""
-        waveform, rate_hz = self._waveform, self._waveform.sample_rate_hz
+        """None while the waveform is not heard, and for a round trip after it has begun or slipped.
+
+        Until then the echoes in flight are missing, or were sent at another phase of the period.
+        """
+        waveform, rate_hz, count = self._waveform, self._waveform.sample_rate_hz, len(self._waveform.period)
+        follows_on = not is_gap(self._next_tai_ns, start_tai_ns, rate_hz)
+        self._next_tai_ns = start_tai_ns + duration_ns(len(reference), rate_hz)
         position = self._position(reference)
         if position is None:
+            self._settled_tai_ns = None
             return None
-        count = len(waveform.period)
         step = position + self._delay_samples - waveform.position(start_tai_ns) - self._shift_samples
         step = (step + count / 2) % count - count / 2
-        follows_on = self._next_tai_ns is not None and not is_gap(self._next_tai_ns, start_tai_ns, rate_hz)
         self._shift_samples += step
-        self._next_tai_ns = start_tai_ns + duration_ns(len(reference), rate_hz)
-        return None if follows_on and abs(step) > 1 else start_tai_ns + duration_ns(self._shift_samples, rate_hz)
+        if self._settled_tai_ns is None or (follows_on and abs(step) > 1):
+            self._settled_tai_ns = self._next_tai_ns + self._round_trip_ns
+        if start_tai_ns < self._settled_tai_ns:
+            return None
+        return start_tai_ns + duration_ns(self._shift_samples, rate_hz)
 
     def _position(self, reference: Samples) -> float | None:
         """How many samples into its period the waveform is at the reference's first sample."""
