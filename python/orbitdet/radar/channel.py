@@ -103,12 +103,13 @@ class EchoChannel:
                 :, 1
             ]
         returns: list[Return | None] = []
-        array = radar.pointed(start_tai_ns).array
+        array = None if radar.cue is None else radar.pointed(start_tai_ns).array
         for target, (before, now, after), uplink in zip(self.targets, seen, from_transmitter, strict=True):
             rates_m_s = before[1], now[1], after[1]
             path = now[0], now[1], (after[1] - before[1]) / (2 * step_s), np.diff(rates_m_s, 2)[0] / step_s**2
             amplitude = self._amplitude(target, uplink[0], 2 * now[0] - uplink[0])
-            amplitude *= array.gain(direction_enu(now[2], now[3]))
+            if array is not None:
+                amplitude *= array.gain(direction_enu(now[2], now[3]))
             returns.append(Return(path, now[2], now[3], amplitude, array) if min(now[3], uplink[3]) > 0 else None)
         return returns
 
