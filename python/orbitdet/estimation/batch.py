@@ -73,8 +73,12 @@ def _batch_fit(
     def watched(estimate: Estimate) -> Fit | None:
         return through_changes(estimate, epoch_tai_ns)
 
-    # No other start would mend a misfit that a manoeuvre explains.
-    estimate = best_estimate(arc, dynamics, settings, initial, is_excused=lambda one: watched(one) is not None)
+    def is_excused(estimate: Estimate) -> bool:
+        """No other start would mend a misfit that a manoeuvre explains, but freeing a beacon's carrier might."""
+        changed = None if any(one.is_beacon for one in arc.series) else watched(estimate)
+        return changed is not None and changed.trustworthy
+
+    estimate = best_estimate(arc, dynamics, settings, initial, is_excused=is_excused)
     return watched(estimate) or explained(estimate, initial, epoch_tai_ns)
 
 
