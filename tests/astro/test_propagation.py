@@ -99,3 +99,10 @@ def test_a_covariance_is_carried_along():
 def test_an_orbit_that_decays_says_when():
     with pytest.raises(NoResultError, match="meets the ground at 2024-03-14T0"):
         Dynamics().propagate(Orbit(EPOCH, Elements(6.51e6, 0, 1, 0, 0, 0).state()), EPOCH + DAY_NS)
+
+
+@pytest.mark.parametrize("speed_m_s", [2e3, 3e4, 9e4])
+def test_a_dive_into_the_air_ends(speed_m_s):
+    diving = Orbit(EPOCH, np.array([6.6e6, 0, 0, -speed_m_s, 3e3, 0]))
+    with pytest.raises(NoResultError, match="meets the ground"):
+        Dynamics().propagate(diving, EPOCH + DAY_NS, partials=True)

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from orbitdet import NoResultError
+from orbitdet.astro import Orbit
+from orbitdet.estimation import EstimatorSettings
+from orbitdet.estimation.filters import posterior_bound
 from orbitdet.studies.filters import bounds, initial_orbits, prediction, world
 from support.trials import failures_of
 
@@ -36,3 +39,14 @@ def test_gauss_and_its_planner():
     assert initial_orbits.planner(0.01, draws=60).spacing_s(position_m=2740) == pytest.approx(200, rel=0.12)
     with pytest.raises(NoResultError, match="400 s apart"):
         planner.spacing_s(position_m=10)
+
+
+def test_a_very_wide_prior_does_not_spoil_the_bound():
+    arc = world.measured("AER", world.true_states(200), np.random.default_rng(1))
+    parts, steady = [arc.series[0].raw.select(np.array([0, 1, 199]))], EstimatorSettings(process_noise_m2_s3=0)
+
+    def last(position_m, velocity_m_s):
+        prior = Orbit(world.EPOCH, world.ORBIT.state, np.diag(np.repeat([position_m, velocity_m_s], 3) ** 2.0))
+        return posterior_bound(parts, world.NETWORK, world.DYNAMICS, steady, prior, continuous=False)[1][-1]
+
+    assert np.diag(last(1e8, 1e7)) == pytest.approx(np.diag(last(1e5, 1e3)), rel=1e-3)

@@ -18,6 +18,8 @@ RK4 = np.array([[0, 0, 0, 0, 0], [3, 0, 0, 0, 3], [0, 3, 0, 0, 3], [0, 0, 6, 0, 
 DORMAND_PRINCE_8 = np.column_stack([np.vstack([DOP853.A, DOP853.B]), np.append(DOP853.C, 1.0)])
 _STEP_RAD = 0.06  # of orbital motion; a step chosen by geometry keeps the orbit smooth in its initial state
 _PENUMBRA_RAD = 0.005
+_THIN_AIR_M, _SCALE_HEIGHT_M = 120e3, 7e3
+SHORTEST_STEP_S = 0.05  # an orbit that needs shorter ones has re-entered, and would take them without end
 
 
 @compiled
@@ -26,7 +28,8 @@ def integrate(
 ) -> tuple[Floats, Floats]:
     """Times from the start, and nodes, of steps from the node `first`, whose acceleration is not read.
 
-    They end at `duration_s`, which may be negative, or earlier if the orbit sinks below radius `floor_m`.
+    They end at `duration_s`, which may be negative, or earlier if the orbit sinks below radius `floor_m`
+    or is stopped by the air.
     """
     work, state = workspace(model), np.empty(6)
     stages = np.empty((len(DORMAND_PRINCE_8), 3, first.shape[1]))
@@ -41,6 +44,8 @@ def integrate(
         if not radius_m > floor_m:
             break
         step_s = math.copysign(longest_step_s(model, state, radius_m, work), duration_s)
+        if not abs(step_s) > SHORTEST_STEP_S:
+            break
         # The last step takes in a sliver that would be too short to interpolate across.
         next_s = duration_s if abs(duration_s - time_s) < 1.1 * abs(step_s) else time_s + step_s
         take_step(model, DORMAND_PRINCE_8, start_s + time_s, next_s - time_s, stages, state, work)
@@ -70,6 +75,10 @@ def longest_step_s(model: ForceModel, state: Floats, radius_m: float, work: Work
         # Sunlight switches within a fraction of a normal step, so approach the shadow's edge in short ones.
         step_rad = min(step_rad, max(0.8 * abs(depth_rad), 2 * _PENUMBRA_RAD))
     step_s = step_rad * radius_m / max(speed_m_s, math.sqrt(model.mu_m3_s2 / radius_m))
+    sinking_m_s = -(state[0] * state[3] + state[1] * state[4] + state[2] * state[5]) / radius_m
+    if model.log_density.size and sinking_m_s > 0:
+        # A full step from thin air into dense air would be unstable, and throw the satellite out again.
+        step_s = min(step_s, max(radius_m - model.field_radius_m - _THIN_AIR_M, _SCALE_HEIGHT_M) / sinking_m_s)
     # In dense air the speed changes faster than the direction does.
     return min(step_s, 0.05 / max(abs(work.partials[0, 3]), 1e-12))
 

@@ -52,10 +52,8 @@ def posterior_bound(
         Unknowns(dynamics, prior.epoch_tai_ns, []), settings.replace(method="cdekf" if continuous else "ekf")
     )
     instants_ns = arc.instants_tai_ns
-    states, information = (
-        dynamics.propagate(prior, instants_ns).states(instants_ns)[None],
-        np.zeros((len(instants_ns), 6, 6)),
-    )
+    states = dynamics.propagate(prior, instants_ns).states(instants_ns)[None]
+    information: list[list[Floats]] = [[] for _ in instants_ns]  # its roots
     if paths:
         states = random_paths(engine, prior, instants_ns, paths, np.random.default_rng(seed))
     for series in arc.series:
@@ -63,18 +61,26 @@ def posterior_bound(
         whitened = whitener(series.covariance, series.present) @ (
             series.model.predict(states[:, rows])[1] * series.present[..., None]
         )
-        np.add.at(information, rows, np.einsum("knmi,knmj->nij", whitened, whitened) / len(states))
+        for row, slopes in zip(rows, whitened.swapaxes(0, 1), strict=True):
+            information[row].append(slopes.reshape(-1, 6) / np.sqrt(len(states)))
 
     model, origin_ns = dynamics.force_model(min(prior.epoch_tai_ns, arc.span[0]), arc.span[1])
     times_s, tuning = (
         seconds_between(origin_ns, np.append(prior.epoch_tai_ns, instants_ns)),
         engine.tuned_for(Belief.of(prior, engine.unknowns)),
     )
-    state, bounds = prior.state.astype(float), [np.asarray(prior.covariance)]
+    # In roots throughout: a covariance loses its thin directions to rounding once a prior is wide.
+    state, root, bounds = prior.state.astype(float), root_of(np.asarray(prior.covariance)), []
     for start_s, duration_s, gained in zip(times_s[:-1], np.diff(times_s), information, strict=True):
         transition, noise = np.eye(PARAMETERS), np.zeros((6, 6))
         if not carry(model, tuning, start_s, duration_s, state, transition, noise):
             raise NoResultError("the prior orbit meets the ground")
-        root = root_of(transition[:6, :6] @ bounds[-1] @ transition[:6, :6].T + noise @ noise.T)
-        bounds.append(root @ np.linalg.solve(np.eye(6) + root.T @ gained @ root, root.T))
-    return instants_ns, np.array(bounds[1:])
+        root = _triangle(np.hstack([transition[:6, :6] @ root, noise]).T).T
+        weights = _triangle(np.vstack([np.eye(6), np.vstack(gained) @ root]))
+        root = np.linalg.solve(weights.T, root.T).T
+        bounds.append(root @ root.T)
+    return instants_ns, np.array(bounds)
+
+
+def _triangle(rows: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(rows, mode="r"))

@@ -7,7 +7,14 @@ import numpy as np
 
 from ...arrays import Floats, compiled
 from ...astro.forces import PARAMETERS, ForceModel, workspace
-from ...astro.integrator import DORMAND_PRINCE_8, copy_into, fill_acceleration, longest_step_s, take_step
+from ...astro.integrator import (
+    DORMAND_PRINCE_8,
+    SHORTEST_STEP_S,
+    copy_into,
+    fill_acceleration,
+    longest_step_s,
+    take_step,
+)
 from .roots import cut, paste, product, triangularise
 from .track import bend, has_track
 from .unscented import sigma_offsets, summarise
@@ -67,9 +74,9 @@ def carry(
             _start_node(values, stages[0])
             fill_acceleration(model, start_s + done_s, stages[0], state, work)
         radius_m = math.sqrt(values[0] ** 2 + values[1] ** 2 + values[2] ** 2)
-        if not radius_m > tuning.floor_m:
-            return False
         longest_s = longest_step_s(model, state, radius_m, work)
+        if not (radius_m > tuning.floor_m and longest_s > SHORTEST_STEP_S):
+            return False
         allowed_s = min(longest_s, tuning.substep_s) if tuning.method == CD_EKF else longest_s
         next_s = (
             duration_s
