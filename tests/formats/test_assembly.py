@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from orbitdet import InputError
-from orbitdet.formats.assembly import build_plan, build_radar, check_runnable
+from orbitdet.formats.assembly import build_plan, build_radar, check_runnable, true_orbits
 from orbitdet.formats.scenario import built_in_scenarios, load_scenario
 
 
@@ -18,8 +18,11 @@ def record(base, samples, sample_rate_hz, carrier_hz=1.3e9):
 
 @pytest.mark.parametrize("name", built_in_scenarios())
 def test_a_built_in_scenario_is_runnable(name):
-    check_runnable(load_scenario(name))
-    assert build_plan(load_scenario(name)).count > 1
+    scenario = load_scenario(name)
+    check_runnable(scenario)
+    assert true_orbits(scenario)
+    if scenario.source.kind != "measurements" and not scenario.beacon.is_enabled:
+        assert all(build_plan(receiver).count > 1 for receiver in scenario.per_receiver())
 
 
 @pytest.mark.parametrize(

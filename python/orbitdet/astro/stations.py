@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ..arrays import Floats, Integers
-from ..settings import NonNegative, Number, Positive, Settings
+from ..settings import NonNegative, Number, Positive, Settings, Vector
 from .earth import Earth
 
 
@@ -34,6 +34,7 @@ class Station(Settings):
     latitude_deg: Annotated[Number, Field(ge=-90, le=90)]
     longitude_deg: Annotated[Number, Field(ge=-180, le=360)]
     height_m: Annotated[Number, Field(ge=-500, le=20_000)] = 0.0
+    offset_enu_m: Vector = (0.0, 0.0, 0.0)  # from those coordinates, as for the antennas of an interferometer
     atmosphere: bool = True
     vertical_tec_tecu: NonNegative = 0.0
     range_sigma_m: Positive | None = None
@@ -43,6 +44,7 @@ class Station(Settings):
     frequency_sigma_hz: Positive | None = None
     right_ascension_sigma_deg: Positive | None = None
     declination_sigma_deg: Positive | None = None
+    range_difference_sigma_m: Positive | None = None
     range_bias_m: Number = 0.0
     range_rate_bias_m_s: Number = 0.0
     azimuth_bias_deg: Number = 0.0
@@ -50,6 +52,7 @@ class Station(Settings):
     frequency_bias_hz: Number = 0.0
     right_ascension_bias_deg: Number = 0.0
     declination_bias_deg: Number = 0.0
+    range_difference_bias_m: Number = 0.0
     time_bias_s: Annotated[Number, Field(ge=-86_400, le=86_400)] = 0.0
     time_sigma_s: Annotated[Number, Field(ge=0, le=86_400)] = 0.0  # of its clock against UTC; the fit allows for it
     range_scale: Positive = 1.0
@@ -60,8 +63,9 @@ class Station(Settings):
         east = np.array([-np.sin(longitude_rad), np.cos(longitude_rad), 0.0])
         up = np.append(np.cos(latitude_rad) * np.array([east[1], -east[0]]), np.sin(latitude_rad))
         rotation, spin_rad_s = earth.attitude(tai_ns)
-        position_m = rotation @ earth.fixed_position_m(latitude_rad, longitude_rad, self.height_m)
-        return StationTrack(position_m, spin_rad_s, [east, np.cross(up, east), up] @ rotation.swapaxes(1, 2))
+        axes = np.array([east, np.cross(up, east), up])
+        fixed_m = earth.fixed_position_m(latitude_rad, longitude_rad, self.height_m) + self.offset_enu_m @ axes
+        return StationTrack(rotation @ fixed_m, spin_rad_s, axes @ rotation.swapaxes(1, 2))
 
 
 def direction_enu(azimuth_rad: Floats | float, elevation_rad: Floats | float) -> Floats:

@@ -54,7 +54,7 @@ def initial_from(path: Path | None, norad_id: str | None) -> "Orbit | Tle | None
 
 
 def number_from(norad_id: str | None, path: Path | None) -> int | None:
-    from ..formats.catalogue import catalogue_number
+    from ..formats.tle import catalogue_number
 
     if path is None and norad_id is not None:
         raise InputError("--norad-id picks an object from the file given with --initial, and there is none")

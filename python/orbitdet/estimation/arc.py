@@ -54,7 +54,7 @@ class Arc:
 
     def unambiguous(self) -> "Arc":
         """Without the ranges that are known only up to a modulus."""
-        return Arc(one.without(Quantity.RANGE) if one.has_ambiguous_ranges else one for one in self.series)
+        return Arc(one.without(one.link.ranging) if one.has_ambiguous_ranges else one for one in self.series)
 
     def thinned(self, count: int) -> "Arc":
         """About `count` values of each quantity on each link, shared among the passes. Itself if it has no more."""

@@ -8,7 +8,6 @@ from scipy.special import chdtri
 from ..arrays import Floats
 from ..astro import Earth, Elements, Orbit, format_utc
 from ..errors import NoResultError
-from ..observations import Quantity
 from .arc import Arc, passes
 from .correction import Correction
 from .fit import Residuals
@@ -142,10 +141,12 @@ def weaknesses(correction: Correction) -> list[str]:
 def _unresolved_moduli(correction: Correction) -> Iterator[str]:
     for index, series in enumerate(correction.arc.series):
         if series.has_ambiguous_ranges and (modulus_m := series.link.range_modulus_m):
-            sigma_m = correction.offset_sigma(index, series.quantities.index(Quantity.RANGE))
-            if modulus_m < _MODULUS_SIGMAS * sigma_m:
+            column, label = series.quantities.index(series.link.ranging), series.link.ranging.label
+            # A solved bias takes up any multiple, and the covariance then allows for it.
+            has_bias = series.link.reference is not None and correction.unknowns.bias_levers(series)[column].any()
+            if not has_bias and modulus_m < _MODULUS_SIGMAS * correction.offset_sigma(index, column):
                 yield (
-                    f"the ranges from {series.link.receiver} are ambiguous: another multiple of their modulus, "
+                    f"the {label}s from {series.link.receiver} are ambiguous: another multiple of their modulus, "
                     f"{modulus_m / 1e3:g} km, would fit too. It needs a longer arc, angles, or a closer initial orbit"
                 )
 

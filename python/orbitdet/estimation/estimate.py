@@ -36,6 +36,7 @@ class Estimate:
     ) -> None:
         diagnosis.require_enough(arc)
         self.arc, self.settings, self.prior, self.method = arc, settings, prior, start.method
+        self._positions = start.positions
         seed = arc.within(start.span)
         seed = seed if len(seed.instants_tai_ns) else arc
         known = dynamics if earlier is None else earlier.dynamics
@@ -55,7 +56,7 @@ class Estimate:
 
     def continued(self, arc: Arc) -> "Estimate":
         """The fit, with no prior orbit, of an arc that shares measurements with this one."""
-        start = Start(self.orbit, self.arc.span, self.method)
+        start = Start(self.orbit, self.arc.span, self.method, positions=self._positions)
         return Estimate(arc, self.unknowns.dynamics, self.settings, start, earlier=self)
 
     def stated_at(self, tai_ns: int) -> Orbit:
@@ -89,4 +90,5 @@ class Estimate:
             self.method,
             self.prior.description if self.prior else "",
             tuple(diagnosis.remarks(self.residuals)),
+            positions=self._positions,
         )

@@ -76,6 +76,7 @@ class Fit:
     prior_description: str = ""
     notes: tuple[str, ...] = ()  # worth telling, but no reason for distrust
     manoeuvres: tuple[Manoeuvre, ...] = ()  # in order of time; `orbit` holds only between those around its epoch
+    positions: Observations | None = None  # those of the convex method, if it gave the start
 
     @property
     def trustworthy(self) -> bool:

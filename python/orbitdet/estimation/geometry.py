@@ -55,7 +55,7 @@ class Positions(_Table):
 
 
 def sightings(arc: Arc) -> Sightings | None:
-    found = [(series, *_directions(series)[:2]) for series in arc.series]
+    found = [(series, *directions_of(series)[:2]) for series in arc.series]
     return Sightings.joined(
         [
             Sightings(series.tai_ns[rows], series.model.receivers[rows, sighting.POSITION], directions)
@@ -78,7 +78,7 @@ def radar_positions(arc: Arc, earth: Earth) -> Positions | None:
     """Wherever a station has a direction and, then or about then, a range."""
     parts = []
     for angles in arc.series:
-        rows, directions, sigmas_rad = _directions(angles)
+        rows, directions, sigmas_rad = directions_of(angles)
         for ranges in (one for one in _ranging(arc) if len(rows) and one.link.receiver == angles.link.receiver):
             range_m, nearest = _ranges_at(ranges, angles.tai_ns[rows], earth)
             if ranges is angles:
@@ -126,7 +126,7 @@ def _ranging(arc: Arc) -> list[Series]:
     ]
 
 
-def _directions(series: Series) -> tuple[Integers, Floats, Floats]:
+def directions_of(series: Series) -> tuple[Integers, Floats, Floats]:
     """The rows that hold a pair of angles, their unit vectors in GCRF, and their sigmas on the sky."""
     for around, up in (Quantity.AZIMUTH, Quantity.ELEVATION), (Quantity.RIGHT_ASCENSION, Quantity.DECLINATION):
         if len(rows := np.flatnonzero(series.has(around, up))):

@@ -10,7 +10,7 @@ from ..arrays import Floats, Integers
 from ..astro import Earth, Elements, Orbit
 from ..astro.time import seconds_between
 from ..errors import NoResultError
-from ..observations import Quantity
+from ..observations import Observations, Quantity
 from . import geometry
 from .arc import Arc, Span, column_medians, duration_s, fullest, passes, span_of, spread
 from .gauss import gauss_states
@@ -39,6 +39,7 @@ class Start:
     span: Span
     method: str
     is_rival: bool = False  # another solution, to be tried even if the first one fits
+    positions: Observations | None = None  # from which it was made, where they are a result in themselves
 
 
 _Candidate = tuple[int, Floats, str]  # an instant, the state then, and the method

@@ -56,7 +56,7 @@ class Series:
 
     @property
     def has_ambiguous_ranges(self) -> bool:
-        return (self.link.range_modulus_m or np.inf) < _FURTHEST_M and bool(self.has(Quantity.RANGE).any())
+        return (self.link.range_modulus_m or np.inf) < _FURTHEST_M and bool(self.has(self.link.ranging).any())
 
     def has(self, *quantities: Quantity) -> Booleans:
         """The rows that hold all of these."""

@@ -22,6 +22,8 @@ Initialiser = Literal[
     "angles_middle_point",
     "angles_smoother",
 ]
+DopplerTerm = Literal["none", "D1", "D2", "D3", "D4", "D5", "D6", "D7", "D8"]
+Regulariser = Literal["none", "R1", "R2a", "R2b", "R2n", "R3", "R4", "R5"]
 
 
 def _listed(value: Any) -> Any:
@@ -45,7 +47,7 @@ class EstimatorSettings(Settings):
 
     table = "estimator"
 
-    method: Literal["batch", "likelihood", "ekf", "ukf", "cdekf"] = "batch"
+    method: Literal["batch", "likelihood", "ekf", "ukf", "cdekf", "convex"] = "batch"
     initial: FilePath | None = None
     max_iterations: Annotated[int, Field(ge=1, le=10_000, strict=True)] = 50
     reject_sigma: Annotated[Number, Field(ge=3)] = 4.5
@@ -58,6 +60,7 @@ class EstimatorSettings(Settings):
     hold: _Names = ()
     prior_range_bias_sigma_m: Positive = 1000.0
     prior_range_rate_bias_sigma_m_s: Positive = 10.0
+    prior_range_difference_bias_sigma_m: Positive = 10.0
     prior_angle_bias_sigma_deg: Positive = 1.0
     prior_frequency_bias_sigma_hz: Positive = 1000.0
     prior_time_bias_sigma_s: Positive = 1.0
@@ -78,6 +81,11 @@ class EstimatorSettings(Settings):
     process_noise_m2_s3: NonNegative | None = None
     position_noise_m2_s: NonNegative = 0.0
     substep_s: Annotated[Number, Field(ge=1e-3, le=60)] = 0.5
+
+    doppler_term: DopplerTerm = "none"
+    regulariser: Regulariser = "R2n"
+    regulariser_weight: Positive | None = None
+    polynomial_degree: Annotated[int, Field(ge=1, le=20, strict=True)] = 3
 
     orbit: Literal["any", "equatorial_circular"] = "any"
     false_alarm_rate: Annotated[Number, Field(ge=1e-30, le=0.5)] = 1e-3

@@ -9,9 +9,11 @@ import numpy as np
 from ..astro import Dynamics, Orbit, Tle
 from ..astro.propagation import PropagationError
 from ..errors import NoResultError
+from ..observations import Quantity
 from . import diagnosis
 from .arc import Arc
 from .estimate import Estimate
+from .geometry import directions_of
 from .growth import GaveUp
 from .initial import Start, first_orbits
 from .prior import Prior, start_and_prior
@@ -54,7 +56,8 @@ class _Strategy:
 
     def attempts(self, initial: Orbit | Tle | None) -> Iterator[Estimate | None]:
         """The cheapest and likeliest first."""
-        choices, starts = [self.settings], self._first_orbits(self.arc)
+        is_convex = self.settings.method == "convex" and not self.hasty
+        choices, starts = [self.settings], [self._convex_start()] if is_convex else self._first_orbits(self.arc)
         named = self.settings.solve_for + self.settings.hold
         if any(one.is_beacon for one in self.arc.series) and not self.arc.is_one_view and "pass_carriers" not in named:
             # A beacon's carrier often wanders between passes, but a steady one says more of the orbit.
@@ -68,12 +71,23 @@ class _Strategy:
                 except PropagationError as error:
                     self.reason = f"the initial orbit cannot be carried to the measurements: {error}"
             yield estimate
+        if not (is_convex or self.hasty) and any(
+            one.has(Quantity.RANGE).any() and len(directions_of(one)[0]) for one in self.arc.series
+        ):
+            # The classical methods trust two or three points, which noise can put anywhere.
+            with suppress(NoResultError):
+                yield self._best([self._convex_start()])
         for choice in choices if self._is_thorough else ():
             self.settings = choice
             if starts:
                 # The pass that gave the start may itself be the false one.
                 yield self._checked(self._best(self._first_orbits(self.arc.outside(starts[0].span))[:1]))
             yield self._best(self._searched)
+
+    def _convex_start(self) -> Start:
+        from .convex.first_orbit import convex_start  # cvxpy takes a second to import
+
+        return convex_start(self.arc, self.dynamics, self.settings)
 
     def _first_orbits(self, arc: Arc) -> list[Start]:
         try:

@@ -136,7 +136,8 @@ def check_runnable(scenario: Scenario) -> None:
 
         check_beacon(scenario)
     elif scenario.source.is_simulated:
-        build_channel(scenario)
+        for receiver in scenario.per_receiver():
+            build_channel(receiver)
     else:
         build_radar(scenario)
 

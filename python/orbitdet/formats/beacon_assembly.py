@@ -10,8 +10,6 @@ from .initial import read_initial
 from .scenario import Scenario
 from .sigmf import open_recording
 
-__all__ = ["build_beacon", "build_beacon_channel", "build_carrier_tracker", "check_beacon"]
-
 _BYTES_FOR_EACH_SAMPLE = 200  # of a dwell, in the flowgraph's buffers and the search's spectra
 
 

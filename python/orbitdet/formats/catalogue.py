@@ -7,9 +7,7 @@ from ..errors import InputError
 from .ccsds import message_kind
 from .omm import parse_omms
 from .text import read_text
-from .tle import catalogue_number, has_tles, parse_tles
-
-__all__ = ["catalogue_number", "read_catalogue"]
+from .tle import has_tles, parse_tles
 
 MAX_ORBIT_BYTES = 256 << 20
 

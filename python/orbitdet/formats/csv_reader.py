@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..errors import InputError
 from ..observations import FIXES, Link, Observations, Quantity
 from ..observations.observations import STATE_QUANTITIES
@@ -21,7 +22,7 @@ from .tables import as_written, find_header, read_columns
 
 _DEGREE = math.pi / 180
 _UNITS = {
-    "m": {"m": 1.0, "km": 1e3},
+    "m": {"m": 1.0, "mm": 1e-3, "km": 1e3},
     "m_s": {"m_s": 1.0, "km_s": 1e3, "mps": 1.0, "kmps": 1e3},
     "deg": {"deg": _DEGREE, "degrees": _DEGREE, "rad": 1.0, "mrad": 1e-3, "arcsec": _DEGREE / 3600},
     "hz": {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9},
@@ -46,7 +47,12 @@ _NUMBERS = {
     )
 }
 _NUMBERS |= {f"carrier_{unit}": ("carrier_hz", hz) for unit, hz in _UNITS["hz"].items()} | {"snr_db": ("snr_db", 1.0)}
-_TEXTS = {key: key for key in ("station", "transmitter", "object", "frame", "date")}
+_NUMBERS |= {
+    f"phase{part}_{unit}": (f"phase{part}", cycles)
+    for part in ("", "_sigma")
+    for unit, cycles in {"deg": 1 / 360, "rad": 1 / math.tau, "cycles": 1.0}.items()
+}
+_TEXTS = {key: key for key in ("station", "transmitter", "reference", "object", "frame", "date")}
 _TEXTS |= {"site": "station", "receiver": "station", "object_name": "object", "norad_id": "object"}
 _TIME = re.compile(
     r"(?=.)(?:(?:time|epoch|timestamp|date_?time)_?)?(?:(mjd|jd|unix)(?:_time)?(?:_s)?_?)?"
@@ -87,12 +93,21 @@ def parse_table(text: str, path: Path, default_station: str | None) -> Reading |
             raise columns[key].error(row, f"must be positive; got {columns[key].texts[row]}")
     tai_ns = _times(columns)
     lines = next(iter(columns.values())).lines
-    labels = [columns[key].texts if key in columns else repeat("") for key in ("station", "transmitter", "object")]
+    keys = "station", "transmitter", "reference", "object"
+    labels = [columns[key].texts if key in columns else repeat("") for key in keys]
     frames = columns["frame"].texts if "frame" in columns else repeat("")
     carriers = np.nan_to_num(numbers.get("carrier_hz", np.zeros(len(lines)))).tolist()
-    for (station, transmitter, name, frame, carrier_hz), rows in groups(zip(*labels, frames, carriers, strict=False)):
+    for (station, transmitter, reference, name, frame, carrier_hz), rows in groups(
+        zip(*labels, frames, carriers, strict=False)
+    ):
         line, receiver = lines[rows[0]], as_written(station) or default_station
-        for part in _observations(numbers, tai_ns, rows, receiver or "", as_written(transmitter), carrier_hz or None):
+        baseline = Link(receiver or "", None, carrier_hz=carrier_hz or None, reference=as_written(reference) or None)
+        try:
+            parts = _differences(numbers, tai_ns, rows, baseline)
+        except InputError as error:
+            raise InputError(error.cause, path, line) from None
+        parts += _observations(numbers, tai_ns, rows, receiver or "", as_written(transmitter), carrier_hz or None)
+        for part in parts:
             if part.quantities[0] not in STATE_QUANTITIES and not receiver:
                 raise InputError("names no station: add a station column, or set radar.station", path, line)
             try:
@@ -110,6 +125,8 @@ def _known_columns(columns: list[Cells], reading: Reading, line: int) -> dict[st
         if name in _STEMS or name.removesuffix("_sigma") in _STEMS:
             units = " or ".join(f"{name}_{unit}" for unit in list(_UNITS[_STEMS[name.split("_sigma")[0]].unit])[:3:2])
             raise InputError(f"column {cells.name!r} needs a unit, as in {units}", reading.path, line)
+        if key == "phase" and not any(_normalised(other.name) == "reference" for other in columns):
+            key = None  # of a single antenna, which says nothing of the orbit
         if key in known and key not in ("time", "object") and known[key].texts != cells.texts:
             raise InputError(f"columns {known[key].name!r} and {cells.name!r} give the same thing", reading.path, line)
         if key is not None and key not in known:
@@ -136,7 +153,7 @@ def _observations(
     numbers: dict[str, Floats], tai_ns: Integers, rows: Integers, receiver: str, transmitter: str, hz: float | None
 ) -> list[Observations]:
     """As in a stream record, a row with a frequency and no transmitter is one-way, and any other is an echo."""
-    sensed = [quantity for quantity in Quantity if quantity not in STATE_QUANTITIES]
+    sensed = [quantity for quantity in Quantity if quantity not in (*STATE_QUANTITIES, Quantity.RANGE_DIFFERENCE)]
     one_way = np.zeros(len(rows), bool)
     if Quantity.FREQUENCY.key in numbers and not transmitter:
         one_way = ~np.isnan(numbers[Quantity.FREQUENCY.key][rows])
@@ -145,6 +162,23 @@ def _observations(
         _gathered(numbers, tai_ns, rows[one_way], Link(receiver, None, carrier_hz=hz), sensed),
         _gathered(numbers, tai_ns, rows[~one_way], Link(receiver, transmitter or receiver, carrier_hz=hz), sensed),
     ]
+    return [part for part in parts if part is not None]
+
+
+def _differences(numbers: dict[str, Floats], tai_ns: Integers, rows: Integers, link: Link) -> list[Observations]:
+    """An interferometer's measurements. The phase leads at the antenna that is nearer to the satellite."""
+    quantity = Quantity.RANGE_DIFFERENCE
+    parts = [_gathered(numbers, tai_ns, rows, link, [quantity])]
+    if "phase" in numbers and link.reference is not None and not np.isnan(numbers["phase"][rows]).all():
+        if link.carrier_hz is None:
+            raise InputError("a phase needs its carrier: add a carrier_hz column")
+        wavelength_m = SPEED_OF_LIGHT_M_S / link.carrier_hz
+        lengths = {quantity.key: -wavelength_m * numbers["phase"]}
+        if "phase_sigma" in numbers:
+            lengths[quantity.sigma_key] = wavelength_m * numbers["phase_sigma"]
+        parts.append(_gathered(lengths, tai_ns, rows, replace(link, range_modulus_m=wavelength_m), [quantity]))
+    if parts[0] is not None and link.reference is None:
+        raise InputError("a range difference needs a reference column, which names the other antenna")
     return [part for part in parts if part is not None]
 
 

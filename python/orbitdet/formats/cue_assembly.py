@@ -7,8 +7,6 @@ from ..radar.cue import Cue
 from .initial import scenario_initial
 from .scenario import Scenario
 
-__all__ = ["build_cue"]
-
 
 def build_cue(scenario: Scenario, link: Link, start_tai_ns: int) -> Cue:
     """From `estimator.initial`, with the uncertainty that the estimator gives it. The targets play no part."""

@@ -16,7 +16,7 @@ from .text import numbered_lines
 
 _BATCH = 2_000  # records held as Python objects at once
 _PROTOCOL_TYPES = ("map", "progress", "end")
-_LINK_KEYS = ("station", "transmitter", "carrier_hz")
+_LINK_KEYS = ("station", "transmitter", "carrier_hz", "reference", "modulus_m")
 _FIELDS = frozenset([*(quantity.key for quantity in Quantity), "covariance", "snr_db"])
 
 

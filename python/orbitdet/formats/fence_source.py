@@ -18,8 +18,6 @@ from ..radar import link_budget
 from ..tracking.many.passages import Fence, Watch
 from .scenario import Scenario
 
-__all__ = ["FenceSource"]
-
 _LONGEST_PASSAGE_S = 120.0
 _MARGIN_S = 0.05  # for light time
 _REFRACTION_MARGIN_RAD = 1e-3

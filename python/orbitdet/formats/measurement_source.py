@@ -17,6 +17,8 @@ from .fence_source import FenceSource
 from .population import population_orbits
 from .scenario import Scenario
 
+__all__ = ["MeasurementSource"]
+
 _CHUNK_STATES = 200_000
 _FENCE_CHUNK = 2000  # detections
 _MEASUREMENT_BYTES = 2000
@@ -120,10 +122,9 @@ class MeasurementSource:
 
 def _links(scenario: Scenario) -> Iterator[tuple[Link, tuple[Quantity, ...]]]:
     radar = scenario.radar
+    sensed = [one for one in Quantity if one not in (*STATE_QUANTITIES, Quantity.RANGE_DIFFERENCE)]
     for station in scenario.station:
-        measured = [
-            one for one in Quantity if one not in STATE_QUANTITIES and getattr(station, one.sigma_key) is not None
-        ]
+        measured = [one for one in sensed if getattr(station, one.sigma_key) is not None]
         transmitter = radar.transmitter if station.name == radar.station and radar.transmitter else station.name
         if Quantity.FREQUENCY in measured:
             measured.remove(Quantity.FREQUENCY)

@@ -15,8 +15,6 @@ from ..settings import FilePath, NonNegative, Number, Positive, Seed, Settings
 from ..tracking.many.passages import Fence
 from .catalogue import read_catalogue
 
-__all__ = ["ALTITUDE_BANDS", "INCLINATION_BANDS", "PopulationSettings", "band_counts", "population_orbits"]
-
 
 class Band(NamedTuple):
     centre: float

@@ -11,8 +11,6 @@ from .beacon_assembly import build_beacon_channel
 from .calibration import read_calibration
 from .scenario import Scenario
 
-__all__ = ["build_conditioner", "build_impairments", "needs_conditioning", "plan_of"]
-
 _LOOKS = 30  # over a pass, for its strongest signal
 
 

@@ -87,6 +87,8 @@ def detection_records(observations: Observations) -> list[Record]:
         record = new_record("detection", station=link.receiver, time=format_utc(tai_ns))
         if link.is_bistatic:
             record["transmitter"] = link.transmitter
+        if link.reference is not None:
+            record |= {"reference": link.reference} | ({"modulus_m": m} if (m := link.range_modulus_m) else {})
         quantities = [quantity for quantity in _QUANTITIES if np.isfinite(observations.column(quantity)[row])]
         columns = [observations.quantities.index(quantity) for quantity in quantities]
         units = np.array([quantity.si_per_unit for quantity in quantities])
@@ -118,8 +120,12 @@ def observations_from_record(record: Record) -> Observations:
     carrier_hz = None if record.get("carrier_hz") is None else number_field(record, "carrier_hz")
     if carrier_hz is not None and carrier_hz <= 0:
         raise InputError("carrier_hz of a detection must be positive")
+    link = Link(station, None if is_downlink else transmitter, carrier_hz=carrier_hz)
+    if Quantity.RANGE_DIFFERENCE in quantities:
+        modulus_m = None if record.get("modulus_m") is None else abs(number_field(record, "modulus_m"))
+        link = Link(station, None, False, carrier_hz, modulus_m, text_field(record, "reference"))
     return Observations(
-        Link(station, None if is_downlink else transmitter, carrier_hz=carrier_hz),
+        link,
         quantities,
         np.array([_instant(text_field(record, "time"))]),
         values,

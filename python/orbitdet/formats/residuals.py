@@ -8,6 +8,7 @@ import numpy as np
 
 from ..astro.time import format_utc_each
 from ..estimation import Fit
+from ..observations import Observations
 from .tables import write_csv
 
 _HEADER = ("orbit", "time", "station", "transmitter", "quantity", "measured", "residual", "sigma", "rejected")
@@ -34,3 +35,9 @@ def write_residuals(path: Path, fits: Sequence[Fit]) -> None:
             for name, values in zip(_HEADER, cells, strict=True):
                 columns[name] += values
     write_csv(path, columns)
+
+
+def write_positions(path: Path, positions: Observations) -> None:
+    """GCRF positions, as a table that `fit` reads."""
+    columns = {quantity.key: positions.column(quantity).round(3) for quantity in positions.quantities}
+    write_csv(path, {"time": format_utc_each(positions.tai_ns), **columns})

@@ -29,6 +29,8 @@ from .recording_settings import RecordingSettings
 from .stream_settings import StreamSettings
 from .text import read_text, write_text
 
+__all__ = ["Scenario", "built_in_scenarios", "load_scenario", "write_scenario"]
+
 _BUILT_IN_FOLDER = Path(__file__).parents[1] / "scenarios"
 _MAX_BYTES = 16 << 20
 
@@ -64,13 +66,25 @@ class Scenario(Settings):
         names = [station.name for station in self.station]
         if len(set(names)) < len(names):
             raise ValueError(f"station.name {max(names, key=names.count)!r} is given twice")
-        for key in ("station", "transmitter"):
-            if (name := getattr(self.radar, key)) is not None:
+        named = [(key, getattr(self.radar, key)) for key in ("station", "transmitter")]
+        for key, name in (*named, *(("stations", name) for name in self.radar.stations)):
+            if name is not None:
                 try:
                     self.network.station(name)
                 except InputError as error:
                     raise ValueError(f"radar.{key}: {error}") from None
         return self
+
+    def per_receiver(self) -> list["Scenario"]:
+        """One scenario for each of `radar.stations`, with noise of its own; without that key, this one."""
+        names = dict.fromkeys(self.radar.stations)
+        if names and (self.radar.station or self.source.kind != "simulation" or self.recording.path is not None):
+            raise InputError("radar.stations is for simulations, with neither radar.station nor a recording")
+        changes = [
+            {"radar.stations": None, "radar.station": name, "source.seed": self.source.seed * len(names) + index}
+            for index, name in enumerate(names)
+        ]
+        return [self.changed(one) for one in changes] or [self]
 
     @property
     def network(self) -> Network:

@@ -37,7 +37,9 @@ class StationNames:
             return part.observations
         receiver = self._need(link.receiver, path, part.line)
         transmitter = link.transmitter and self._need(link.transmitter, path, part.transmitter_line or part.line)
-        return replace(part.observations, link=replace(link, receiver=receiver, transmitter=transmitter))
+        reference = link.reference and self._need(link.reference, path, part.transmitter_line or part.line)
+        link = replace(link, receiver=receiver, transmitter=transmitter, reference=reference)
+        return replace(part.observations, link=link)
 
     def _need(self, name: str, path: Path, line: int) -> str:
         try:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..astro.time import format_utc_each
 from ..observations import FIXES, Link, Observations, Quantity, merge
 from .ccsds import format_name, format_time, header
@@ -20,6 +21,7 @@ _DATA = {
     Quantity.FREQUENCY: ("RECEIVE_FREQ_1", 1.0, 5),
     Quantity.RIGHT_ASCENSION: ("ANGLE_1", np.pi / 180, 10),
     Quantity.DECLINATION: ("ANGLE_2", np.pi / 180, 10),
+    Quantity.RANGE_DIFFERENCE: ("DOR", -SPEED_OF_LIGHT_M_S, 17),
 }
 _AZEL = {Quantity.AZIMUTH, Quantity.ELEVATION}
 _RADEC = {Quantity.RIGHT_ASCENSION, Quantity.DECLINATION}
@@ -51,6 +53,16 @@ def _metadata(link: Link, quantities: set[Quantity], name: str) -> Iterator[str]
     yield "TIME_SYSTEM = UTC"
     yield f"PARTICIPANT_1 = {format_name(link.receiver)}"
     yield f"PARTICIPANT_2 = {format_name(name)}"
+    if link.reference is not None:
+        yield from (
+            f"PARTICIPANT_3 = {format_name(link.reference)}",
+            "MODE = SINGLE_DIFF",
+            "PATH_1 = 2,1",
+            "PATH_2 = 2,3",
+        )
+        if link.range_modulus_m:
+            yield from (f"RANGE_MODULUS = {link.range_modulus_m / SPEED_OF_LIGHT_M_S:.16e}", "RANGE_UNITS = s")
+        return
     if link.is_bistatic:
         yield f"PARTICIPANT_3 = {format_name(link.transmitter or '')}"
     yield "MODE = SEQUENTIAL"

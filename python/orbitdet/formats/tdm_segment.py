@@ -52,6 +52,8 @@ class Segment:
     written_units: dict[tuple[str, str], int] = field(default_factory=dict)
 
     def read_into(self, reading: Reading, is_station: Callable[[str], bool]) -> None:
+        if "DOR" in self.data and "PATH_1" in self.metadata:
+            reading.parts += self._differences()
         if any(map(_MEASURED.fullmatch, self.data)) and (route := self._route(reading, is_station)):
             reading.parts += self._parts(route, reading)
         self._skip(reading, "", *self.data)
@@ -89,6 +91,17 @@ class Segment:
             self._skip(reading, "measured on board", *radio)
             return route[::-1]
         return route
+
+    def _differences(self) -> Iterator[Part]:
+        """DOR is the time of arrival over the second path less that over the first, at which it is tagged."""
+        first, second = (re.findall(r"\d+", self.metadata[key].value) for key in ("PATH_1", "PATH_2"))
+        if len(first) == len(second) == 2 and first[0] == second[0] and first[1] != second[1]:
+            satellite, receiver, reference = map(self._participant, (*first, second[1]))
+            modulus_m = abs(self.metadata.number("RANGE_MODULUS")) * self._metres_per_unit(1) or None
+            link = Link(receiver.value, None, range_modulus_m=modulus_m, reference=reference.value)
+            tai_ns, delays_s = self._take("DOR", "s")
+            series = _Series(Quantity.RANGE_DIFFERENCE, tai_ns, -SPEED_OF_LIGHT_M_S * delays_s)
+            yield Part(_tabulated(link, [series]), receiver.line, reference.line, satellite.value)
 
     def _duration_s(self, key: str) -> float:
         if not 0 <= (duration_s := self.metadata.number(key, {"s": 1.0})) < _MAX_DURATION_S:
@@ -155,10 +168,16 @@ class Segment:
                 observations = replace(observations, tai_ns=observations.tai_ns + shift_ns)
                 yield Part(observations, receiver.line, transmitter.line if transmitter else None, satellite.value)
 
+    @property
+    def _range_unit(self) -> str:
+        return self.metadata["RANGE_UNITS"].choice("KM", "S", "RU") if "RANGE_UNITS" in self.metadata else "KM"
+
+    def _metres_per_unit(self, legs: int) -> float:
+        return 1e3 if self._range_unit == "KM" else SPEED_OF_LIGHT_M_S / legs
+
     def _ranges(self, legs: int, delay_s: float) -> tuple[_Series, float | None]:
         metadata, m_per_s = self.metadata, SPEED_OF_LIGHT_M_S / legs
-        unit = metadata["RANGE_UNITS"].choice("KM", "S", "RU") if "RANGE_UNITS" in metadata else "KM"
-        m_per_unit = 1e3 if unit == "KM" else m_per_s
+        unit, m_per_unit = self._range_unit, self._metres_per_unit(legs)
         if (modulus_m := metadata.number("RANGE_MODULUS") * m_per_unit) < 0:
             raise metadata["RANGE_MODULUS"].error("must not be negative")
         tai_ns, values = self._take("RANGE", unit.lower(), "RANGE")

@@ -7,8 +7,6 @@ from ..tracking.many import FenceTracker
 from .catalogue import read_catalogue
 from .scenario import Scenario
 
-__all__ = ["build_tracker", "tracks_many"]
-
 _LONGEST_LOOK_S = 2.0
 
 

@@ -22,6 +22,7 @@ OUTPUT_OF = {
     Quantity.FREQUENCY: sighting.RANGE_RATE,
     Quantity.RIGHT_ASCENSION: sighting.RIGHT_ASCENSION,
     Quantity.DECLINATION: sighting.DECLINATION,
+    Quantity.RANGE_DIFFERENCE: sighting.RANGE_DIFFERENCE,
 }
 
 
@@ -34,7 +35,10 @@ class MeasurementModel:
             self._outputs = [STATE_QUANTITIES.index(quantity) for quantity in quantities]
             return
         self.receivers = self._sites(network, link.receiver)
-        self.transmitters = self._sites(network, link.transmitter or "") if link.is_bistatic else self.receivers
+        other = link.transmitter if link.is_bistatic else link.reference
+        self.transmitters = self._sites(network, other) if other else self.receivers
+        if Quantity.RANGE_DIFFERENCE in quantities:
+            _check_baseline(link, self.receivers, self.transmitters)
         self.propagation = sighting.Propagation(
             link.transmitter is not None,
             link.tagged_at_transmission,
@@ -98,7 +102,7 @@ class MeasurementModel:
         repeating = {
             Quantity.AZIMUTH: math.tau,
             Quantity.RIGHT_ASCENSION: math.tau,
-            Quantity.RANGE: self.link.range_modulus_m,
+            self.link.ranging: self.link.range_modulus_m,
         }
         return [repeating.get(quantity) or 0.0 for quantity in self.quantities]
 
@@ -109,3 +113,10 @@ class MeasurementModel:
             if period:
                 residuals[..., column] -= period * np.rint(residuals[..., column] / period)
         return residuals
+
+
+def _check_baseline(link: Link, receivers: Floats, references: Floats) -> None:
+    if link.reference is None or link.transmitter is not None:
+        raise InputError(f"range differences from station {link.receiver} need a one-way link with a reference")
+    if len(receivers) and np.array_equal(receivers[0, sighting.POSITION], references[0, sighting.POSITION]):
+        raise InputError(f"{link.receiver} and {link.reference} are at one place: set station.offset_enu_m for one")

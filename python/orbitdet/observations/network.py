@@ -71,7 +71,7 @@ def _corrected(observations: Observations, station: Station) -> Observations:
     factors = np.array([factor_of.get(quantity, 1.0) for quantity in observations.quantities])
     biases = [getattr(station, quantity.bias_key) * quantity.si_per_unit for quantity in observations.quantities]
     link = observations.link
-    if link.range_modulus_m:
+    if link.range_modulus_m and link.ranging is Quantity.RANGE:
         link = replace(link, range_modulus_m=link.range_modulus_m * station.range_scale)
     return replace(
         observations,

@@ -20,6 +20,7 @@ class Quantity(Enum):
     FREQUENCY = "frequency", "hz"
     RIGHT_ASCENSION = "right_ascension", "deg"  # astrometric, from the station, in GCRF axes
     DECLINATION = "declination", "deg"
+    RANGE_DIFFERENCE = "range_difference", "m"  # how much further a wavefront goes to the receiver than the reference
     X = "x", "m"  # a fix of the GCRF state
     Y = "y", "m"
     Z = "z", "m"
@@ -46,6 +47,12 @@ class Link:
     tagged_at_transmission: bool = False
     carrier_hz: float | None = None
     range_modulus_m: float | None = None  # range is known only up to multiples of this
+    reference: str | None = None  # the other end of an interferometer's baseline
+
+    @property
+    def ranging(self) -> Quantity:
+        """The quantity to which the modulus applies. An interferometer's phase has its wavelength for one."""
+        return Quantity.RANGE if self.reference is None else Quantity.RANGE_DIFFERENCE
 
     @property
     def is_bistatic(self) -> bool:

@@ -13,8 +13,8 @@ from ..arrays import Floats, compiled, in_place
 from ..astro.constants import EARTH_J2, EARTH_RADIUS_M
 from .atmosphere import ionosphere_slant, refraction_rad, troposphere_slant
 
-OUTPUTS = 6
-RANGE, RANGE_RATE, AZIMUTH, ELEVATION, RIGHT_ASCENSION, DECLINATION = range(OUTPUTS)
+OUTPUTS = 7
+RANGE, RANGE_RATE, AZIMUTH, ELEVATION, RIGHT_ASCENSION, DECLINATION, RANGE_DIFFERENCE = range(OUTPUTS)
 # A site is an array (SITE_ROWS, 3) with these rows, in GCRF at the time tag. AIR is `air_above`.
 POSITION, SPIN, EAST, NORTH, UP, AIR = range(6)
 SITE_ROWS = 6
@@ -110,7 +110,10 @@ def _air_delay(site: Floats, direction: Triple, turn_rad_s: Triple) -> tuple[flo
 def sight(
     state: Floats, receiver: Floats, transmitter: Floats, how: Propagation, values: Floats, partials: Floats
 ) -> None:
-    """Fill `values` (OUTPUTS,) and `partials` (OUTPUTS, 6) for the state at the time tag."""
+    """Fill `values` (OUTPUTS,) and `partials` (OUTPUTS, 6) for the state at the time tag.
+
+    On a one-way link, `transmitter` is the site from which the range difference is taken.
+    """
     tag_m, tag_m_s = (state[0], state[1], state[2]), (state[3], state[4], state[5])
     gravity_m_s2, slowness = _gravity(how.mu_m3_s2, tag_m), how.slowness_s_m
     bounce_s, position_m = 0.0, tag_m
@@ -123,8 +126,8 @@ def sight(
     velocity_m_s = _step(tag_m_s, bounce_s, gravity_m_s2)
 
     for i in range(6):
-        partials[RANGE, i] = partials[RANGE_RATE, i] = 0.0
-    values[RANGE] = values[RANGE_RATE] = 0.0
+        partials[RANGE, i] = partials[RANGE_RATE, i] = partials[RANGE_DIFFERENCE, i] = 0.0
+    values[RANGE] = values[RANGE_RATE] = values[RANGE_DIFFERENCE] = 0.0
     legs, bounce_rate = 2 if how.two_way else 1, 1.0
     for leg in range(legs):
         site, leg_slowness = (receiver, slowness) if leg == 0 else (transmitter, -slowness)
@@ -148,6 +151,11 @@ def sight(
             partials[RANGE, i] += direction[i] / legs
             partials[RANGE_RATE, i] += turn_rad_s[i] / legs
             partials[RANGE_RATE, 3 + i] += direction[i] / legs
+    if not how.two_way and _row(transmitter, POSITION) != _row(receiver, POSITION):
+        direction, distance_m, _ = _leg(transmitter, position_m, bounce_s, slowness)
+        values[RANGE_DIFFERENCE] = values[RANGE] - distance_m - _air_delay(transmitter, direction, (0.0, 0.0, 0.0))[0]
+        for i in range(3):
+            partials[RANGE_DIFFERENCE, i] = partials[RANGE, i] - direction[i]
     for output in range(OUTPUTS):
         for i in range(3):
             partials[output, 3 + i] += bounce_s * partials[output, i]

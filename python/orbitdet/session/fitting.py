@@ -12,7 +12,7 @@ from ..astro.time import to_ns
 from ..errors import NoResultError
 from ..estimation import fit_orbit
 from ..formats import Tracking, read_initial
-from ..formats.residuals import write_residuals
+from ..formats.residuals import write_positions, write_residuals
 from ..formats.scenario import Scenario
 from ..observations import Observations
 from ..tracking import Solution, Tracker
@@ -57,6 +57,8 @@ def fit(
         write_ephemerides(folder, solution, identities)
         if solution.fits and observations:
             write_residuals(folder / "residuals.csv", solution.fits)
+        if found := [one.positions for one in solution.fits if one.positions is not None]:
+            write_positions(folder / "positions.csv", found[0])
         text = write_findings(folder, scenario, solution, observations, identities, truths, tles=tles)
     return Outcome(solution, text, NoResultError("; ".join(solution.problems)) if solution.problems else None)
 

@@ -15,7 +15,7 @@ from ..stream import Journal
 
 JOURNAL = "detections.jsonl"
 _ORBITS = tuple(f"orbit{number}.{kind}" for number in ("", "-[0-9]*") for kind in ("opm", "oem", "tle", "omm"))
-RESULTS = ("result.json", "report.html", "residuals.csv", *_ORBITS)
+RESULTS = ("result.json", "report.html", "residuals.csv", "positions.csv", *_ORBITS)
 _OUTPUTS = (JOURNAL, "tracking.tdm", *RESULTS)
 # Lies beside the journal until a listener has written its results. It holds the end records, and names the scenario.
 _UNFINISHED = ".unfinished-{}.jsonl"

@@ -15,7 +15,7 @@ from ..errors import NoResultError, warn
 from ..estimation import Fit
 from ..estimation.tle_fit import UNCATALOGUED, TleFit, fit_tle
 from ..formats import Tracking, write_oem, write_omm, write_opm, write_tle
-from ..formats.catalogue import catalogue_number
+from ..formats.tle import catalogue_number
 from ..observations import Network
 from ..tracking import Solution, predict_orbit, steps_between
 
