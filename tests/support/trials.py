@@ -42,9 +42,19 @@ def conduct_logged(folder, log, stall=False):
     return conduct("logged", work, folder, progress=progress)
 
 
-def failures_of(part):
-    """The rows that fail, of a part of a study that runs no trials and draws nothing."""
-    study = Study("part", None, SimpleNamespace(seed=1, each=lambda _, jobs: [job() for job in jobs]), None)
+def part_of(part, folder=None, trials=None):
+    """A part of a study, run in this process. It needs a folder if it draws."""
+    runner = SimpleNamespace(
+        seed=1,
+        each=lambda _, jobs: [job() for job in jobs],
+        repeat=lambda _, trial, count: list(map(trial, range(count))),
+    )
+    study = Study("part", folder, runner, trials)
     part(study)
+    return study
+
+
+def failures_of(part, folder=None):
+    study = part_of(part, folder)
     assert any(row.holds for row in study.rows)
     return [row for row in study.rows if row.holds is False]

@@ -91,20 +91,26 @@ def _watch_signals(outcome: Outcome) -> None:
 def _run_standard_chain(name: str, endpoint: str, outcome: Outcome) -> None:
     scenario = load_scenario(name)
     top = gr.top_block("orbitdet", catch_exceptions=False)
-    # GNU Radio does not keep Python blocks alive; these lists do.
-    recorders = [sigmf_sink(scenario)] if scenario.recording.path is not None else []
-    receivers = _receivers(scenario)
     with ExitStack() as stack:
-        radio = stack.enter_context(Radio(scenario)) if scenario.source.is_radio else None
-        sources = [radio.receive(top)] if radio else _sources(scenario)
-        chain = [*sources, *receivers, detection_sink(endpoint, scenario=scenario)]
-        top.connect(*chain)
-        for recorder in recorders:
-            top.connect(sources[-1], recorder)
-        if radio and radio.transmits:
-            radio.transmit(top)
+        # GNU Radio does not keep Python blocks alive; this list does.
+        chains = [_connect(top, receiver, endpoint, stack) for receiver in scenario.per_receiver()]
         top.start()
         _supervise(top, outcome)
+    del chains
+
+
+def _connect(top: gr.top_block, scenario: Scenario, endpoint: str, stack: ExitStack) -> list[Any]:
+    recorders = [sigmf_sink(scenario)] if scenario.recording.path is not None else []
+    receivers = _receivers(scenario)
+    radio = stack.enter_context(Radio(scenario)) if scenario.source.is_radio else None
+    sources = [radio.receive(top)] if radio else _sources(scenario)
+    chain = [*sources, *receivers, detection_sink(endpoint, scenario=scenario)]
+    top.connect(*chain)
+    for recorder in recorders:
+        top.connect(sources[-1], recorder)
+    if radio and radio.transmits:
+        radio.transmit(top)
+    return [*chain, *recorders]
 
 
 def _sources(scenario: Scenario) -> list[Any]:

@@ -7,7 +7,7 @@ import warnings
 import typer
 
 from ..errors import OrbitdetError
-from . import calibrate, design, doctor, files, keys, live, study
+from . import calibrate, design, doctor, files, focus, keys, live, study
 from .terminal import say, show_warning
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ for command in (
     files.identify,
     files.predict,
     design.design,
+    focus.focus,
     study.study,
     calibrate.calibrate,
     live.grc,

@@ -15,7 +15,7 @@ def study(
         str,
         Argument(
             metavar="NAME",
-            help="A built-in study (likelihood, filters, fence), or a scenario to simulate and fit many times.",
+            help="A built-in study (likelihood, filters, fence, geosar, passive), or a scenario to fit many times.",
             show_default=False,
         ),
     ],

@@ -16,6 +16,7 @@ class RadarSettings(Settings):
     table = "radar"
 
     station: str | None = None
+    stations: tuple[str, ...] = ()
     transmitter: str | None = None
     carrier_hz: Annotated[Number, Field(gt=0, le=1e12)] | None = None
     sample_rate_hz: Annotated[Number, Field(gt=0, le=1e11)] | None = None
@@ -51,7 +52,7 @@ class WaveformSettings(Settings):
 
     table = "waveform"
 
-    kind: Literal["awpn", "sinusoidal_fm", "linear_fm", "file"] = "awpn"
+    kind: Literal["awpn", "sinusoidal_fm", "linear_fm", "chirp_pair", "file"] = "awpn"
     bandwidth_hz: Positive | None = None
     period_s: Annotated[Number, Field(gt=0, le=3600)] | None = None
     pulse_s: Positive | None = None

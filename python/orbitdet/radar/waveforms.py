@@ -56,6 +56,10 @@ class Waveform:
             period[:pulse] = np.exp(-0.5j * bandwidth * pulse * np.cos(2 * np.pi * time / pulse))
         elif settings.kind == "linear_fm":
             period[:pulse] = np.exp(1j * np.pi * bandwidth / pulse * (time - pulse / 2) ** 2)
+        elif settings.kind == "chirp_pair":
+            # Up and then down: Doppler moves the two echoes opposite ways, so it no longer passes for delay.
+            from_middle = time - pulse / 2
+            period[:pulse] = np.exp(1j * np.pi * bandwidth * from_middle * (1 - 2 * np.abs(from_middle) / pulse))
         else:
             raise ValueError(f"a waveform of kind {settings.kind} is read, not generated")
         return cls(period, sample_rate_hz, epoch_tai_ns)

@@ -12,8 +12,6 @@ from .html import figure_html, notices_html, table_html, write_html
 from .layout import printable
 from .truth import Truths, match_truths
 
-__all__ = ["MOST_SHOWN_SINGLY", "Crowd"]
-
 MOST_SHOWN_SINGLY = 12
 _MOST_LISTED = 2000
 _PASS_GAP_NS = 1800e9

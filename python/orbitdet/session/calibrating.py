@@ -15,6 +15,8 @@ from ..hardware.calibration import Calibration
 from .flowgraph import FlowgraphProcess, gnuradio_command
 from .folder import locked, set_aside
 
+__all__ = ["calibrate"]
+
 _POLL_S = 0.02
 _FEWEST_DWELLS = 4
 

@@ -19,6 +19,8 @@ from ..formats.scenario import write_scenario
 from ..report.design import write_design_report
 from .folder import locked, set_aside
 
+__all__ = ["design"]
+
 _OUTPUTS = "design.json", "report.html", "scenario.toml", "cue.opm"
 
 

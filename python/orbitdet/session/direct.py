@@ -10,7 +10,7 @@ from ..formats.assembly import build_radar
 from ..formats.dwell_records import DwellCollector
 from ..formats.records import Record, decode_record
 from ..formats.scenario import Scenario
-from ..formats.sigmf import open_recording, is_recording
+from ..formats.sigmf import is_recording, open_recording
 from ..formats.sigmf_dwells import recorded_dwells
 from ..memory import check_fits
 from ..radar import Dwell

@@ -133,7 +133,7 @@ def run(
 
         def is_over() -> bool:
             nonlocal was_interrupted
-            has_ended = _streams_are_over(listener, 1)
+            has_ended = _streams_are_over(listener, 1 if flowgraph else len(scenario.radar.stations) or 1)
             was_interrupted |= stop is not None and stop.is_set() and not has_ended
             # A flowgraph whose other blocks never finish has no more to give, once its stream has ended.
             is_idle = has_ended and ((stop is not None and stop.is_set()) or _silence_s(listener) > _SILENCE_S)

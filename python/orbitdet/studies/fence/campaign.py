@@ -16,8 +16,6 @@ from ...tracking.many.passages import Watch
 from ..study import Study
 from .scoring import score
 
-__all__ = ["conduct"]
-
 _OBJECTS = 1000
 _DURATION_S = 480.0  # for one pass of the highest and most oblique
 _RCS_DBSM = {550: -40.3, 825: -34.1, 1000: -31.2, 1200: -28.4, 1500: -25.1}

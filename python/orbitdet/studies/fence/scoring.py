@@ -11,8 +11,6 @@ from ...formats.scenario import Scenario
 from ...observations import Observations
 from ...tracking import Solution
 
-__all__ = ["Score", "score"]
-
 _PURITY = 0.8  # the share of a true track's detections that are of one object
 
 

@@ -1,0 +1,98 @@
+"""What an orbit's error does to an imaging radar on board: to its range history, and to the image of a point."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..astro import Dynamics, Earth, Orbit, Station, Tle
+from ..errors import NoResultError
+from .sar import Aperture, Chirp, Window
+
+__all__ = ["PointImage", "PointScene", "RangeHistory", "range_history"]
+
+REQUIREMENT_M = 0.03  # one wavelength in the X band
+_CELLS = 12  # resolution cells from the middle of an image to its edge
+_PIXELS = 97
+_TIME_BANDWIDTH = 100
+
+
+class RangeHistory(NamedTuple):
+    """The distance from a site at each instant. The sigmas are None for an orbit without a covariance."""
+
+    range_m: Floats
+    sigma_m: Floats | None
+    varying_sigma_m: Floats | None  # less the mean over the span, which only shifts an image
+
+
+def states_of(orbit: Orbit | Tle, dynamics: Dynamics, tai_ns: Integers) -> Floats:
+    return (orbit if isinstance(orbit, Tle) else dynamics.propagate(orbit, tai_ns)).states(tai_ns)
+
+
+def range_history(orbit: Orbit | Tle, dynamics: Dynamics, site: Station, tai_ns: Integers) -> RangeHistory:
+    lines_m = states_of(orbit, dynamics, tai_ns)[:, :3] - site.track(dynamics.earth, tai_ns).position_m
+    range_m = np.linalg.norm(lines_m, axis=1)
+    if isinstance(orbit, Tle) or orbit.covariance is None:
+        return RangeHistory(range_m, None, None)
+    partials = dynamics.propagate(orbit, tai_ns, partials=True).states_and_partials(tai_ns)[1]
+    slopes = np.einsum("ni,nij->nj", lines_m / range_m[:, None], partials[:, :3])
+    whole_m, varying_m = (
+        np.sqrt(np.einsum("ni,ij,nj->n", part, orbit.joint_covariance, part).clip(0))
+        for part in (slopes, slopes - slopes.mean(axis=0))
+    )
+    return RangeHistory(range_m, whole_m, varying_m)
+
+
+@dataclass(frozen=True, eq=False)
+class PointImage:
+    """A point on the ground, as a share of the power that perfect focus gives it."""
+
+    power: Floats  # (ground range, azimuth)
+    ground_range_m: Floats
+    azimuth_m: Floats
+
+    @property
+    def loss_db(self) -> float:
+        return float(-10 * np.log10(max(self.power.max(), 1e-12)))
+
+    @property
+    def shift_m(self) -> float:
+        row, column = np.unravel_index(np.argmax(self.power), self.power.shape)
+        return float(np.hypot(self.ground_range_m[row], self.azimuth_m[column]))
+
+
+class PointScene:
+    """A point target at a site, seen from the true states (n, 6) at some instants."""
+
+    def __init__(
+        self,
+        true_states: Floats,
+        earth: Earth,
+        site: Station,
+        tai_ns: Integers,
+        carrier_hz: float,
+        bandwidth_hz: float,
+        window: Window = "none",
+    ) -> None:
+        self._site = site.track(earth, tai_ns)
+        track_m = self._local_m(true_states)
+        if track_m[:, 2].min() <= 0:
+            raise NoResultError(f"the satellite is below the horizon of {site.name} for part of the aperture")
+        chirp = Chirp(carrier_hz, bandwidth_hz, _TIME_BANDWIDTH / bandwidth_hz, 2 * bandwidth_hz)
+        directions = track_m / np.linalg.norm(track_m, axis=1, keepdims=True)
+        east, north, _ = directions.mean(axis=0)
+        level = max(float(np.hypot(east, north)), 1e-3)
+        self._axes = np.array([[-east, -north, 0.0], [north, -east, 0.0]]) / level
+        turn_rad = max(float(np.ptp(directions @ self._axes[1])), 1e-9)
+        self.resolution_m = chirp.speed_m_s / (2 * bandwidth_hz * level), chirp.wavelength_m / (2 * turn_rad)
+        self._aperture = Aperture(chirp, track_m, np.zeros(3), 4 * _CELLS * level * self.resolution_m[0], window)
+
+    def _local_m(self, states: Floats) -> Floats:
+        return np.einsum("nij,nj->ni", self._site.axes, states[:, :3] - self._site.position_m)
+
+    def image(self, states: Floats) -> PointImage:
+        """Focused with the states that the satellite is believed to have had."""
+        away_m, across_m = (cell_m * np.linspace(-_CELLS, _CELLS, _PIXELS) for cell_m in self.resolution_m)
+        pixels_m = away_m[:, None, None] * self._axes[0] + across_m[:, None] * self._axes[1]
+        return PointImage(np.abs(self._aperture.image(self._local_m(states), pixels_m)) ** 2, away_m, across_m)
