@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import gnuradio.analog as analog
+import gnuradio.blocks as blocks
 import numpy as np
-from gnuradio import analog, blocks, gr, orbitdet
+from gnuradio import gr, orbitdet
 
 from orbitdet.formats.assembly import build_channel
 from orbitdet.formats.scenario import Scenario, load_scenario

@@ -1,4 +1,4 @@
-"""One step of each filter on position fixes under two-body gravity and J2, beside filterpy's UKF and brahe's filters."""
+"""One step of each filter on position fixes under gravity with J2, beside filterpy's UKF and brahe's filters."""
 
 import tracemalloc
 from collections.abc import Callable, Iterator

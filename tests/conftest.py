@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import settings
 
 # Two test workers on two cores leave none for BLAS threads, which would only spin.
@@ -7,3 +8,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_block_path(monkeypatch):
+    """Compiling a flowgraph registers our descriptors for the whole process, which later tests must not see."""
+    monkeypatch.delenv("GRC_BLOCKS_PATH", raising=False)

@@ -31,6 +31,7 @@ def test_every_folder_has_its_place_and_is_packaged():
 @pytest.mark.parametrize("folder", ORDER)
 def test_a_folder_imports_only_those_above_it(folder):
     barred = ("gnuradio.", "pmt", *(f"orbitdet.{name}." for name in ORDER[ORDER.index(folder) + 1 :]))
-    files = list((LIBRARY / folder).rglob("*.py"))
+    # The doctor's probes are a script, which it runs in other processes to see whether GNU Radio imports.
+    files = [path for path in (LIBRARY / folder).rglob("*.py") if path.name != "doctor_probes.py"]
     assert files
     assert [(path.name, name) for path in files for name in imports(path) if f"{name}.".startswith(barred)] == []

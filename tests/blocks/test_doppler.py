@@ -113,7 +113,7 @@ def test_a_device_is_measured_once_in_each_interval():
         ({"radar.elements_enu_m": [[0, 0, 0], [1, 0, 0]]}, "one antenna"),
         ({"beacon.modulation": "bpsk"}, "beacon.symbol_rate_hz is missing"),
         ({"beacon.aided": True, "estimator.initial": None}, "needs an orbit"),
-        ({"estimator.method": "likelihood"}, "batch"),
+        ({"estimator.method": "likelihood"}, "needs echoes"),
     ],
 )
 def test_a_receiver_that_cannot_work_is_refused(changes, cause):

@@ -34,7 +34,7 @@ def orbitdet(folder, *arguments):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
 
 
-def test_after_calibrating_the_orbit_is_as_good_as_through_an_ideal_radio(tmp_path):
+def test_after_calibrating_the_orbit_is_as_good_as_through_an_ideal_radio_even_from_the_emulator(tmp_path):
     write_scenario(tmp_path / "radio.toml", SCENARIO)
     done = orbitdet(tmp_path, "calibrate", "radio.toml", "--duration", "0.5s")
     assert done.returncode == 0, done.stderr
@@ -55,6 +55,14 @@ def test_after_calibrating_the_orbit_is_as_good_as_through_an_ideal_radio(tmp_pa
     assert np.linalg.norm(orbit.state[:3] - truth[:3]) < 3 * sigma_m
     assert nees(orbit, truth) < 20.1  # three sigma, in six dimensions
     assert sigma_m < 1.5 * clean_sigma_m
+
+    calibration = str(tmp_path / "orbitdet-out/radio/calibration.json")
+    bench = SCENARIO.changed({"receiver.calibration": calibration, "virtual_radio.emulator_latency_s": 0.1})
+    outcome = run(bench, tmp_path / "bench")
+    (orbit,) = outcome.solution.orbits
+    truth = SCENARIO.dynamics.orbit_at(true_orbits(SCENARIO)[0][1], orbit.epoch_tai_ns)
+    assert outcome.error is None and nees(orbit, truth.state) < 20.1
+    assert orbit.position_sigma_m < 1.5 * clean_sigma_m
 
 
 def test_an_uncalibrated_run_says_so_everywhere(tmp_path):

@@ -173,7 +173,11 @@ def test_a_replay_finds_what_the_simulation_found(run, programs, scenario, tmp_p
     path = write_recording(tmp_path / "rx", samples, captures, sample_rate=RATE_HZ, num_channels=CHANNELS)
     write_scenario(tmp_path / "replay.toml", simulated.changed({"source.kind": "recording", "source.path": path}))
     runs = run(scenario), run(tmp_path / "replay.toml"), run(tmp_path / "replay.toml", program=[programs / "replay.py"])
-    first, *others = ((status, [each | {"stream": 0} for each in records]) for status, _, records in runs)
+    # Maps and progress may overtake detections, so only the order within each type is fixed.
+    first, *others = (
+        (status, sorted((each | {"stream": 0} for each in records), key=lambda each: each["type"]))
+        for status, _, records in runs
+    )
     assert others == [first, first]
     assert (first[0], len(of_type(first[1], "detection"))) == (0, DWELLS)
 

@@ -37,7 +37,8 @@ class radio_impairments(Block):
         if whole is None:
             return
         # No later stamp would tell of an overflow in the last dwell, and the receiver would wait for its end.
-        is_last = not is_gap(plan.start_of(plan.count - 1), whole[0], plan.sample_rate_hz)
+        last_tai_ns = plan.start_of(plan.count - 1)
+        is_last = whole[0] > last_tai_ns or not is_gap(last_tai_ns, whole[0], plan.sample_rate_hz)
         ends_run = is_last or not plan.is_unbroken
         stamp_tai_ns, samples = self._impairments.receive(Dwell(*whole), ends_run, may_overflow=not is_last)
         carrier_hz = self._impairments.carrier_hz

@@ -49,9 +49,10 @@ class target_emulator(DwellBlock):
 
     def _build(self, scenario: Scenario) -> None:
         self._scenario, self._plan = scenario, build_plan(scenario)
-        self._emulator = TargetEmulator(
-            build_channel(scenario), self._plan, self._latency_s, self._is_periodic, scenario.radio.amplitude
-        )
+        # The virtual radio sets its own gain.
+        amplitude = None if scenario.source.kind == "virtual" else scenario.radio.amplitude
+        channel = build_channel(scenario)
+        self._emulator = TargetEmulator(channel, self._plan, self._latency_s, self._is_periodic, amplitude)
 
     def _prepare(self, scenario: Scenario, radar: Radar) -> int:
         self._dwell_ns = duration_ns(radar.dwell_samples, radar.sample_rate_hz)

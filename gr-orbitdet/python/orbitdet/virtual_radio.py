@@ -20,7 +20,7 @@ from orbitdet.formats.scenario import Scenario, load_scenario
 from orbitdet.hardware.impairments import through_cable
 from orbitdet.radar import Dwell, Radar
 
-from . import beacon_source, echo_channel
+from . import beacon_source, echo_channel, target_emulator
 from ._block import sample_port
 from ._dwell_block import DwellBlock
 from ._outcome import Outcome, exit_now, report_failures
@@ -80,12 +80,20 @@ def _build(scenario: Scenario, loopback: bool) -> tuple[list[Any], dict[str, str
         front, transmit_endpoint = [beacon_source(scenario)], None
     else:
         transmit_endpoint = scenario.radio.transmit_endpoint or _free_endpoint()
-        middle = _Cable(scenario) if loopback else echo_channel(scenario)
+        middle = _Cable(scenario) if loopback else _sky(scenario)
         front = [_open(zeromq.pull_source, 1, transmit_endpoint), middle]
     return [*front, impairments, sink], {
         "receive_endpoint": sink.last_endpoint(),
         "transmit_endpoint": transmit_endpoint,
     }
+
+
+def _sky(scenario: Scenario) -> Any:
+    if (latency_s := scenario.virtual_radio.emulator_latency_s) is None:
+        return echo_channel(scenario)
+    # It must still be answering when the last dwell is due.
+    changes = {"radio.transmit": True, "source.duration_s": scenario.source.need("duration_s") + latency_s}
+    return target_emulator(scenario.changed(changes), latency_s=latency_s)
 
 
 def _open(block: Any, channels: int, endpoint: str) -> Any:

@@ -38,6 +38,7 @@ class VirtualRadioSettings(Settings):
     clutter_range_m: Annotated[Number, Field(ge=0, le=1e6)] = 15e3
     overflow_rate: Annotated[Number, Field(ge=0, le=1)] = 0.02  # for each dwell
     loopback_snr_db: Decibels = 30.0  # in each sample
+    emulator_latency_s: Annotated[Number, Field(ge=0, le=60)] | None = None  # a target emulator stands for the sky
 
 
 class Impairments:

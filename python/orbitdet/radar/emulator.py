@@ -23,10 +23,11 @@ class TargetEmulator:
     """Answers each dwell of input with one that is due `latency_s` later, at its strongest of about `amplitude`.
 
     An echo that is due sooner than that is taken from whole periods earlier, which only suits a periodic signal.
+    Without an amplitude the noise has unit power, as from the echo channel.
     """
 
     def __init__(
-        self, channel: EchoChannel, plan: DwellPlan, latency_s: float, is_periodic: bool, amplitude: float
+        self, channel: EchoChannel, plan: DwellPlan, latency_s: float, is_periodic: bool, amplitude: float | None
     ) -> None:
         self._channel, self._radar = channel, channel.radar
         radar, self._period = channel.radar, len(channel.radar.waveform.period)
@@ -43,7 +44,7 @@ class TargetEmulator:
         if self._must_repeat and not is_periodic:
             raise self._refusal("the signal was declared not to be periodic")
         strongest = max(sum(echo.amplitude for echo in echoes) for echoes in survey)
-        self._gain = np.float32(amplitude / (strongest + _NOISE_SIGMAS * channel.noise))
+        self._gain = np.float32(amplitude / (strongest + _NOISE_SIGMAS * channel.noise) if amplitude else 1)
         self._aperiodic_samples = 0
 
     def answer(self, heard: Samples, start_tai_ns: int) -> Dwell:
