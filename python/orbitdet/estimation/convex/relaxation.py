@@ -91,6 +91,10 @@ class _Problem:
             return self.gamma * terms.polynomial(flight, positions_km, self.how.degree)
         return self.gamma * (terms.nuclear_norm if kind == "R4" else terms.plane)(flight, positions_km)
 
+    def _rate_sigmas_m_s(self, view: View) -> Floats:
+        """The published form leaves out what the noise of a direction does to a rate along it."""
+        return terms.leaky_sigmas_m_s(view, self.flight.mu_m3_s2) if self.how._debiased else view.rate_sigmas_m_s
+
     def _positions_m(self, doppler: Cost, constraints: list[cp.Constraint] | None = None) -> Floats:
         bases = (
             terms.base(view, offsets_km, self.how._debiased)
@@ -115,7 +119,7 @@ class _Problem:
                 directions = (
                     guessed_m / np.linalg.norm(guessed_m, axis=1, keepdims=True) if kind == "D4" else view.directions
                 )
-                cost += terms.projected_velocity(view, offsets_km, directions, self.flight.mu_m3_s2)
+                cost += terms.projected_velocity(view, offsets_km, directions, self._rate_sigmas_m_s(view))
         return self._positions_m(cost, constraints)
 
     def along_directions(self) -> Floats:
@@ -161,8 +165,8 @@ class _Problem:
 
     def direction_round(self, _: Floats) -> Floats:
         """D7: the positions for fixed directions, and then the directions for those positions."""
-        view, mu_m3_s2 = self.view, self.flight.mu_m3_s2
-        cost = terms.projected_velocity(view, self.offsets_km[0], self.directions, mu_m3_s2)
+        view = self.view
+        cost = terms.projected_velocity(view, self.offsets_km[0], self.directions, self._rate_sigmas_m_s(view))
         positions_m = self._positions_m(
             cost - self.delta * KM * cp.sum(terms.rowwise(self.directions, self.offsets_km[0]))
         )
@@ -170,9 +174,7 @@ class _Problem:
             cp.Variable(self.directions.shape),
             terms.relative_velocity_km_s(view, (positions_m - view.sites_m) / KM),
         )
-        cost = terms.rate_misfit(
-            view, terms.rowwise(velocities_km_s, directions[INNER]), terms.leaky_sigmas_m_s(view, mu_m3_s2)
-        )
+        cost = terms.rate_misfit(view, terms.rowwise(velocities_km_s, directions[INNER]), self._rate_sigmas_m_s(view))
         # The measured directions hold with their own weight; in this step nothing else would.
         terms.solve(
             cost - terms.rowwise(view.directions, directions) @ view.angle_sigmas_rad**-2,

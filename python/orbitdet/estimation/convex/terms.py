@@ -16,24 +16,30 @@ from .views import Pass, View
 
 KM = 1e3
 INNER = slice(2, -2)  # the instants at which a five-point difference can be taken
+# Weights span many decades, so the solver can stall or misjudge a problem that it solves at another scale.
+_COST_SCALES = 1.0, 1e-3, 1e-6
+_SOLVED = cp.OPTIMAL, cp.OPTIMAL_INACCURATE
 
 Cost = cp.Expression
 
 
 def solve(cost: Cost, constraints: Sequence[cp.Constraint] = ()) -> None:
-    problem = cp.Problem(cp.Minimize(cost), list(constraints))
+    for scale in _COST_SCALES:
+        # Clarabel calls a solution inaccurate if it holds to 5e-5, which is ample for a first orbit.
+        if (status := _status(cp.Problem(cp.Minimize(scale * cost), list(constraints)))) in _SOLVED:
+            return
+    raise NoResultError(f"the convex solver failed: it reports {status}. Check the sigmas, and any weight that was set")
+
+
+def _status(problem: cp.Problem) -> str:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # about the status, which is read below
-            problem.solve(solver=cp.CLARABEL)
-        status = problem.status
+            warnings.simplefilter("ignore", UserWarning)  # about the status
+            # Every one of these problems is feasible, so the usual tests for the opposite can only mislead.
+            problem.solve(solver=cp.CLARABEL, tol_infeas_abs=1e-30, tol_infeas_rel=1e-30)
     except (cp.SolverError, ValueError):
-        status = "a numerical failure"
-    # Clarabel calls a solution inaccurate if it holds to 5e-5, which is ample for a first orbit.
-    if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        raise NoResultError(
-            f"the convex solver failed: it reports {status}. Check the sigmas, and any weight that was set"
-        )
+        return "a numerical failure"
+    return problem.status
 
 
 def rowwise(left: Floats | cp.Expression, right: cp.Expression) -> cp.Expression:
@@ -90,11 +96,9 @@ def along_direction(view: View, ranges_km: cp.Expression) -> Cost:
     return cp.sum_squares(misses) / 2 + rate_misfit(view, stencils.centred(view.times_s, 1) @ ranges_km)
 
 
-def projected_velocity(view: View, offsets_km: cp.Expression, directions: Floats, mu_m3_s2: float) -> Cost:
+def projected_velocity(view: View, offsets_km: cp.Expression, directions: Floats, sigmas_m_s: Floats) -> Cost:
     """D4, D6 and D7: the differenced velocity along given directions."""
-    return rate_misfit(
-        view, rowwise(directions[INNER], relative_velocity_km_s(view, offsets_km)), leaky_sigmas_m_s(view, mu_m3_s2)
-    )
+    return rate_misfit(view, rowwise(directions[INNER], relative_velocity_km_s(view, offsets_km)), sigmas_m_s)
 
 
 def polynomial(flight: Pass, positions_km: cp.Expression, degree: int) -> Cost:
