@@ -64,7 +64,9 @@ def assert_partials_match_differences(arc, unknowns, values, steps):
 def test_every_partial_matches_differences(link):
     arc = Arc.of([track(LOW, 14, RADAR + FREQUENCY + RA_DEC, link, 60, dynamics=AIRY)], NETWORK)
     unknowns = Unknowns.of(arc, AIRY, EstimatorSettings(solve_for=(*BIASES, "time_bias", "pass_carriers")), LOW)
-    assert len({one.kind for one in unknowns.further}) == len(RADAR + FREQUENCY + RA_DEC) + (3 if link.transmitter else 6)
+    assert len({one.kind for one in unknowns.further}) == len(RADAR + FREQUENCY + RA_DEC) + (
+        3 if link.transmitter else 6
+    )
     steps = np.append([1.0] * 3 + [1e-3] * 3, unknowns.prior_sigmas / 100)
     assert_partials_match_differences(arc, unknowns, np.append(LOW.state, steps[6:]), steps)
 

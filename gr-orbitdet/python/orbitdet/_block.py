@@ -30,6 +30,7 @@ class Block(gr.basic_block):
         in_sig, out_sig = ([] if port is None else [port] for port in (takes, gives))
         super().__init__(name=type(self).__name__, in_sig=in_sig, out_sig=out_sig)
         self._outcome = Outcome.forming()
+        self.chain = self._outcome.chain
         self._queue: deque[tuple[np.ndarray, Tags]] = deque()
         self._is_finished = False
         self.set_tag_propagation_policy(gr.TPP_DONT)

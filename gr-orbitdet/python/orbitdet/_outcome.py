@@ -33,7 +33,8 @@ class Outcome:
         self.is_interrupted = False
         self.has_stopped_listening = False
         self.stream_ends: list[threading.Event] = []
-        self._counts: dict[int, dict[str, int]] = {}
+        self.chain = 0  # of the blocks being made; each chain counts its own dwells
+        self._counts: dict[tuple[int, int], dict[str, int]] = {}
         # Re-entrant, because a signal handler records a failure too.
         self._lock = threading.RLock()
 
@@ -53,17 +54,16 @@ class Outcome:
         with self._lock:
             self.failure = self.failure or as_failure(culprit, error)
 
-    def count(self, block: object, **counts: int) -> None:
+    def count(self, block: Any, **counts: int) -> None:
         """Set one block's share of some counts."""
         with self._lock:
-            self._counts.setdefault(id(block), {}).update(counts)
+            self._counts.setdefault((block.chain, id(block)), {}).update(counts)
 
-    @property
-    def counts(self) -> dict[str, int]:
+    def counts(self, chain: int) -> dict[str, int]:
         total = Counter(dwells=0, dropped=0)
         with self._lock:
-            for counts in self._counts.values():
-                total.update(counts)
+            for (own, _), counts in self._counts.items():
+                total.update(counts if own == chain else {})
         return dict(total)
 
 

@@ -51,7 +51,7 @@ class detection_sink(Block):
             raise InputError("the input of detection_sink is not lines of JSON; connect it to a peak_search")
 
     def stop(self) -> bool:
-        sender, counts = self._sender, self._outcome.counts
+        sender, counts = self._sender, self._outcome.counts(self.chain)
         try:
             if self.failure is None:
                 for loss in lost_dwells(counts.get("dropped", 0), counts.get("shed", 0)):

@@ -100,6 +100,7 @@ def _run_standard_chain(name: str, endpoint: str, outcome: Outcome) -> None:
 
 
 def _connect(top: gr.top_block, scenario: Scenario, endpoint: str, stack: ExitStack) -> list[Any]:
+    Outcome.forming().chain += 1
     recorders = [sigmf_sink(scenario)] if scenario.recording.path is not None else []
     receivers = _receivers(scenario)
     radio = stack.enter_context(Radio(scenario)) if scenario.source.is_radio else None

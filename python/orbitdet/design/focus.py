@@ -86,13 +86,16 @@ class PointScene:
         self._axes = np.array([[-east, -north, 0.0], [north, -east, 0.0]]) / level
         turn_rad = max(float(np.ptp(directions @ self._axes[1])), 1e-9)
         self.resolution_m = chirp.speed_m_s / (2 * bandwidth_hz * level), chirp.wavelength_m / (2 * turn_rad)
+        self._ranges_m, self._slopes = np.linalg.norm(track_m, axis=1), directions @ self._axes.T
         self._aperture = Aperture(chirp, track_m, np.zeros(3), 4 * _CELLS * level * self.resolution_m[0], window)
 
     def _local_m(self, states: Floats) -> Floats:
         return np.einsum("nij,nj->ni", self._site.axes, states[:, :3] - self._site.position_m)
 
     def image(self, states: Floats) -> PointImage:
-        """Focused with the states that the satellite is believed to have had."""
-        away_m, across_m = (cell_m * np.linspace(-_CELLS, _CELLS, _PIXELS) for cell_m in self.resolution_m)
+        """Focused with the states that the satellite is believed to have had, about where they move the point to."""
+        track_m, cells = self._local_m(states), np.linspace(-_CELLS, _CELLS, _PIXELS)
+        shift_m = np.linalg.lstsq(self._slopes, np.linalg.norm(track_m, axis=1) - self._ranges_m, rcond=None)[0]
+        away_m, across_m = shift_m[:, None] + np.outer(self.resolution_m, cells)
         pixels_m = away_m[:, None, None] * self._axes[0] + across_m[:, None] * self._axes[1]
-        return PointImage(np.abs(self._aperture.image(self._local_m(states), pixels_m)) ** 2, away_m, across_m)
+        return PointImage(np.abs(self._aperture.image(track_m, pixels_m)) ** 2, away_m, across_m)

@@ -18,6 +18,7 @@ def draw_images(row: Sequence[Any], images: Mapping[str, PointImage]) -> None:
         drawn = axes.imshow(level_db, extent=extent, origin="lower", aspect="auto", vmin=_FLOOR_DB, vmax=0)
         axes.set_title(f"{name}\npeak {abs(image.loss_db):.1f} dB down", fontsize=10)
         axes.set_xlabel("azimuth (m)")
+        axes.locator_params(nbins=4)
     row[0].set_ylabel("ground range (m)")
     row[0].figure.colorbar(drawn, ax=row, label="dB from perfect focus")
 

@@ -130,6 +130,6 @@ def _figures(
     figures = [figure_html(to_png(figure), "The range history of each site.")]
     if images:
         figure = Figure(figsize=(4.5 * len(images), 4), layout="constrained")
-        draw_images(figure.subplots(1, len(images), squeeze=False, sharey=True)[0], images)
+        draw_images(figure.subplots(1, len(images), squeeze=False)[0], images)
         figures.append(figure_html(to_png(figure), f"A point target at {site}, by back-projection."))
     return figures

@@ -24,7 +24,7 @@ _PRECISE = Setting(range_sigma_m=0.1, sites=WIDE)
 # The fits believe the usual reflectivity, which is a tenth too small.
 _TRUE = Dynamics(_REAL.earth, _REAL.forces, _REAL.spacecraft.replace(reflectivity=1.45))
 _BATCH = EstimatorSettings(solve_for=("reflectivity",))
-_WORST, _ENOUGH, _BEST = "1 m, two bodies", "0.1 m, wide network", "the same, 10000 epochs"
+_WORST, _ENOUGH, _BEST = "1 m, two bodies", "0.1 m, wide network", "0.1 m, wide, 10000 epochs"
 _CASES = {
     _WORST: (Setting(), TWO_BODY, EstimatorSettings()),
     "1 m, J2 alone": (Setting(), J2_ONLY, EstimatorSettings()),
@@ -96,5 +96,5 @@ def conduct(study: Study) -> None:
         fit = fitted(case, study.seed)
         images[case] = scene.image(states_of(fit.orbit, fit.dynamics, _PULSES_NS))
         study.row(f"{case}: loss of the focused peak", "dB", images[case].loss_db, at_most=1 if case == _BEST else None)
-    with study.figure("focus", "A point target, focused with each orbit.", 1, len(images), 3.2, sharey=True) as row:
+    with study.figure("focus", "A point target, focused with each orbit.", 1, len(images), 3.0) as row:
         draw_images(row, images)

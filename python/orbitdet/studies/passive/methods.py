@@ -173,6 +173,7 @@ def accuracy(study: Study) -> None:
             )
             axes.axvline(_orbit_bound_m(noise) / 1e3, color="C2", label="bound, one orbit")
             axes.set(title=f"{noise} noise", xlabel="RMS error (km)")
+            axes.tick_params(which="minor", labelbottom=False)
         pair[0].invert_yaxis()
         pair[0].figure.legend(*pair[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
