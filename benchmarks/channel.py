@@ -71,8 +71,9 @@ def _echo() -> Row:
     centre_ns = radar.centre_of(scenario.source.need("start"))
     model = MeasurementModel(scenario.network, radar.link, (Quantity.RANGE, Quantity.RANGE_RATE), np.array([centre_ns]))
     range_m, rate_m_s = model.values(scenario.dynamics.orbit_at(channel.orbits[0], centre_ns).state[None])[0]
-    # Its delay goes round within a packet, and it takes light to cover 3e8 m/s.
-    folded_m = range_m % (_PERIOD * radar.metres_per_sample) * 3e8 / 299_792_458
+    # Its delay goes round within a packet, so only the rest of one is an echo. Its light covers 3e8 m/s.
+    delay = range_m / radar.metres_per_sample % _PERIOD
+    folded_m = delay * 3e8 / (2 * _RATE_HZ)
 
     def theirs(count: int) -> list[Any]:
         target = [folded_m], [-rate_m_s], [1e20], [0], [0]
@@ -83,7 +84,7 @@ def _echo() -> Row:
             radar_module.static_target_simulator_cc(*target, round(_RATE_HZ), radar.carrier_hz, 0, False, False),
         ]
 
-    first, second = (_run(chain, True)[_DWELL // 2 :][:_PERIOD] for chain in (_ours(_DWELL), theirs(_DWELL)))
+    first, second = (_run(chain, True)[_DWELL // 2 :][round(delay) : _PERIOD] for chain in (_ours(_DWELL), theirs(_DWELL)))
     likeness = abs(np.vdot(first, second)) / np.linalg.norm(first) / np.linalg.norm(second)
     require(likeness > 0.99, f"the echoes correlate by {likeness:.3f}")
     return _race("one echo", lambda: _ours(_COUNT), lambda: theirs(_COUNT), "gr-radar's static target")

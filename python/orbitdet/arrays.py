@@ -24,8 +24,7 @@ def blocks(count: int) -> list[slice]:
 def compiled(function: _Function) -> _Function:
     """Compile on first use, keep the machine code on disk, and let other threads run meanwhile.
 
-    The cache notices edits to the function's own file only. After editing a compiled function that is
-    called from another file, delete the caller's `__pycache__`.
+    The cache notices edits to the function's own file only, so `scripts/setup` empties it after any such edit.
     """
     return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
 

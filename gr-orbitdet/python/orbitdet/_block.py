@@ -14,7 +14,8 @@ from ._outcome import WORK_DONE, Outcome
 from ._tags import Tags
 
 # A call into Python costs as much as copying tens of kilobytes, which is all that a default buffer holds.
-_BUFFER_BYTES = 2 << 20
+# Room for several dwells also lets neighbouring blocks work at the same time.
+_BUFFER_BYTES = 8 << 20
 # A multiple of this many items fills whole pages whatever their size, as GNU Radio's buffers must.
 _BUFFER_STEP_ITEMS = 4096
 

@@ -62,7 +62,8 @@ class DwellBlock(Block):
         self._outcome.count(self, dropped=self._dropped_earlier + assembler.dropped)
         if whole is not None:
             start_tai_ns, samples = whole
-            if not np.isfinite(samples.view(np.float32)).all():
+            # The energy is the quicker test, but it can overflow by itself.
+            if not (np.isfinite(np.vdot(samples, samples)) or np.isfinite(samples).all()):
                 when = format_utc(start_tai_ns, 6)
                 raise InputError(f"a sample that reached {self.name()} in the dwell at {when} is not finite")
             self._process(start_tai_ns, samples)

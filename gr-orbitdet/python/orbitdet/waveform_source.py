@@ -64,5 +64,6 @@ class waveform_source(Source):
                 tags = {}
             for first in range(0, count, radar.dwell_samples):
                 tai_ns = start_tai_ns + duration_ns(first, rate_hz)
-                yield Piece(tai_ns, radar.waveform.at(tai_ns, min(radar.dwell_samples, count - first)), tags)
+                position = round(radar.waveform.position(tai_ns))
+                yield Piece(tai_ns, radar.waveform.segment(position, min(radar.dwell_samples, count - first)), tags)
                 tags = {}

@@ -148,7 +148,7 @@ class EchoChannel:
         """A dwell without echoes, and the generator for whatever else is random in it."""
         random = np.random.default_rng([self.seed, start_tai_ns % 2**64])
         noise_key = random.integers(2**64, dtype=np.uint64)
-        samples = np.zeros((self.radar.dwell_samples, self.radar.channels), np.complex64)
+        samples = (np.empty if self.noise else np.zeros)((self.radar.dwell_samples, self.radar.channels), np.complex64)
         if self.noise:
             kernels.fill_noise(samples, np.uint64(noise_key))
             if self._mixing is not None:
