@@ -84,7 +84,9 @@ def _echo() -> Row:
             radar_module.static_target_simulator_cc(*target, round(_RATE_HZ), radar.carrier_hz, 0, False, False),
         ]
 
-    first, second = (_run(chain, True)[_DWELL // 2 :][round(delay) : _PERIOD] for chain in (_ours(_DWELL), theirs(_DWELL)))
+    first, second = (
+        _run(chain, True)[_DWELL // 2 :][round(delay) : _PERIOD] for chain in (_ours(_DWELL), theirs(_DWELL))
+    )
     likeness = abs(np.vdot(first, second)) / np.linalg.norm(first) / np.linalg.norm(second)
     require(likeness > 0.99, f"the echoes correlate by {likeness:.3f}")
     return _race("one echo", lambda: _ours(_COUNT), lambda: theirs(_COUNT), "gr-radar's static target")

@@ -1,6 +1,7 @@
 """The blind search over range, rate and acceleration, beside hardtarget's C matched filter and the bare FFTs."""
 
 import ctypes
+import os
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
@@ -89,6 +90,15 @@ def _near(grid: Grid, motion: Candidate) -> range:
 
 
 def measure() -> Iterator[Row]:
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})  # our search would use two, and the others cannot
+    try:
+        yield from _races()
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def _races() -> Iterator[Row]:
     radar = build_radar(load_scenario("leo-pass").changed(_CHANGES))
     grid, start_ns = Grid(radar, radar.window, radar.dwell_samples), radar.waveform.epoch_tai_ns
     noise = np.random.default_rng(0).standard_normal(2 * radar.dwell_samples, np.float32).view(np.complex64)

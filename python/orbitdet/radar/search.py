@@ -1,6 +1,8 @@
 """The coarse search: which cells of a window are worth an exact fit."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ GRID_LOSS = 0.62  # nearly every peak keeps this much of its power at the neares
 _MOST_CELLS = 32
 _MOST_EXTENDED = 8
 _MOST_BEAMFORMED = 20_000
+_WORTH_HALVING = 16
 
 
 class Cell(NamedTuple):
@@ -55,19 +58,18 @@ def search(grid: Grid, dwell: Dwell, threshold: float, rate_bins: range | None =
 def _scan(grid: Grid, start_tai_ns: int, samples: Samples, threshold: float, rate_bins: range | None) -> list[Cell]:
     array, channels = grid.radar.array, samples.shape[1]
     floor = _power_floor(grid, channels, threshold)
-    places, strengths, amplitudes = [], [], []
-    strongest = 0.0
-    for rows in grid.correlate(start_tai_ns, samples, rate_bins):
-        row, delay, power, noise = _peaks(rows.correlations, len(grid.ranges_m), floor, strongest)
-        if len(row):
-            strongest = max(strongest, float(power.max()))
-            places.append(
-                np.column_stack([grid.ranges_m[delay], rows.rates_m_s[row], np.full(len(row), rows.acceleration_m_s2)])
-            )
-            strengths.append(power)
-            amplitudes.append(rows.correlations[row, :, delay] / np.sqrt(noise[:, None]))
-    if not places:
+    gather = partial(_gather, grid, start_tai_ns, samples, floor)
+    bins = grid.rate_bins if rate_bins is None else rate_bins
+    # Each half transforms the dwell again. They are the same on any machine, so that the result is too.
+    if len(bins) * grid.delays * len(grid.accelerations_m_s2) > _WORTH_HALVING * grid.transform_cells:
+        with ThreadPoolExecutor(1) as helper:
+            later = helper.submit(gather, bins[len(bins) // 2 :])
+            found = gather(bins[: len(bins) // 2]) + later.result()
+    else:
+        found = gather(bins)
+    if not found:
         return [Cell(0.0, grid.window.centre, array.beams[0])]
+    places, strengths, amplitudes = zip(*found, strict=True)
     kept = np.argsort(-np.concatenate(strengths), kind="stable")[:_MOST_BEAMFORMED]
     motions, snr, beams = np.concatenate(places)[kept], np.concatenate(strengths)[kept], np.zeros(len(kept), int)
     if channels > 1:
@@ -80,6 +82,20 @@ def _scan(grid: Grid, start_tai_ns: int, samples: Samples, threshold: float, rat
         cells.append(Cell(float(snr[best]), Candidate(*motions[best].tolist()), array.beams[beams[best]]))
         order = order[_is_apart(grid, motions[order] - motions[best])]
     return cells
+
+
+def _gather(
+    grid: Grid, start_tai_ns: int, samples: Samples, floor: float, rate_bins: range
+) -> list[tuple[Floats, Floats, Samples]]:
+    """For each batch with peaks: their motions, their powers, and their amplitudes in each channel."""
+    found, strongest = [], 0.0
+    for rows in grid.correlate(start_tai_ns, samples, rate_bins):
+        row, delay, power, noise = _peaks(rows.correlations, len(grid.ranges_m), floor, strongest)
+        if len(row):
+            strongest = max(strongest, float(power.max()))
+            motions = [grid.ranges_m[delay], rows.rates_m_s[row], np.full(len(row), rows.acceleration_m_s2)]
+            found.append((np.column_stack(motions), power, rows.correlations[row, :, delay] / np.sqrt(noise[:, None])))
+    return found
 
 
 def _is_apart(grid: Grid, offsets: Floats) -> Booleans:

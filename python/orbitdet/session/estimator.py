@@ -1,5 +1,6 @@
 """The estimator at the end of a listener, from the first detection to the files of the result."""
 
+import importlib
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -59,6 +60,7 @@ class Estimator:
             warn('[population] is simulated only with source.kind = "measurements"; samples hold the [[target]] tables')
         shown_s, has_warned, has_gaps = 0.0, False, False
         with Reception(self.listener, self.journal, is_over, stored) as batches:
+            importlib.import_module("..report.plots", __package__)  # slow, so do it while the senders start up
             for batch in batches:
                 for detection in batch:
                     self._add(detection)
