@@ -18,7 +18,8 @@ from .radar import Radar, Window
 
 # Grid steps, in units of the resolution. Each costs about 0.4 dB on average before refinement.
 _RANGE_STEP, _RATE_STEP, _ACCELERATION_STEP = 0.6, 0.56, 0.5
-_BATCH_POINTS = 1 << 16  # so that a batch stays in the processor's cache
+_BATCH_POINTS = 1 << 17  # so that a batch stays in the processor's cache
+_ALL = slice(None)
 
 
 class Rows(NamedTuple):
@@ -68,8 +69,10 @@ class Grid:
         """The part of that work which does not shrink with the number of rates."""
         return len(self.accelerations_m_s2) * self._repeats * self._period
 
-    def correlate(self, start_tai_ns: int, dwell_samples: Samples, rate_bins: range | None = None) -> Iterator[Rows]:
-        """The grid, or some of its rates, in batches. Each batch overwrites the one before."""
+    def correlate(
+        self, start_tai_ns: int, dwell_samples: Samples, rate_bins: range | None = None, accelerations: slice = _ALL
+    ) -> Iterator[Rows]:
+        """The grid, or some of its rates and accelerations, in batches. Each batch overwrites the one before."""
         radar, channels = self.radar, dwell_samples.shape[1]
         first_line, reference = self._reference(start_tai_ns)
         first = (radar.dwell_samples - self.samples) // 2
@@ -80,7 +83,7 @@ class Grid:
             np.complex64,
         )
         stretch_per_bin = self._bin_m_s / (radar.metres_per_sample * radar.sample_rate_hz)
-        for acceleration_m_s2 in self.accelerations_m_s2:
+        for acceleration_m_s2 in self.accelerations_m_s2[accelerations]:
             spectra = self._spectra(by_channel, acceleration_m_s2)
             for row in range(0, len(bins), max(len(batch), 1)):
                 some = bins[row : row + len(batch)]

@@ -18,7 +18,7 @@ GRID_LOSS = 0.62  # nearly every peak keeps this much of its power at the neares
 _MOST_CELLS = 32
 _MOST_EXTENDED = 8
 _MOST_BEAMFORMED = 20_000
-_WORTH_HALVING = 16
+_WORTH_A_THREAD = 1e6  # points to transform
 
 
 class Cell(NamedTuple):
@@ -60,13 +60,10 @@ def _scan(grid: Grid, start_tai_ns: int, samples: Samples, threshold: float, rat
     floor = _power_floor(grid, channels, threshold)
     gather = partial(_gather, grid, start_tai_ns, samples, floor)
     bins = grid.rate_bins if rate_bins is None else rate_bins
-    # Each half transforms the dwell again. They are the same on any machine, so that the result is too.
-    if len(bins) * grid.delays * len(grid.accelerations_m_s2) > _WORTH_HALVING * grid.transform_cells:
-        with ThreadPoolExecutor(1) as helper:
-            later = helper.submit(gather, bins[len(bins) // 2 :])
-            found = gather(bins[: len(bins) // 2]) + later.result()
-    else:
-        found = gather(bins)
+    first, *others = _shares(grid, bins, channels)
+    with ThreadPoolExecutor(1) as helper:
+        later = [helper.submit(gather, *share) for share in others]
+        found = gather(*first) + [batch for share in later for batch in share.result()]
     if not found:
         return [Cell(0.0, grid.window.centre, array.beams[0])]
     places, strengths, amplitudes = zip(*found, strict=True)
@@ -84,12 +81,24 @@ def _scan(grid: Grid, start_tai_ns: int, samples: Samples, threshold: float, rat
     return cells
 
 
+def _shares(grid: Grid, bins: range, channels: int) -> list[tuple[range, slice]]:
+    """The rates and accelerations for each of two threads. They are the same on any machine, and so is the result."""
+    count, middle = len(grid.accelerations_m_s2), len(bins) // 2
+    cells = len(bins) * grid.delays * count
+    if count > 1 and (cells + grid.transform_cells) * channels > _WORTH_A_THREAD:
+        return [(bins, slice(count // 2)), (bins, slice(count // 2, None))]
+    # Each half of the rates has to transform the dwell for itself.
+    if cells * channels > _WORTH_A_THREAD and cells > 16 * grid.transform_cells:
+        return [(bins[:middle], slice(None)), (bins[middle:], slice(None))]
+    return [(bins, slice(None))]
+
+
 def _gather(
-    grid: Grid, start_tai_ns: int, samples: Samples, floor: float, rate_bins: range
+    grid: Grid, start_tai_ns: int, samples: Samples, floor: float, rate_bins: range, accelerations: slice
 ) -> list[tuple[Floats, Floats, Samples]]:
     """For each batch with peaks: their motions, their powers, and their amplitudes in each channel."""
     found, strongest = [], 0.0
-    for rows in grid.correlate(start_tai_ns, samples, rate_bins):
+    for rows in grid.correlate(start_tai_ns, samples, rate_bins, accelerations):
         row, delay, power, noise = _peaks(rows.correlations, len(grid.ranges_m), floor, strongest)
         if len(row):
             strongest = max(strongest, float(power.max()))
