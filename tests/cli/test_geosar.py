@@ -4,6 +4,7 @@ from orbitdet.formats.assembly import true_orbits
 from orbitdet.formats.scenario import load_scenario
 from orbitdet.session import run
 from orbitdet.session.focusing import focus
+from orbitdet.studies.simulation import any_simulation_of
 from support.data import nees
 
 # A hundredth of the samples, and the SNR to make up for the narrower band.
@@ -16,6 +17,8 @@ def test_three_chains_give_one_orbit_whose_error_moves_the_point(tmp_path):
     (fit,) = outcome.solution.fits
     assert (outcome.error, outcome.solution.notes, fit.used) == (None, (), 3 * 24 * 2)
     assert statuses[-1].dwells == statuses[-1].total_dwells == 3 * 24
+    # The fit also solves for the reflectivity, which the bound takes as known.
+    assert 0.95 < fit.orbit.position_sigma_m / any_simulation_of(scenario).bound(0).position_sigma_m < 1.3
     assert fit.first_orbit.startswith("trilateration")
     assert nees(fit.orbit, scenario.dynamics.orbit_at(true_orbits(scenario)[0][1], fit.orbit.epoch_tai_ns).state) < 22
 

@@ -35,7 +35,7 @@ def fit(
     overrides: options.Overrides = None,
     out: Out = None,
 ) -> None:
-    """Fit an orbit to tracking files, and write it as OPM, OEM, TLE and OMM."""
+    """Fit an orbit to tracking files."""
     from .. import session
 
     folder = options.folder_from(out, config or str(files[0]), "-fit")
@@ -108,7 +108,7 @@ def predict(
     overrides: options.Overrides = None,
     out: Out = None,
 ) -> None:
-    """Predict an ephemeris, passes, and tables of pointing, range and Doppler."""
+    """Predict an ephemeris, passes, pointing and Doppler."""
     from .. import session
 
     folder = options.folder_from(out, str(orbit_file), "-predict")

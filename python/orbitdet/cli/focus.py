@@ -29,7 +29,7 @@ def focus(
     overrides: options.Overrides = None,
     out: Out = None,
 ) -> None:
-    """Say whether an orbit is good enough to focus a radar image, and show a point."""
+    """Say whether an orbit can focus a radar image."""
     from ..design.sar import Window
     from ..session import focusing
 

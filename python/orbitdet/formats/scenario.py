@@ -80,6 +80,8 @@ class Scenario(Settings):
         names = dict.fromkeys(self.radar.stations)
         if names and (self.radar.station or self.source.kind != "simulation" or self.recording.path is not None):
             raise InputError("radar.stations is for simulations, with neither radar.station nor a recording")
+        if names and self.estimator.method == "likelihood":
+            raise InputError('estimator.method = "likelihood" takes one radar.station, and not radar.stations')
         changes = [
             {"radar.stations": None, "radar.station": name, "source.seed": self.source.seed * len(names) + index}
             for index, name in enumerate(names)

@@ -13,7 +13,7 @@ from ..astro import Orbit, Station, Tle
 from ..astro.time import format_utc_each, seconds_between, to_ns
 from ..design.focus import REQUIREMENT_M, PointImage, PointScene, RangeHistory, range_history, states_of
 from ..design.sar import Window
-from ..errors import InputError
+from ..errors import InputError, NoResultError
 from ..estimation.filters.roots import root_of
 from ..formats import read_initial
 from ..formats.assembly import true_orbits
@@ -89,7 +89,10 @@ def _images(
         return {}, "an image needs radar.carrier_hz and waveform.bandwidth_hz"
     believed = states_of(orbit, scenario.dynamics, tai_ns)
     truth, note = _truth(orbit, scenario, simulated, believed, tai_ns)
-    scene = PointScene(truth, scenario.earth, site, tai_ns, carrier_hz, bandwidth_hz, window)
+    try:
+        scene = PointScene(truth, scenario.earth, site, tai_ns, carrier_hz, bandwidth_hz, window)
+    except NoResultError as error:
+        return {}, f"there is no image, since {error}; see --start, --duration and --site"
     images = {"with the true orbit": scene.image(truth)}
     return images | ({} if truth is believed else {"with the estimated orbit": scene.image(believed)}), note
 

@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from itertools import chain
 
 import numpy as np
 
 from ..astro import Orbit, Tle
 from ..errors import NoResultError
 from ..estimation.direct import DirectEstimator, orbit_bound
+from ..estimation.direct.bound import joint_orbit_bound
 from ..estimation.filters import posterior_bound
 from ..formats.assembly import build_channel, build_plan
 from ..formats.measurement_source import MeasurementSource
@@ -64,6 +66,20 @@ class Simulation:
         return _tracked(scenario, self.detections(seed), initial)
 
 
+class NetworkSimulation:
+    """The same for a scenario with `radar.stations`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self._each = scenario, [Simulation(receiver) for receiver in scenario.per_receiver()]
+
+    def bound(self, target: int) -> Orbit:
+        return joint_orbit_bound([one.channel for one in self._each], self._each[0].plan, target)
+
+    def estimate(self, seed: int, initial: Orbit | Tle | None = None) -> list[Orbit]:
+        each = (one.detections(seed * len(self._each) + index) for index, one in enumerate(self._each))
+        return _tracked(self.scenario, chain.from_iterable(each), initial)
+
+
 class MeasurementSimulation:
     """The same for a scenario whose source makes measurements, and no samples."""
 
@@ -98,4 +114,10 @@ def _tracked(scenario: Scenario, detections: Iterable[Observations], initial: Or
 
 # A worker sets a scenario up once, for all the trials of it that come its way.
 simulation_of = lru_cache(maxsize=2)(Simulation)
-measurements_of = lru_cache(maxsize=2)(MeasurementSimulation)
+
+
+@lru_cache(maxsize=2)
+def any_simulation_of(scenario: Scenario) -> Simulation | NetworkSimulation | MeasurementSimulation:
+    if scenario.source.kind == "measurements":
+        return MeasurementSimulation(scenario)
+    return NetworkSimulation(scenario) if scenario.radar.stations else simulation_of(scenario)

@@ -12,7 +12,7 @@ from ..formats.assembly import check_runnable, true_orbits
 from ..formats.initial import scenario_initial
 from ..formats.scenario import Scenario
 from ..report.truth import match_truths
-from .simulation import MeasurementSimulation, Simulation, measurements_of, simulation_of
+from .simulation import any_simulation_of
 from .study import Study
 
 _TRIALS = 20
@@ -47,13 +47,9 @@ def _cases(scenario: Scenario, key: str | None, values: Sequence[Any]) -> list[S
     return cases
 
 
-def _simulation(scenario: Scenario) -> Simulation | MeasurementSimulation:
-    return measurements_of(scenario) if scenario.source.kind == "measurements" else simulation_of(scenario)
-
-
 def _bound_m(scenario: Scenario) -> float:
     """The RMS over the targets of the bound on the position at the last dwell."""
-    simulation = _simulation(scenario)
+    simulation = any_simulation_of(scenario)
     try:
         return float(
             np.sqrt(np.mean([simulation.bound(target).position_sigma_m ** 2 for target in range(len(scenario.target))]))
@@ -64,7 +60,7 @@ def _bound_m(scenario: Scenario) -> float:
 
 def _trial(scenario: Scenario, seed: int, initial: Orbit | Tle | None) -> list[tuple[float, float, float]]:
     """The position error, the position sigma and the NEES of each target that gets a trustworthy orbit."""
-    orbits = _simulation(scenario).estimate(seed, initial)
+    orbits = any_simulation_of(scenario).estimate(seed, initial)
     matches = match_truths(orbits, true_orbits(scenario), scenario.dynamics)
     return [
         (float(np.linalg.norm(match.error[:3])), orbit.position_sigma_m, match.nees)
