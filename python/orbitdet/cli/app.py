@@ -1,5 +1,6 @@
 """The list of commands, and how each one ends: with a status and a plain message, never a traceback."""
 
+import atexit
 import gc
 import os
 import sys
@@ -42,6 +43,7 @@ def main(arguments: list[str] | None = None) -> None:
     # Our matrices are small: more threads only spin, on the cores that the flowgraph needs.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
     gc.set_threshold(50_000)  # imports make few cycles, and looking for them took a tenth of a second
+    atexit.register(gc.freeze)  # nor is it worth half a second to collect what the exit frees anyway
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         try:
