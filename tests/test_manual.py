@@ -30,9 +30,10 @@ def examples(language):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    """A file called leo-pass takes the built-in scenario's place, with few enough dwells to be quick."""
+    """A file called leo-pass takes the built-in scenario's place, with few dwells and a narrow band, to be quick."""
     monkeypatch.chdir(tmp_path)
-    write_scenario(tmp_path / "leo-pass", load_scenario("leo-pass", ["source.dwell_interval_s=30"]))
+    smaller = ["source.dwell_interval_s=30", "waveform.bandwidth_hz=10e3", "radar.range_m=[500e3,2300e3]"]
+    write_scenario(tmp_path / "leo-pass", load_scenario("leo-pass", smaller))
     return tmp_path
 
 
