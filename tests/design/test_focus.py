@@ -41,6 +41,8 @@ def test_a_bias_only_shifts_the_point_and_a_wandering_error_blurs_it():
     assert scene.image(truth).loss_db == pytest.approx(0, abs=0.1)
     shifted = scene.image(truth + 100 * outward)
     assert shifted.loss_db < 0.6 and shifted.shift_m > 100
+    ruined = scene.image(truth + 200 * np.linspace(-1, 1, 121)[:, None] ** 3 * outward)
+    assert 10 < ruined.loss_db < 40
     assert scene.image(truth + 0.05 * np.linspace(-1, 1, 121)[:, None] ** 2 * outward).loss_db > 4
 
 

@@ -96,6 +96,8 @@ class PointScene:
         """Focused with the states that the satellite is believed to have had, about where they move the point to."""
         track_m, cells = self._local_m(states), np.linspace(-_CELLS, _CELLS, _PIXELS)
         shift_m = np.linalg.lstsq(self._slopes, np.linalg.norm(track_m, axis=1) - self._ranges_m, rcond=None)[0]
+        if shift_m @ shift_m > self._ranges_m.min() * self.resolution_m[0]:
+            shift_m = np.zeros(2)  # beyond the reach of that linear estimate, and no point is left to follow
         away_m, across_m = shift_m[:, None] + np.outer(self.resolution_m, cells)
         pixels_m = away_m[:, None, None] * self._axes[0] + across_m[:, None] * self._axes[1]
         return PointImage(np.abs(self._aperture.image(track_m, pixels_m)) ** 2, away_m, across_m)

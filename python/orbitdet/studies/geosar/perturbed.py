@@ -92,7 +92,7 @@ def conduct(study: Study) -> None:
     truth = states_of(_truth(), _TRUE, _PULSES_NS)
     scene = PointScene(truth, _REAL.earth, world.site("Athens"), _PULSES_NS, _X_BAND_HZ, _BANDWIDTH_HZ)
     images = {"the true orbit": scene.image(truth)}
-    for case in (_BEST, _ENOUGH, _WORST):
+    for case in (_BEST, _ENOUGH, "1 m, all forces"):
         fit = fitted(case, study.seed)
         images[case] = scene.image(states_of(fit.orbit, fit.dynamics, _PULSES_NS))
         study.row(f"{case}: loss of the focused peak", "dB", images[case].loss_db, at_most=1 if case == _BEST else None)
