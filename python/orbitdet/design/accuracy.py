@@ -11,6 +11,7 @@ from ..astro.orbit import rtn_axes
 from ..astro.propagation import TWO_BODY
 from ..astro.time import SECOND_NS
 from ..errors import NoResultError
+from ..estimation.least_squares import triangle_of
 from ..observations import Link, MeasurementModel, Network, Observations, Quantity
 from ..radar import link_budget
 from ..radar.fans import Fan
@@ -138,6 +139,6 @@ def expected_accuracy(
     last = dynamics.orbit_at(orbit, int(looks.tai_ns[-1]))
     _, partials, to_first = linearised(looks, last, sensor.network, dynamics)
     # A root of the information keeps its precision under a vague prior, where a covariance recursion does not.
-    root = np.linalg.inv(np.linalg.qr(np.vstack([partials, to_first / np.repeat(prior_sigmas, 3)[:, None]]), mode="r"))
+    root = np.linalg.inv(triangle_of(np.vstack([partials, to_first / np.repeat(prior_sigmas, 3)[:, None]])))
     covariance: Floats = np.asarray(root @ root.T, dtype=float)
     return Accuracy.of(replace(last, covariance=covariance), len(looks), sensor.site.earth.mu_m3_s2)

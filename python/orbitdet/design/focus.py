@@ -31,11 +31,12 @@ def states_of(orbit: Orbit | Tle, dynamics: Dynamics, tai_ns: Integers) -> Float
 
 
 def range_history(orbit: Orbit | Tle, dynamics: Dynamics, site: Station, tai_ns: Integers) -> RangeHistory:
-    lines_m = states_of(orbit, dynamics, tai_ns)[:, :3] - site.track(dynamics.earth, tai_ns).position_m
-    range_m = np.linalg.norm(lines_m, axis=1)
+    site_m = site.track(dynamics.earth, tai_ns).position_m
     if isinstance(orbit, Tle) or orbit.covariance is None:
-        return RangeHistory(range_m, None, None)
-    partials = dynamics.propagate(orbit, tai_ns, partials=True).states_and_partials(tai_ns)[1]
+        return RangeHistory(np.linalg.norm(states_of(orbit, dynamics, tai_ns)[:, :3] - site_m, axis=1), None, None)
+    states, partials = dynamics.propagate(orbit, tai_ns, partials=True).states_and_partials(tai_ns)
+    lines_m = states[:, :3] - site_m
+    range_m = np.linalg.norm(lines_m, axis=1)
     slopes = np.einsum("ni,nij->nj", lines_m / range_m[:, None], partials[:, :3])
     whole_m, varying_m = (
         np.sqrt(np.einsum("ni,ij,nj->n", part, orbit.joint_covariance, part).clip(0))

@@ -15,6 +15,11 @@ _CORRECTIONS = 4
 _Point = TypeVar("_Point")
 
 
+def triangle_of(rows: Floats) -> Floats:
+    """The upper triangle with the same normal matrix as some rows."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
 class Linearised:
     """Whitened residuals (k,) and the partials (k, p) of their predictions, factored without normal equations."""
 
@@ -27,7 +32,7 @@ class Linearised:
         """A square root of the covariance, and the same with the unobserved directions left out."""
         triangle = np.zeros((self.partials.shape[1],) * 2)
         for rows in blocks(len(self.partials)):
-            triangle = np.asarray(np.linalg.qr(np.vstack([triangle, self.partials[rows]]), mode="r"))
+            triangle = triangle_of(np.vstack([triangle, self.partials[rows]]))
         lengths = np.linalg.norm(triangle, axis=0)
         lengths[lengths == 0] = 1.0
         _, singular, directions = np.linalg.svd(triangle / lengths)

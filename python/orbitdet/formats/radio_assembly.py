@@ -6,8 +6,8 @@ from ..errors import InputError
 from ..hardware.conditioning import Conditioner
 from ..hardware.impairments import Impairments
 from ..radar import DwellPlan, Radar
-from .assembly import build_channel, build_plan, build_radar
-from .beacon_assembly import build_beacon_channel
+from .assembly import build_channel, build_radar, plan_for
+from .beacon_assembly import build_beacon, build_beacon_channel
 from .calibration import read_calibration
 from .scenario import Scenario
 
@@ -15,7 +15,7 @@ _LOOKS = 30  # over a pass, for its strongest signal
 
 
 def plan_of(scenario: Scenario) -> DwellPlan:
-    return build_beacon_channel(scenario).plan if scenario.beacon.is_enabled else build_plan(scenario)
+    return plan_for(scenario, build_beacon(scenario) if scenario.beacon.is_enabled else build_radar(scenario))
 
 
 def build_impairments(scenario: Scenario, loopback: bool = False) -> Impairments:

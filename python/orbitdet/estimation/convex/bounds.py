@@ -7,6 +7,7 @@ import scipy.linalg
 
 from ...arrays import Floats
 from ..kepler import kepler_states
+from ..least_squares import triangle_of
 from . import stencils
 from .views import View
 
@@ -28,7 +29,7 @@ def _whitened_position_rows(view: View, states: Floats) -> tuple[Floats, Floats,
 
 def _rms_m(whitened: Floats, mapping: Floats, count: int) -> float:
     # A factor of the rows themselves is used, since their information's condition number reaches 1e11.
-    root = scipy.linalg.solve_triangular(np.linalg.qr(whitened, mode="r"), mapping.T, trans="T")
+    root = scipy.linalg.solve_triangular(triangle_of(whitened), mapping.T, trans="T")
     return float(np.sqrt(np.sum(root**2) / count))
 
 

@@ -11,6 +11,7 @@ from ...astro.time import seconds_between
 from ...errors import NoResultError
 from ...observations import Network, Observations
 from ..arc import Arc
+from ..least_squares import triangle_of
 from ..settings import EstimatorSettings
 from ..unknowns import Unknowns
 from ..weights import whitener
@@ -75,12 +76,8 @@ def posterior_bound(
         transition, noise = np.eye(PARAMETERS), np.zeros((6, 6))
         if not carry(model, tuning, start_s, duration_s, state, transition, noise):
             raise NoResultError("the prior orbit meets the ground")
-        root = _triangle(np.hstack([transition[:6, :6] @ root, noise]).T).T
-        weights = _triangle(np.vstack([np.eye(6), np.vstack(gained) @ root]))
+        root = triangle_of(np.hstack([transition[:6, :6] @ root, noise]).T).T
+        weights = triangle_of(np.vstack([np.eye(6), np.vstack(gained) @ root]))
         root = np.linalg.solve(weights.T, root.T).T
         bounds.append(root @ root.T)
     return instants_ns, np.array(bounds)
-
-
-def _triangle(rows: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(rows, mode="r"))

@@ -19,6 +19,7 @@ from ...astro.orbit import rtn_axes
 from ...astro.time import seconds_between
 from ..filters.process_noise import left_out_noise_m2_s3
 from ..kepler import turn_time_s
+from ..least_squares import triangle_of
 from .burns import DELTA_V_SIGMA_M_S, Burning
 from .evidence import Evidence
 
@@ -123,7 +124,9 @@ class Search:
         across, along = left_out_noise_m2_s3(self._dynamics, self._states[0])
         kicks = (self._kicks * np.sqrt(self._step_s * np.array([across, along, across]))).swapaxes(1, 2)
         gaps = np.unique(self._next)
-        white = np.hstack([self._from_pass(gap) @ _triangle(kicks[self._next == gap].reshape(-1, 6)).T for gap in gaps])
+        white = np.hstack(
+            [self._from_pass(gap) @ triangle_of(kicks[self._next == gap].reshape(-1, 6)).T for gap in gaps]
+        )
         drag = _DRAG_ERROR * np.hstack([self._drag_spells(spell_s) for spell_s in _DRAG_SPELLS_S])
         offsets, size, noises = block_diag(*(one.offsets for one in self.evidence)), len(self._misses), []
         for bias in _PASS_BIAS_SIGMAS:
@@ -148,7 +151,7 @@ class Search:
         for noise in self._noises:
             whitened = noise.turn @ rows / np.sqrt(noise.variances)[:, :, None]
             stack = np.concatenate([whitened, np.broadcast_to(priors, (len(_LEVELS), *priors.shape))], axis=1)
-            pivots = np.abs(np.diagonal(_triangle(stack), axis1=1, axis2=2))
+            pivots = np.abs(np.diagonal(triangle_of(stack), axis1=1, axis2=2))
             # The orbit is integrated out, or its freedom would make the noise seem smaller than it is.
             costs = pivots[:, -1] ** 2 + noise.prices + 2 * np.log(pivots[:, :fixed]).sum(axis=1)
             best = int(np.argmin(costs))
@@ -170,7 +173,7 @@ class Search:
         misses = remainder @ np.append(self._misses, 1.0)
         triangles = np.zeros((len(self.evidence), 7, 7))
         for gap in np.unique(gaps):
-            triangles[gap] = _triangle(np.column_stack([remainder[:, :-1] @ self._from_pass(gap), misses]))
+            triangles[gap] = triangle_of(np.column_stack([remainder[:, :-1] @ self._from_pass(gap), misses]))
         effects, left = triangles[gaps, :, :6] @ kicks, triangles[gaps, :, 6:]
         normal = effects.swapaxes(1, 2) @ effects + np.eye(3) / DELTA_V_SIGMA_M_S**2
         delta_v_m_s = np.linalg.solve(normal, effects.swapaxes(1, 2) @ left)
@@ -238,7 +241,7 @@ class Search:
     def solve(self, verdict: Verdict) -> tuple[Floats, list[tuple[int, Floats]]]:
         """The change to the plain unknowns, and the time and delta-v of each burn in order."""
         rows, priors = self._system(verdict.events)
-        triangle = _triangle(np.vstack([verdict.whiten @ rows, priors]))
+        triangle = triangle_of(np.vstack([verdict.whiten @ rows, priors]))
         widths = np.cumsum([self._fixed.shape[1], *(event.columns.shape[1] for event in verdict.events)])
         fixed, *each, _ = np.split(np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1]), widths)
         burns = [
@@ -284,7 +287,3 @@ class Search:
 def _extravagance(delta_v_m_s: Floats) -> Floats:
     """The cost of a burn's size, if each decade is as likely as any other: of two that fit, believe the smaller."""
     return 3 * np.log(np.sum(delta_v_m_s**2, axis=1) + 1e-8)
-
-
-def _triangle(rows: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(rows, mode="r"))
