@@ -30,7 +30,7 @@ add_custom_command(
   COMMAND ${venv}/bin/python -m pip install --quiet numpy==${numpy_version} ${CMAKE_SOURCE_DIR}
   COMMAND ${venv}/bin/python -m pip uninstall --quiet --yes orbitdet
   COMMAND ${CMAKE_COMMAND} -E touch ${venv}/ready
-  DEPENDS pyproject.toml
+  DEPENDS pyproject.toml setup.py
   COMMENT "Fetching Python packages with pip"
   VERBATIM)
 add_custom_target(dependencies ALL DEPENDS ${venv}/ready)

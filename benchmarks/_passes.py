@@ -4,7 +4,7 @@ import numpy as np
 
 from orbitdet.astro import Elements, Orbit, Station, parse_time
 from orbitdet.astro.time import to_ns
-from orbitdet.formats.scenario import Scenario
+from orbitdet.config.scenario import Scenario
 from orbitdet.observations import Link, MeasurementModel, Observations
 from orbitdet.observations.model import RADAR_QUANTITIES
 

@@ -14,7 +14,7 @@ import numpy as np
 from orbitdet.astro import Forces, Orbit, format_utc
 from orbitdet.astro.constants import SPEED_OF_LIGHT_M_S
 from orbitdet.estimation import fit_orbit
-from orbitdet.estimation.arc import passes
+from orbitdet.estimation.core.arc import passes
 from orbitdet.observations import Observations
 
 from ._passes import ORBIT, SCENARIO, SIGMAS, measured

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from orbitdet.formats.scenario import load_scenario
-from orbitdet.studies.simulation import Simulation
+from orbitdet.config.scenario import load_scenario
+from orbitdet.pipeline.in_process import Simulation
 
 from ._rows import Row, best_time_s
 

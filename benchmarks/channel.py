@@ -8,9 +8,9 @@ import gnuradio.blocks as blocks
 import numpy as np
 from gnuradio import gr, orbitdet
 
-from orbitdet.formats.assembly import build_channel
-from orbitdet.formats.scenario import Scenario, load_scenario
+from orbitdet.config.scenario import Scenario, load_scenario
 from orbitdet.observations import MeasurementModel, Quantity
+from orbitdet.pipeline.radar import build_channel
 
 from ._rows import Row, peer, race, require
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr, orbitdet
 
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.config.scenario import load_scenario
 
 from ._rows import Row
 

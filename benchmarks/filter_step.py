@@ -7,7 +7,7 @@ from functools import partial
 import brahe
 import numpy as np
 
-from orbitdet.arrays import Floats
+from orbitdet._numeric import Floats
 from orbitdet.astro import Dynamics, Earth, Elements, Orbit, parse_time
 from orbitdet.astro.constants import EARTH_J2, EARTH_MU_M3_S2, EARTH_RADIUS_M
 from orbitdet.astro.propagation import J2_ONLY
@@ -16,8 +16,8 @@ from orbitdet.estimation import EstimatorSettings
 from orbitdet.estimation.filters import Filter
 from orbitdet.estimation.settings import FILTERS
 from orbitdet.observations import FIXES, Network, Observations
+from orbitdet.observations.noise import simulate
 from orbitdet.observations.observations import STATE_QUANTITIES
-from orbitdet.observations.simulation import simulate
 
 from ._rows import Row, best_time_s, peer
 

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from orbitdet.estimation import fit_orbit
-from orbitdet.formats.result import write_result
+from orbitdet.formats.results.result import write_result
 from orbitdet.observations import Observations
 from orbitdet.report import write_report
 from orbitdet.tracking import Solution

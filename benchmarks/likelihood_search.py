@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orbitdet.arrays import Floats
+from orbitdet._numeric import Floats
 from orbitdet.astro.constants import SPEED_OF_LIGHT_M_S
+from orbitdet.pipeline.in_process import Simulation
 from orbitdet.studies.likelihood.published import published_case
-from orbitdet.studies.simulation import Simulation
 
 from ._rows import Row, best_time_s
 

@@ -6,9 +6,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from orbitdet.formats.measurement_source import MeasurementSource
-from orbitdet.formats.scenario import load_scenario
-from orbitdet.session.live import run
+from orbitdet.config.scenario import load_scenario
+from orbitdet.session.running import run
+from orbitdet.simulation.measurements import MeasurementSource
 from orbitdet.studies.fence.scoring import Score, score
 
 from ._rows import Row

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import gnuradio.blocks as blocks
 from gnuradio import gr, orbitdet
 
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.config.scenario import load_scenario
 
 from ._rows import Row
 

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import scipy.fft
 
-from orbitdet.formats.assembly import build_radar
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.config.scenario import load_scenario
+from orbitdet.pipeline.radar import build_radar
 from orbitdet.radar import Dwell
-from orbitdet.radar.grid import Grid
+from orbitdet.radar.detection.acquisition import search
+from orbitdet.radar.detection.ambiguity import Grid
 from orbitdet.radar.radar import Candidate, Radar
-from orbitdet.radar.search import search
 
 from ._rows import MissingPeerError, Row, race, require
 

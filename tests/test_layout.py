@@ -1,7 +1,9 @@
-"""Each folder imports only those above it in docs/architecture.md, and none imports GNU Radio."""
+"""The library's folders import only those above them in docs/architecture.md, with no cycle and no GNU Radio."""
 
 import ast
+import graphlib
 import re
+from collections import Counter
 from importlib.util import resolve_name
 
 import pytest
@@ -9,7 +11,13 @@ import pytest
 from support.data import REPOSITORY
 
 LIBRARY = REPOSITORY / "python" / "orbitdet"
-ORDER = re.findall(r"^\| `(\w+)` \|", (REPOSITORY / "docs" / "architecture.md").read_text(), re.MULTILINE)
+ROWS = re.findall(r"^\| `([\w/]+)` \|", (REPOSITORY / "docs" / "architecture.md").read_text(), re.MULTILINE)
+FOLDERS = [f"orbitdet.{row.replace('/', '.')}" for row in ROWS]
+SHIMS = {f"orbitdet.formats.{name}" for name in ("scenario", "assembly", "measurement_source", "sigmf_writer")}
+MODULES = {
+    ".".join(path.relative_to(LIBRARY.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in LIBRARY.rglob("*.py")
+}
 
 
 def imports(path):
@@ -19,19 +27,40 @@ def imports(path):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
-            yield from (f"{module}.{alias.name}" for alias in node.names)
+            yield from (name if (name := f"{module}.{alias.name}") in MODULES else module for alias in node.names)
 
 
-def test_every_folder_has_its_place_and_is_packaged():
-    packages = {".".join(path.parent.relative_to(LIBRARY.parent).parts) for path in LIBRARY.rglob("__init__.py")}
-    assert {name.split(".")[1] for name in packages - {"orbitdet"}} == {*ORDER, "scenarios"}
-    assert [name for name in packages if f'"{name}",' not in (REPOSITORY / "pyproject.toml").read_text()] == []
+IMPORTS = {module: set(imports(path)) - {module} for module, path in MODULES.items()}
 
 
-@pytest.mark.parametrize("folder", ORDER)
+def is_in(module, folder):
+    return f"{module}.".startswith(f"{folder}.")
+
+
+def parent(module):
+    return module.rpartition(".")[0]
+
+
+def test_every_folder_has_its_place():
+    packages = {module for module, path in MODULES.items() if path.name == "__init__.py"}
+    ordered = {package for package in packages if parent(package) in set(map(parent, FOLDERS))}
+    assert ordered == {*FOLDERS, "orbitdet.scenarios"}
+    assert [path for path in MODULES.values() if not path.with_name("__init__.py").exists()] == []
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
 def test_a_folder_imports_only_those_above_it(folder):
-    barred = ("gnuradio.", "pmt", *(f"orbitdet.{name}." for name in ORDER[ORDER.index(folder) + 1 :]))
+    below = [other for other in FOLDERS[FOLDERS.index(folder) + 1 :] if parent(other) == parent(folder)]
     # The doctor's probes are a script, which it runs in other processes to see whether GNU Radio imports.
-    files = [path for path in (LIBRARY / folder).rglob("*.py") if path.name != "doctor_probes.py"]
-    assert files
-    assert [(path.name, name) for path in files for name in imports(path) if f"{name}.".startswith(barred)] == []
+    modules = [name for name in MODULES.keys() - SHIMS - {"orbitdet.session.doctor.probes"} if is_in(name, folder)]
+    assert modules
+    barred = ["gnuradio", "pmt", *SHIMS, *below]
+    assert [(one, name) for one in modules for name in IMPORTS[one] if any(is_in(name, bar) for bar in barred)] == []
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) >= len(MODULES)
+
+
+def test_no_folder_is_crowded():
+    assert [folder for folder, count in Counter(path.parent for path in MODULES.values()).items() if count > 18] == []

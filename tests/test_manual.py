@@ -14,8 +14,8 @@ import pytest
 import typer
 
 from orbitdet.cli.app import app
-from orbitdet.formats.scenario import Scenario, built_in_scenarios, load_scenario, write_scenario
-from orbitdet.session.reception import Reception
+from orbitdet.config.scenario import Scenario, built_in_scenarios, load_scenario, write_scenario
+from orbitdet.session._stream.reception import Reception
 from orbitdet.stream import Journal, Listener
 from support.data import REPOSITORY, case
 

@@ -8,9 +8,9 @@ from gnuradio import analog, blocks, gr, orbitdet
 from orbitdet import InputError, OrbitdetWarning
 from orbitdet.astro import parse_time
 from orbitdet.astro.time import SECOND_NS, unix_from_tai
-from orbitdet.formats.assembly import build_channel, build_plan, build_radar
+from orbitdet.config.scenario import load_scenario
 from orbitdet.formats.records import detection_records
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.pipeline.radar import build_channel, build_plan, build_radar
 from orbitdet.radar import MatchedFilter, PeakSearch
 from support.flowgraphs import (
     CHANNELS,

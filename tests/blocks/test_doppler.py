@@ -11,11 +11,12 @@ from gnuradio.orbitdet._grc import compile_flowgraph, flowgraph_folder
 
 from orbitdet import InputError
 from orbitdet.astro import Tle, parse_time
-from orbitdet.formats.assembly import check_runnable, true_orbits
-from orbitdet.formats.beacon_assembly import build_beacon_channel, build_carrier_tracker
-from orbitdet.formats.initial import read_initial
-from orbitdet.formats.result import read_result
-from orbitdet.formats.scenario import load_scenario, write_scenario
+from orbitdet.config.scenario import load_scenario, write_scenario
+from orbitdet.formats.orbits import read_initial
+from orbitdet.formats.results.result import read_result
+from orbitdet.pipeline.beacon import build_beacon_channel, build_carrier_tracker
+from orbitdet.pipeline.checks import check_runnable
+from orbitdet.simulation.truth import true_orbits
 from support.data import nees
 from support.flowgraphs import of_type, records_of
 

@@ -4,7 +4,7 @@ import pytest
 from gnuradio import blocks, orbitdet
 
 from orbitdet import InputError
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.config.scenario import load_scenario
 from orbitdet.formats.sigmf import Recording
 from support.flowgraphs import CHANNELS, DWELLS, START, of_type, records_of, run_chain, tag, write_scenario_file
 

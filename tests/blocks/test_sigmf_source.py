@@ -4,7 +4,7 @@ import pytest
 from gnuradio import blocks, orbitdet
 
 from orbitdet import InputError
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.config.scenario import load_scenario
 from support.flowgraphs import CHANNELS, DWELL, RATE_HZ, run_chain, tags_named, write_scenario_file
 from support.recordings import write_recording
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from orbitdet.formats.assembly import build_channel, build_plan, true_orbits
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.config.scenario import load_scenario
+from orbitdet.pipeline.radar import build_channel, build_plan
+from orbitdet.simulation.truth import true_orbits
 from orbitdet.tracking import Tracker
 from support.data import nees
 from support.radars import Receiver

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from orbitdet.formats.scenario import load_scenario
-from orbitdet.studies.simulation import Simulation
+from orbitdet.config.scenario import load_scenario
+from orbitdet.pipeline.in_process import Simulation
 
 
 def test_five_objects_in_the_same_dwells_give_five_orbits_and_no_other():

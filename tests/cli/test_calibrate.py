@@ -8,13 +8,14 @@ import sys
 import numpy as np
 import pytest
 
+from orbitdet.config.scenario import load_scenario, write_scenario
 from orbitdet.errors import InputError, NoResultError, OrbitdetError
-from orbitdet.formats.assembly import build_radar, true_orbits
-from orbitdet.formats.calibration import read_calibration
-from orbitdet.formats.radio_assembly import build_impairments
-from orbitdet.formats.result import read_result
-from orbitdet.formats.scenario import load_scenario, write_scenario
+from orbitdet.formats.results.calibration import read_calibration
+from orbitdet.formats.results.result import read_result
+from orbitdet.pipeline.radar import build_radar
+from orbitdet.pipeline.radio import build_impairments
 from orbitdet.session import calibrating, run
+from orbitdet.simulation.truth import true_orbits
 from support.data import nees
 from support.loopbacks import looped
 from support.radars import START

@@ -17,10 +17,11 @@ import zmq
 from ccsds_ndm.ndm_io import NdmIo
 
 from orbitdet.cli import main
-from orbitdet.formats.assembly import true_orbits
-from orbitdet.formats.result import read_result
-from orbitdet.formats.scenario import load_scenario
-from orbitdet.session import outcome, run
+from orbitdet.config.scenario import load_scenario
+from orbitdet.formats.results.result import read_result
+from orbitdet.session import run
+from orbitdet.session._output import outcome
+from orbitdet.simulation.truth import true_orbits
 from support.data import REPOSITORY, nees
 
 ORBITDET = [sys.executable, "-m", "orbitdet"]

@@ -15,9 +15,9 @@ from sgp4.propagation import gstime
 from orbitdet.astro import Tle, parse_time
 from orbitdet.astro.time import unix_from_tai
 from orbitdet.cli import main
+from orbitdet.config.scenario import Scenario, write_scenario
 from orbitdet.formats import read_initial, read_tracking, write_opm, write_tdm, write_tle
 from orbitdet.formats.records import detection_records
-from orbitdet.formats.scenario import Scenario, write_scenario
 from orbitdet.observations import merge
 from support.catalogues import NETWORK, neighbour, observe, overhead_tle
 from support.data import case

@@ -1,10 +1,10 @@
 """Three transponders through the flowgraph, and then the image that their orbit gives."""
 
-from orbitdet.formats.assembly import true_orbits
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.config.scenario import load_scenario
+from orbitdet.pipeline.in_process import any_simulation_of
 from orbitdet.session import run
 from orbitdet.session.focusing import focus
-from orbitdet.studies.simulation import any_simulation_of
+from orbitdet.simulation.truth import true_orbits
 from support.data import nees
 
 # A hundredth of the samples, and the SNR to make up for the narrower band.

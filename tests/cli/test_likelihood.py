@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from orbitdet.cli import main
-from orbitdet.formats.result import read_result
-from orbitdet.formats.scenario import load_scenario
-from orbitdet.studies.simulation import simulation_of
+from orbitdet.config.scenario import load_scenario
+from orbitdet.formats.results.result import read_result
+from orbitdet.pipeline.in_process import simulation_of
 from support.data import REPOSITORY, case, nees, true_orbit, truth
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import spherical_jn, spherical_yn
 
 from orbitdet.design import Requirements, design_fence, expected_accuracy
-from orbitdet.design.cross_section import least_rcs_m2, smallest_size_m, sphere_rcs_m2
+from orbitdet.design.fence.cross_section import least_rcs_m2, smallest_size_m, sphere_rcs_m2
 from orbitdet.errors import NoResultError
 from orbitdet.estimation import EstimatorSettings
 from orbitdet.estimation.filters import posterior_bound

@@ -7,9 +7,9 @@ import pytest
 from sgp4.io import fix_checksum
 
 from orbitdet.cli.app import main
+from orbitdet.config.scenario import load_scenario
 from orbitdet.design import Requirements
-from orbitdet.formats.assembly import build_radar, plan_for
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.pipeline.radar import build_radar, plan_for
 
 
 def tle_text(number, revolutions_a_day, eccentricity, inclination_deg):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from orbitdet.astro import Orbit
+from orbitdet.config.scenario import load_scenario
 from orbitdet.design.focus import PointScene, range_history, states_of
 from orbitdet.design.sar import Aperture, Chirp, measure_lobe
 from orbitdet.errors import InputError, NoResultError
-from orbitdet.formats.scenario import load_scenario
 from orbitdet.session.focusing import focus
 from orbitdet.studies.geosar import imaging, world
 

@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 
 from orbitdet.astro.time import to_ns
+from orbitdet.config.scenario import Scenario
 from orbitdet.errors import InputError, NoResultError
 from orbitdet.estimation import EstimatorSettings, fit_orbit
-from orbitdet.estimation.arc import Arc
 from orbitdet.estimation.convex.first_orbit import convex_start
 from orbitdet.estimation.convex.relaxation import Relaxation, locate
-from orbitdet.formats.scenario import Scenario
-from orbitdet.formats.tdm import write_tdm
+from orbitdet.estimation.core.arc import Arc
+from orbitdet.formats.ccsds.tdm_write import write_tdm
 from orbitdet.observations import Link, Network, Quantity
-from orbitdet.observations.simulation import simulate
+from orbitdet.observations.noise import simulate
 from orbitdet.session import fit
 from orbitdet.studies.passive import methods
 from orbitdet.studies.passive.reference import DYNAMICS, EARTH, EPOCH, NETWORK, ORBIT, TIMES_S, pass_of, view_of
@@ -63,7 +63,7 @@ def test_fit_writes_the_positions(tmp_path):
 
 
 def test_it_stands_in_when_the_classical_methods_fail(monkeypatch):
-    monkeypatch.setattr("orbitdet.estimation.strategy.first_orbits", lambda *_: [])
+    monkeypatch.setattr("orbitdet.estimation.batch.solver.first_orbits", lambda *_: [])
     assert fit_orbit([measured(NOISY.name)], TWO, DYNAMICS).first_orbit == "convex relaxation"
 
 

@@ -8,10 +8,10 @@ from scipy.stats import binomtest
 
 from orbitdet import NoResultError
 from orbitdet.astro import Orbit
-from orbitdet.estimation.direct import DirectEstimator, lattice, orbit_bound
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.config.scenario import load_scenario
+from orbitdet.estimation.direct import DirectEstimator, orbit_bound, track_before_detect
+from orbitdet.pipeline.in_process import simulation_of
 from orbitdet.studies.likelihood import arrays, published, weak_echoes
-from orbitdet.studies.simulation import simulation_of
 from support.data import nees
 
 C_M_S, MU_M3_S2, GROUND_M = 299_792_458.0, 3.986004415e14, 6_378_137.0
@@ -106,7 +106,7 @@ def test_noise_is_taken_for_a_target_at_the_stated_rate():
 
 
 def test_a_lattice_too_large_for_one_stage_is_searched_in_several(monkeypatch):
-    monkeypatch.setattr(lattice, "_MOST_LOOK_UPS", 4e6)
+    monkeypatch.setattr(track_before_detect, "_MOST_LOOK_UPS", 4e6)
     simulation = simulation_of(weak())
     near = weak_echoes.displaced_prior(simulation, 1)
     prior = Orbit(near.epoch_tai_ns, near.state, np.diag([1e4] * 3 + [10] * 3) ** 2)

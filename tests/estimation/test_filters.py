@@ -8,22 +8,22 @@ from orbitdet import NoResultError
 from orbitdet.astro import Dynamics, Elements, Forces, Orbit, Spacecraft, Station, parse_time
 from orbitdet.astro.propagation import J2_ONLY
 from orbitdet.astro.time import DAY_NS, SECOND_NS
+from orbitdet.config.scenario import load_scenario
 from orbitdet.estimation import EstimatorSettings, fit_orbit
-from orbitdet.estimation.arc import Arc, passes
+from orbitdet.estimation.core.arc import Arc, passes
+from orbitdet.estimation.core.parameters import Unknowns
 from orbitdet.estimation.filters import Filter
-from orbitdet.estimation.filters.belief import Belief, Engine
-from orbitdet.estimation.filters.recursion import Trace
-from orbitdet.estimation.filters.tape import tape_of
-from orbitdet.estimation.filters.update import measure
+from orbitdet.estimation.filters._kernels.measurement_update import measure
+from orbitdet.estimation.filters._kernels.measurements import tape_of
+from orbitdet.estimation.filters._kernels.passes import Trace
+from orbitdet.estimation.filters.kalman import Belief, Engine
 from orbitdet.estimation.settings import FILTERS
-from orbitdet.estimation.unknowns import Unknowns
 from orbitdet.formats import read_tracking
-from orbitdet.formats.scenario import load_scenario
 from orbitdet.observations import FIXES, Link, MeasurementModel, Network, Quantity
 from orbitdet.observations.model import RADAR_QUANTITIES
 from orbitdet.observations.network import FixSettings
+from orbitdet.observations.noise import simulate
 from orbitdet.observations.observations import STATE_QUANTITIES
-from orbitdet.observations.simulation import simulate
 from support.data import case, nees, true_orbit
 
 EPOCH = parse_time("2025-03-14T09:00:00")

@@ -4,14 +4,14 @@ import pytest
 from orbitdet.astro import Earth
 from orbitdet.astro.constants import SPEED_OF_LIGHT_M_S
 from orbitdet.astro.time import format_utc_each
+from orbitdet.config.scenario import Scenario
 from orbitdet.errors import InputError
 from orbitdet.estimation import EstimatorSettings, fit_orbit
+from orbitdet.formats.ccsds.tdm_write import write_tdm
 from orbitdet.formats.records import detection_records, observations_from_record
-from orbitdet.formats.scenario import Scenario
-from orbitdet.formats.tdm import write_tdm
 from orbitdet.observations import Link, MeasurementModel, Network, Quantity
-from orbitdet.observations.simulation import simulate
-from orbitdet.session.measurements import load_measurements
+from orbitdet.observations.noise import simulate
+from orbitdet.session._inputs import load_measurements
 from orbitdet.studies.geosar import world
 from orbitdet.studies.geosar.least_squares import Setting, plan_of
 

@@ -8,9 +8,9 @@ import pytest
 from orbitdet.astro import Dynamics, parse_time
 from orbitdet.astro.time import to_ns
 from orbitdet.estimation import EstimatorSettings, fit_orbit
-from orbitdet.estimation.arc import passes
+from orbitdet.estimation.core.arc import passes
 from orbitdet.estimation.manoeuvres import ephemeris_of
-from orbitdet.formats.result import write_result
+from orbitdet.formats.results.result import write_result
 from orbitdet.tracking import Solution, Tracker
 from support.campaigns import NETWORK
 from support.data import nees

@@ -14,8 +14,8 @@ import pytest
 import yaml
 
 from orbitdet.astro import format_utc
-from orbitdet.formats.assembly import build_channel, build_plan
-from orbitdet.formats.scenario import load_scenario, write_scenario
+from orbitdet.config.scenario import load_scenario, write_scenario
+from orbitdet.pipeline.radar import build_channel, build_plan
 from support.data import REPOSITORY
 from support.flowgraphs import CHANNELS, DWELL, DWELLS, RATE_HZ, Peer, of_type, write_scenario_file
 from support.recordings import write_recording

@@ -6,8 +6,8 @@ from sgp4.io import fix_checksum
 
 from orbitdet import InputError, OrbitdetWarning
 from orbitdet.astro import Orbit, parse_time
-from orbitdet.formats.initial import read_initial
-from orbitdet.formats.opm import write_opm
+from orbitdet.formats.ccsds.opm import write_opm
+from orbitdet.formats.orbits import read_initial
 
 ENTRY = {"epoch": "2025-03-14T09:10:00Z", "frame": "GCRF", "position_m": [7e6, 0, 0], "velocity_m_s": [0, 7500, 0]}
 ORBIT = Orbit(parse_time(ENTRY["epoch"]), np.array([7e6, 0, 0, 0, 7500, 0]))

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitdet.formats.assembly import check_runnable
-from orbitdet.formats.calibration import read_calibration
-from orbitdet.formats.result import read_result
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.config.scenario import load_scenario
+from orbitdet.formats.results.calibration import read_calibration
+from orbitdet.formats.results.result import read_result
+from orbitdet.pipeline.checks import check_runnable
 from orbitdet.session import fit
 
 STORED = Path(__file__).parent / "format-1"

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orbitdet import InputError, OrbitdetWarning
+from orbitdet._files import MAX_TEXT_BYTES
 from orbitdet.astro import parse_time
 from orbitdet.formats import read_initial, read_tracking, write_oem, write_omm, write_tdm, write_tle
 from orbitdet.formats.records import detection_records
-from orbitdet.formats.text import MAX_TEXT_BYTES
 from orbitdet.observations import Link, Observations, Quantity
 from support.data import case
 from support.files import network_of, saved

@@ -8,7 +8,7 @@ from orbitdet import InputError
 from orbitdet.astro import Dynamics, Earth, Orbit, Station, parse_time
 from orbitdet.astro.constants import SPEED_OF_LIGHT_M_S
 from orbitdet.astro.time import SECOND_NS, to_ns
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.config.scenario import load_scenario
 from orbitdet.observations import FIXES, Link, MeasurementModel, Network, Observations, Quantity, merge
 from orbitdet.observations.model import RADAR_QUANTITIES
 from support.data import case, true_orbit

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from orbitdet.radar import Dwell, RadarSettings
-from orbitdet.radar.beacon import Beacon, Window
-from orbitdet.radar.beacon_settings import BeaconSettings
-from orbitdet.radar.carrier_search import ToneSearch
-from orbitdet.radar.carrier_tracker import CarrierTracker
+from orbitdet.radar.beacon.acquisition import ToneSearch
+from orbitdet.radar.beacon.receiver import Beacon, Window
+from orbitdet.radar.beacon.settings import BeaconSettings
+from orbitdet.radar.beacon.tracker import CarrierTracker
 
 TUNING_HZ, RATE_HZ, DWELL_S, COUNT = 145.9e6, 10_000.0, 0.2, 2000
 WAVELENGTH_M, SPEED_M_S, NEAREST_M, OFFSET_HZ = 299_792_458 / TUNING_HZ, 7700.0, 300e3, 431.7

@@ -3,9 +3,9 @@ import pytest
 
 from orbitdet.astro import parse_time
 from orbitdet.astro.time import SECOND_NS
-from orbitdet.formats.assembly import build_channel
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.config.scenario import load_scenario
 from orbitdet.formats.sigmf import Recording
+from orbitdet.pipeline.radar import build_channel
 from support.data import case, true_orbit, truth
 
 OVERHEAD = parse_time("2025-03-14T09:05:50")

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from orbitdet.astro.time import SECOND_NS
-from orbitdet.formats.assembly import build_channel, build_radar
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.config.scenario import load_scenario
 from orbitdet.formats.sigmf import Recording
+from orbitdet.pipeline.radar import build_channel, build_radar
 from orbitdet.radar import Dwell, Radar, RadarSettings, Waveform, range_doppler_map
 from support.data import case, truth
 from support.radars import SQUARE, START, WAVELENGTH_M, Receiver, Sky, small_radar

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from orbitdet.astro.stations import direction_enu
+from orbitdet.config.scenario import load_scenario
 from orbitdet.design import Requirements, design_fence
 from orbitdet.errors import InputError
-from orbitdet.formats.assembly import build_plan, build_radar
-from orbitdet.formats.initial import scenario_initial
-from orbitdet.formats.scenario import load_scenario
-from orbitdet.radar.face import Face
-from orbitdet.radar.fans import Fan
-from orbitdet.studies.simulation import Simulation
+from orbitdet.formats.orbits import scenario_initial
+from orbitdet.pipeline.in_process import Simulation
+from orbitdet.pipeline.radar import build_plan, build_radar
+from orbitdet.radar.fence.geometry import Fan
+from orbitdet.radar.fence.subarrays import Face
 
 FAN = Fan(azimuth_deg=40, elevation_deg=67)
 LAYOUT = np.array([[east, north, 0] for east in (-14.3, 14.3) for north in (-7.15, 7.15)])

@@ -12,11 +12,12 @@ from gnuradio.orbitdet import _tags
 from gnuradio.orbitdet._grc import compile_flowgraph, flowgraph_folder
 
 from orbitdet.astro import Orbit, format_utc, parse_time
+from orbitdet.config.scenario import write_scenario
 from orbitdet.errors import InputError
-from orbitdet.formats.assembly import build_channel, build_radar, true_orbits
-from orbitdet.formats.device_assembly import moved_pass
-from orbitdet.formats.scenario import write_scenario
+from orbitdet.pipeline.device import moved_pass
+from orbitdet.pipeline.radar import build_channel, build_radar
 from orbitdet.radar.dwells import duration_ns
+from orbitdet.simulation.truth import true_orbits
 from support.data import nees
 from support.flowgraphs import CHANNELS, DWELL, RATE_HZ, START, run_chain, tag, tags_named
 from support.programs import DEADLINE_S, free_endpoint, small_scenario

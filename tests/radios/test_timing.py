@@ -9,9 +9,10 @@ from gnuradio import blocks, gr, orbitdet
 from gnuradio.orbitdet import _tags
 
 from orbitdet.errors import InputError, OrbitdetWarning
-from orbitdet.formats.assembly import build_channel, build_radar, check_runnable
+from orbitdet.hardware.timing import ReferenceClock
+from orbitdet.pipeline.checks import check_runnable
+from orbitdet.pipeline.radar import build_channel, build_radar
 from orbitdet.radar.dwells import duration_ns
-from orbitdet.radar.reference import ReferenceClock
 from support.flowgraphs import CHANNELS, DWELL, RATE_HZ, START, Peer, of_type, records_of, run_chain, tag, tags_named
 from support.programs import small_scenario
 
@@ -47,7 +48,7 @@ def test_after_an_overflow_the_broken_dwell_is_counted_and_later_ranges_are_righ
     assert len(detections) == len(truths_m)
     for found, truth_m in zip(detections, truths_m, strict=True):
         assert abs(found["range_m"] - truth_m) < 4 * found["covariance"][0][0] ** 0.5
-    assert chain[0]._outcome.counts(0) == {"dwells": 5, "dropped": 1}
+    assert chain[0]._status.counts(0) == {"dwells": 5, "dropped": 1}
 
 
 def test_a_clock_that_counts_from_power_on_is_set_from_the_start_and_keeps_its_gaps(tmp_path, capfd):
@@ -94,7 +95,7 @@ def test_a_stalled_receiver_sheds_whole_dwells_and_never_holds_up_the_radio(tmp_
     assert (kept == kept[:, :1]).all()
     assert times_of(sink) == [(index * DWELL, START + number * DWELL_NS) for index, number in enumerate(numbers)]
     assert numbers[-5:] == list(range(count - 5, count))
-    assert shedder._intake._outcome.counts(0)["shed"] == count - len(numbers) > 50
+    assert shedder._intake._status.counts(0)["shed"] == count - len(numbers) > 50
 
 
 def test_what_a_search_had_to_shed_reaches_the_end_record_and_the_user(tmp_path):
@@ -115,7 +116,7 @@ def test_dwells_between_intervals_are_not_counted_as_shed(tmp_path):
     shedder, sink = orbitdet.dwell_shedder(scenario), blocks.vector_sink_c(CHANNELS)
     run_chain(radio(numbered_dwells(12), time_tag(0, START)), shedder, sink)
     assert np.real(sink.data())[:: DWELL * CHANNELS].tolist() == [0, 5, 10]
-    assert "shed" not in shedder._intake._outcome.counts(0)
+    assert "shed" not in shedder._intake._status.counts(0)
 
 
 def test_a_reference_gives_time_to_a_hundredth_of_a_sample_and_none_around_a_slip(tmp_path):

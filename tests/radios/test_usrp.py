@@ -7,8 +7,8 @@ from gnuradio import orbitdet, uhd
 from gnuradio.orbitdet import _usrp
 from gnuradio.orbitdet._grc import compile_flowgraph, flowgraph_folder
 
+from orbitdet.config.scenario import write_scenario
 from orbitdet.errors import InputError, OrbitdetError
-from orbitdet.formats.scenario import write_scenario
 from support.flowgraphs import CHANNELS
 from support.programs import small_scenario
 

@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 
 from orbitdet import OrbitdetWarning
 from orbitdet.astro.propagation import J2_ONLY
-from orbitdet.formats.scenario import Scenario
+from orbitdet.config.scenario import Scenario
 from orbitdet.observations import Link, Observations, Quantity
 from orbitdet.report.live import LiveView, Thinned, to_message
-from orbitdet.report.live_history import History
-from orbitdet.report.live_panels import draw
+from orbitdet.report.live.history import History
+from orbitdet.report.live.panels import draw
 from orbitdet.session import Status
 from support.passes import HERE, measure, overflight
 

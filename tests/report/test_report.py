@@ -8,8 +8,8 @@ import pytest
 from matplotlib.image import imread
 
 from orbitdet.astro.time import DAY_NS
+from orbitdet.config.scenario import Scenario
 from orbitdet.estimation import fit_orbit
-from orbitdet.formats.scenario import Scenario
 from orbitdet.observations import FIXES, Link
 from orbitdet.observations.observations import STATE_QUANTITIES
 from orbitdet.radar import RangeDopplerMap

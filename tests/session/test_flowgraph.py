@@ -4,8 +4,8 @@ import sys
 import pytest
 
 from orbitdet import OrbitdetError
-from orbitdet.session import flowgraph
-from orbitdet.session.flowgraph import FlowgraphProcess, gnuradio_command
+from orbitdet.session._stream import flowgraph
+from orbitdet.session._stream.flowgraph import FlowgraphProcess, gnuradio_command
 
 
 @pytest.mark.parametrize(

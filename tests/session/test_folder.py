@@ -1,8 +1,8 @@
 import pytest
 
 from orbitdet import InputError, OrbitdetWarning
-from orbitdet.formats.scenario import Scenario, load_scenario
-from orbitdet.session.folder import claim_folder
+from orbitdet.config.scenario import Scenario, load_scenario
+from orbitdet.session._output.folder import claim_folder
 
 SCENARIO = Scenario().changed({"source.seed": 7})
 

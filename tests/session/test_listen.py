@@ -13,11 +13,12 @@ from sgp4.io import fix_checksum
 
 from orbitdet import OrbitdetWarning
 from orbitdet.astro import Tle, parse_time
-from orbitdet.formats.initial import read_initial
+from orbitdet.config.scenario import Scenario, load_scenario
+from orbitdet.formats.orbits import read_initial
 from orbitdet.formats.records import detection_records
-from orbitdet.formats.scenario import Scenario, load_scenario
 from orbitdet.observations import Link
-from orbitdet.session import listen, live, outcome
+from orbitdet.session import listen, running
+from orbitdet.session._output import outcome
 from orbitdet.stream import Sender
 from support import passes
 from support.data import REPOSITORY, nees
@@ -76,7 +77,7 @@ def test_it_waits_for_every_sender_that_it_was_told_of(tmp_path):
 
 
 def test_a_stream_that_died_does_not_hold_up_its_successor(tmp_path, monkeypatch):
-    monkeypatch.setattr(live, "_SILENCE_S", 0.0)
+    monkeypatch.setattr(running, "_SILENCE_S", 0.0)
     endpoints, dead, successors = [], [], []
 
     def restart(status):

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from orbitdet.config.scenario import Scenario, write_scenario
 from orbitdet.formats.records import detection_records
-from orbitdet.formats.scenario import Scenario, write_scenario
 from orbitdet.stream import Sender, StreamSettings
 from support import passes
 from support.listeners import forking_listeners

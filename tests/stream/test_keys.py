@@ -8,7 +8,7 @@ import zmq.auth
 
 from orbitdet import InputError
 from orbitdet.cli import main
-from orbitdet.formats.scenario import Scenario
+from orbitdet.config.scenario import Scenario
 from orbitdet.stream import Listener, Sender, StreamSettings, write_key_pair
 from support.streams import await_subscription, detection, receive_all, saved
 

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from orbitdet.astro import Station
-from orbitdet.formats.scenario import Scenario
+from orbitdet.config.scenario import Scenario
 
 _FOLDER = tempfile.TemporaryDirectory()
 _NUMBERS = itertools.count()

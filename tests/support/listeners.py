@@ -52,7 +52,7 @@ def forking_listeners():
 
 def _serve():
     from orbitdet.cli import main
-    from orbitdet.session import outcome
+    from orbitdet.session._output import outcome
 
     def stay(*_):
         os.write(1, b"held\n")

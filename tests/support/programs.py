@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 
-from orbitdet.formats.scenario import load_scenario, write_scenario
+from orbitdet.config.scenario import load_scenario, write_scenario
 from support.flowgraphs import Peer, write_scenario_file
 
 DEADLINE_S = 400

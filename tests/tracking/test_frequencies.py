@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from orbitdet.estimation.series import Series
-from orbitdet.formats.assembly import true_orbits
-from orbitdet.formats.initial import read_initial
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.config.scenario import load_scenario
+from orbitdet.estimation.core.series import Series
+from orbitdet.formats.orbits import read_initial
 from orbitdet.observations import Link, MeasurementModel, Observations, Quantity, merge
+from orbitdet.simulation.truth import true_orbits
 from orbitdet.tracking import Tracker
-from orbitdet.tracking.tracklets import find_tracklets
+from orbitdet.tracking.few.tracklets import find_tracklets
 from support.data import nees
 
 SCENARIO = load_scenario("doppler-pass")

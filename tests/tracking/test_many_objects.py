@@ -9,15 +9,16 @@ from sgp4.api import WGS72, Satrec
 from orbitdet.astro import Elements, Tle, format_utc
 from orbitdet.astro.stations import direction_enu
 from orbitdet.astro.time import SECOND_NS
+from orbitdet.config.scenario import load_scenario
 from orbitdet.errors import InputError
-from orbitdet.formats.assembly import check_runnable, true_orbits
-from orbitdet.formats.measurement_source import MeasurementSource
-from orbitdet.formats.population import band_counts
-from orbitdet.formats.scenario import load_scenario
-from orbitdet.formats.tracker_assembly import build_tracker
 from orbitdet.observations import MeasurementModel, Quantity
+from orbitdet.pipeline.checks import check_runnable
+from orbitdet.pipeline.tracker import build_tracker
 from orbitdet.report.truth import match_truths
-from orbitdet.session.live import run
+from orbitdet.session.running import run
+from orbitdet.simulation.measurements import MeasurementSource
+from orbitdet.simulation.population import band_counts
+from orbitdet.simulation.truth import true_orbits
 from orbitdet.studies.fence.scoring import score
 from orbitdet.tracking import Tracker
 from orbitdet.tracking.many.jpda import association_probabilities

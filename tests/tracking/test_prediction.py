@@ -7,7 +7,7 @@ from orbitdet import InputError
 from orbitdet.astro import Elements, Orbit
 from orbitdet.astro.constants import SPEED_OF_LIGHT_M_S
 from orbitdet.astro.time import DAY_NS, SECOND_NS
-from orbitdet.formats.scenario import load_scenario
+from orbitdet.config.scenario import load_scenario
 from orbitdet.observations import Network, Quantity
 from orbitdet.tracking import predict_orbit, steps_between
 from support.data import case, true_orbit

@@ -1,7 +1,7 @@
 """The GNU Radio blocks of orbitdet. They are described in docs/blocks.md."""
 
-from ._outcome import report_failures, stop_after
 from ._settings import carrier_hz, channels, radio_channels, sample_rate_hz
+from ._status import report_failures, stop_after
 from ._usrp import start_usrp
 from .beacon_source import beacon_source
 from .conditioner import conditioner

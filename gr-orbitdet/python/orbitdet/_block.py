@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from orbitdet.errors import OrbitdetError
 
-from ._outcome import WORK_DONE, Outcome
+from ._status import WORK_DONE, Outcome
 from ._tags import Tags
 
 # A call into Python costs as much as copying tens of kilobytes, which is all that a default buffer holds.
@@ -30,8 +30,8 @@ class Block(gr.basic_block):
     def __init__(self, takes: np.dtype | None, gives: np.dtype | None) -> None:
         in_sig, out_sig = ([] if port is None else [port] for port in (takes, gives))
         super().__init__(name=type(self).__name__, in_sig=in_sig, out_sig=out_sig)
-        self._outcome = Outcome.forming()
-        self.chain = self._outcome.chain
+        self._status = Outcome.forming()
+        self.chain = self._status.chain
         self._queue: deque[tuple[np.ndarray, Tags]] = deque()
         self._is_finished = False
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -42,12 +42,12 @@ class Block(gr.basic_block):
     @property
     def failure(self) -> OrbitdetError | None:
         """What stopped this block's flowgraph short, if anything did."""
-        return self._outcome.failure
+        return self._status.failure
 
     def start(self) -> bool:
         # Each block has a thread already. BLAS threads would spin beside them, and change the rounding.
         threadpool_limits(1, user_api="blas")
-        self._outcome.has_started = True
+        self._status.has_started = True
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -81,7 +81,7 @@ class Block(gr.basic_block):
         return min((tag.offset - first for tag in later), default=most)
 
     def _fail(self, error: Exception) -> None:
-        self._outcome.fail(f"the block {self.name()}", error)
+        self._status.fail(f"the block {self.name()}", error)
 
     def _emit(self, items: np.ndarray, tags: Tags) -> None:
         """Queue output, with tags for its first item."""

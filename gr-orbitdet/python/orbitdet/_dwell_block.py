@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pmt
 
-from orbitdet.arrays import Samples
+from orbitdet._numeric import Samples
 from orbitdet.astro import format_utc
+from orbitdet.config.scenario import Scenario
 from orbitdet.errors import InputError
-from orbitdet.formats.assembly import build_radar
-from orbitdet.formats.scenario import Scenario
+from orbitdet.pipeline.radar import build_radar
 from orbitdet.radar import Dwell, Radar
 
 from . import _tags
@@ -59,7 +59,7 @@ class DwellBlock(Block):
         count = self._until_tag(min(len(items), assembler.wanted))
         whole = assembler.add(items[:count].reshape(count, -1))
         self.consume(0, count)
-        self._outcome.count(self, dropped=self._dropped_earlier + assembler.dropped)
+        self._status.count(self, dropped=self._dropped_earlier + assembler.dropped)
         if whole is not None:
             start_tai_ns, samples = whole
             # The energy is the quicker test, but it can overflow by itself.

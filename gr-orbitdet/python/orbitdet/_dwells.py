@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orbitdet.arrays import Samples
+from orbitdet._numeric import Samples
 from orbitdet.errors import InputError
 from orbitdet.radar.dwells import duration_ns, is_gap
 

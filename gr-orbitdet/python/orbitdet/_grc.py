@@ -8,8 +8,8 @@ from typing import Any
 
 import gnuradio.gr as gr
 
+from orbitdet._files import read_text
 from orbitdet.errors import InputError
-from orbitdet.formats.text import read_text
 
 _PACKAGE = Path(__file__).resolve().parent
 _MAX_BYTES = 16 << 20

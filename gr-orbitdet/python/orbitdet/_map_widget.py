@@ -6,7 +6,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PyQt5 import QtCore, QtGui, QtWidgets
 
-from orbitdet.arrays import Floats
+from orbitdet._numeric import Floats
 from orbitdet.astro import format_utc
 from orbitdet.radar import RangeDopplerMap
 

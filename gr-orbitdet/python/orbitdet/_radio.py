@@ -8,10 +8,10 @@ import gnuradio.blocks as blocks
 import gnuradio.gr as gr
 
 from orbitdet.astro import format_utc
+from orbitdet.config.scenario import Scenario
 from orbitdet.errors import OrbitdetError
-from orbitdet.formats.assembly import build_radar
-from orbitdet.formats.device_assembly import check_radio, next_period_start, radio_channels, reference_of
-from orbitdet.formats.scenario import Scenario
+from orbitdet.pipeline.device import check_radio, next_period_start, radio_channels, reference_of
+from orbitdet.pipeline.radar import build_radar
 
 from . import _soapy, _usrp, _zeromq
 from .radio_clock import host_tai_ns, radio_clock

@@ -32,7 +32,7 @@ class RecordBlock(DwellBlock):
     def _finish_dwell(self, records: list[Record]) -> None:
         """Send a dwell's records, and now and then the progress."""
         self._dwells += 1
-        self._outcome.count(self, dwells=self._dwells)
+        self._status.count(self, dwells=self._dwells)
         if self._dwells == self._total or self._dwells % max((self._total or 0) // _PROGRESS_RECORDS, 1) == 0:
             records = [*records, new_record("progress", dwells=self._dwells, total=self._total)]
         for record in records:

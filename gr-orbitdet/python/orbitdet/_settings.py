@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from orbitdet.astro import format_utc
+from orbitdet.config.scenario import Scenario, load_scenario
 from orbitdet.errors import InputError
-from orbitdet.formats import device_assembly
-from orbitdet.formats.assembly import build_radar
-from orbitdet.formats.beacon_assembly import build_beacon
-from orbitdet.formats.scenario import Scenario, load_scenario
+from orbitdet.pipeline import device
+from orbitdet.pipeline.beacon import build_beacon
+from orbitdet.pipeline.radar import build_radar
 
 ScenarioLike: TypeAlias = str | Path | Scenario
 Changes: TypeAlias = Mapping[str, Any]
@@ -77,7 +77,7 @@ def channels(scenario: ScenarioLike, changes: Changes | None = None, default: in
 
 def radio_channels(scenario: ScenarioLike, changes: Changes | None = None, default: int | None = None) -> int:
     """As `channels`, with any reference channel: the vector length of a radio's own stream."""
-    return _count(device_assembly.radio_channels, scenario, changes, default)
+    return _count(device.radio_channels, scenario, changes, default)
 
 
 def _count(of: Callable[[Scenario], int], scenario: ScenarioLike, changes: Changes | None, default: int | None) -> int:

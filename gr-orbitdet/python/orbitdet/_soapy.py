@@ -4,10 +4,10 @@ import time
 from typing import Any, Literal
 
 from orbitdet.astro.time import format_utc, seconds_between
-from orbitdet.formats.device_assembly import radio_channels
-from orbitdet.formats.scenario import Scenario
+from orbitdet.config.scenario import Scenario
+from orbitdet.pipeline.device import radio_channels
 
-from ._outcome import say
+from ._status import say
 from .radio_clock import host_tai_ns
 
 

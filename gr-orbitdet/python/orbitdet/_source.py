@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pmt
 
-from orbitdet.arrays import Samples
+from orbitdet._numeric import Samples
 from orbitdet.astro.time import seconds_between
 from orbitdet.errors import InputError
 

@@ -5,15 +5,15 @@ import time
 from typing import Any, Literal
 
 from orbitdet.astro.time import SECOND_NS, format_utc, tai_from_unix, to_ns, unix_from_tai
+from orbitdet.config.scenario import Scenario
 from orbitdet.errors import InputError, OrbitdetError
-from orbitdet.formats.assembly import build_radar
-from orbitdet.formats.device_assembly import next_period_start, radio_channels
-from orbitdet.formats.scenario import Scenario
-from orbitdet.hardware.radio import RadioSettings
+from orbitdet.hardware.settings import RadioSettings
+from orbitdet.pipeline.device import next_period_start, radio_channels
+from orbitdet.pipeline.radar import build_radar
 from orbitdet.radar.dwells import duration_ns
 
-from ._outcome import say
 from ._settings import BlockSettings, Changes, ScenarioLike
+from ._status import say
 
 _TIME_SOURCES = {"pps": "external", "gps": "gpsdo"}
 _CLOCKS = {

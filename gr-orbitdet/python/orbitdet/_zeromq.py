@@ -11,12 +11,12 @@ from typing import Any
 import gnuradio.gr as gr
 import gnuradio.zeromq as zeromq
 
+from orbitdet.config.scenario import Scenario, write_scenario
 from orbitdet.errors import InputError, OrbitdetError
-from orbitdet.formats.scenario import Scenario, write_scenario
-from orbitdet.hardware.radio import RadioSettings
-from orbitdet.session.flowgraph import FlowgraphProcess, gnuradio_command
+from orbitdet.hardware.settings import RadioSettings
+from orbitdet.session._stream.flowgraph import FlowgraphProcess, gnuradio_command
 
-from ._outcome import Outcome
+from ._status import Outcome
 
 _POLL_MS = 100
 # Few enough for back-pressure to reach the far side at once.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from orbitdet.formats.beacon_assembly import build_beacon_channel
+from orbitdet.pipeline.beacon import build_beacon_channel
 
 from ._settings import BlockSettings, Changes, ScenarioLike
 from ._source import Piece, Source

@@ -8,19 +8,19 @@ from typing import NoReturn
 
 import gnuradio.gr as gr
 
-from orbitdet.arrays import Samples
-from orbitdet.formats.assembly import build_radar
-from orbitdet.formats.calibration import write_calibration
-from orbitdet.formats.scenario import Scenario, load_scenario
+from orbitdet._numeric import Samples
+from orbitdet.config.scenario import Scenario, load_scenario
+from orbitdet.formats.results.calibration import write_calibration
 from orbitdet.hardware.calibration import Calibration
 from orbitdet.hardware.loopback import LoopbackMeter
+from orbitdet.pipeline.radar import build_radar
 from orbitdet.radar import Dwell, Radar
 
 from . import sigmf_sink, sigmf_source
 from ._dwell_block import DwellBlock
-from ._outcome import Outcome, exit_now, report_failures
 from ._radio import Radio
 from ._settings import BlockSettings
+from ._status import Outcome, exit_now, report_failures
 from ._tags import TIME, Tags, read_time
 
 _DRAIN_S = 2.0

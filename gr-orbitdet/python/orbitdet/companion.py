@@ -9,7 +9,7 @@ from pathlib import Path
 from orbitdet.errors import InputError, OrbitdetError
 
 from ._grc import flowgraph_folder, has_display, register_blocks
-from ._outcome import exit_now
+from ._status import exit_now
 
 
 def main(arguments: list[str] | None = None) -> None:

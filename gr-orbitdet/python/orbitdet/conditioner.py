@@ -1,9 +1,9 @@
 """The block that calibrates a radio's samples, and cancels what does not move."""
 
-from orbitdet.arrays import Samples
+from orbitdet._numeric import Samples
+from orbitdet.config.scenario import Scenario
 from orbitdet.errors import warn
-from orbitdet.formats.radio_assembly import build_conditioner, needs_conditioning
-from orbitdet.formats.scenario import Scenario
+from orbitdet.pipeline.radio import build_conditioner, needs_conditioning
 from orbitdet.radar import Dwell, Radar
 
 from ._block import sample_port

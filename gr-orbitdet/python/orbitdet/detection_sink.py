@@ -5,9 +5,9 @@ import threading
 
 import numpy as np
 
+from orbitdet.config.scenario import Scenario
 from orbitdet.errors import InputError, OrbitdetError, warn
 from orbitdet.formats.records import MAX_RECORD_BYTES, NUMBERED_TYPES, decode_record, lost_dwells
-from orbitdet.formats.scenario import Scenario
 from orbitdet.stream import DEFAULT_ENDPOINT, Sender
 
 from ._block import Block
@@ -36,7 +36,7 @@ class detection_sink(Block):
         self._sender = Sender(endpoint or DEFAULT_ENDPOINT, timeout_s, settings=settings)
         self._unfinished_line = b""
         self._ended = threading.Event()
-        self._outcome.stream_ends.append(self._ended)
+        self._status.stream_ends.append(self._ended)
 
     def _step(self, items: np.ndarray) -> None:
         *lines, self._unfinished_line = (self._unfinished_line + items.tobytes()).split(b"\n")
@@ -51,12 +51,12 @@ class detection_sink(Block):
             raise InputError("the input of detection_sink is not lines of JSON; connect it to a peak_search")
 
     def stop(self) -> bool:
-        sender, counts = self._sender, self._outcome.counts(self.chain)
+        sender, counts = self._sender, self._status.counts(self.chain)
         try:
             if self.failure is None:
                 for loss in lost_dwells(counts.get("dropped", 0), counts.get("shed", 0)):
                     warn(loss)
-            if self._outcome.is_interrupted:
+            if self._status.is_interrupted:
                 sender.timeout_s = min(sender.timeout_s, _INTERRUPTED_TIMEOUT_S)
             if not sender.close(None if self.failure is None else str(self.failure), **counts):
                 message = (

@@ -2,10 +2,10 @@
 
 from typing import cast
 
-from orbitdet.arrays import Samples
+from orbitdet._numeric import Samples
 from orbitdet.astro.time import to_ns
-from orbitdet.formats.beacon_assembly import build_carrier_tracker
 from orbitdet.formats.records import detection_records
+from orbitdet.pipeline.beacon import build_carrier_tracker
 from orbitdet.radar import Dwell, Radar
 
 from ._dwells import DwellAssembler

@@ -1,10 +1,10 @@
 """The block that sends dwells to the direct estimator."""
 
-from orbitdet.arrays import Samples
+from orbitdet._numeric import Samples
+from orbitdet.config.scenario import Scenario
 from orbitdet.formats.dwell_records import dwell_records
-from orbitdet.formats.scenario import Scenario
 from orbitdet.radar import Dwell, Radar
-from orbitdet.radar.decimation import Decimator
+from orbitdet.radar.detection.decimation import Decimator
 
 from ._record_block import RecordBlock
 from ._settings import BlockSettings, Changes, ScenarioLike

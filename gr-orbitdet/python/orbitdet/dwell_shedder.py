@@ -7,9 +7,9 @@ from collections import deque
 import gnuradio.gr as gr
 import numpy as np
 
-from orbitdet.arrays import Samples
+from orbitdet._numeric import Samples
+from orbitdet.config.scenario import Scenario
 from orbitdet.errors import OrbitdetError, warn
-from orbitdet.formats.scenario import Scenario
 from orbitdet.memory import check_fits
 from orbitdet.radar import Dwell, Radar
 from orbitdet.radar.dwells import duration_ns
@@ -110,7 +110,7 @@ class _Intake(DwellBlock):
                 {key: shed_tags[key] for key in (CHANGES, DWELLS) if key in shed_tags} | own_tags,
             )
         self._shed += 1
-        self._outcome.count(self, shed=self._shed)
+        self._status.count(self, shed=self._shed)
         if self._shed == 1:
             warn(
                 "the receiver cannot keep up, and is shedding whole dwells; narrow the search (radar.range_m, "

@@ -2,10 +2,10 @@
 
 import pmt
 
-from orbitdet.arrays import Samples
+from orbitdet._numeric import Samples
+from orbitdet.config.scenario import Scenario
 from orbitdet.errors import warn
-from orbitdet.formats.assembly import build_channel, build_plan
-from orbitdet.formats.scenario import Scenario
+from orbitdet.pipeline.radar import build_channel, build_plan
 from orbitdet.radar import Radar
 from orbitdet.radar.dwells import duration_ns
 

@@ -1,7 +1,7 @@
 """The block that searches each dwell for echoes."""
 
-from orbitdet.arrays import Samples
-from orbitdet.formats.scenario import Scenario
+from orbitdet._numeric import Samples
+from orbitdet.config.scenario import Scenario
 from orbitdet.radar import Dwell, MatchedFilter, Radar
 
 from ._block import sample_port

@@ -1,9 +1,9 @@
 """The block that turns candidates into detections."""
 
-from orbitdet.arrays import Samples
+from orbitdet._numeric import Samples
+from orbitdet.config.scenario import Scenario
 from orbitdet.errors import InputError, warn
 from orbitdet.formats.records import detection_records, map_record
-from orbitdet.formats.scenario import Scenario
 from orbitdet.radar import Candidate, Dwell, PeakSearch, Radar, range_doppler_map
 
 from ._record_block import RecordBlock

@@ -7,13 +7,13 @@ import pmt
 
 from orbitdet.astro.time import SECOND_NS, seconds_between, tai_from_unix
 from orbitdet.errors import OrbitdetError, warn
-from orbitdet.formats.device_assembly import radio_channels
+from orbitdet.pipeline.device import radio_channels
 from orbitdet.radar.dwells import duration_ns, is_gap
 
 from . import _tags
 from ._block import Block, sample_port
-from ._outcome import say
 from ._settings import BlockSettings, Changes, ScenarioLike
+from ._status import say
 from ._tags import Tags
 
 _IDLE_S = 0.005
@@ -55,7 +55,7 @@ class radio_clock(Block):
         return [0] * ninputs
 
     def stop(self) -> bool:
-        self._outcome.has_stopped_listening = True
+        self._status.has_stopped_listening = True
         if self._overflows:
             warn(f"the radio overflowed {self._overflows} time(s); lower radar.sample_rate_hz, or free the computer")
         return True
@@ -134,7 +134,7 @@ class radio_clock(Block):
             self._first_tai_ns = start_tai_ns
         elif self._source.is_device:
             self._overflows += 1
-            self._outcome.count(self, overflows=self._overflows)
+            self._status.count(self, overflows=self._overflows)
         if self._dwells is not None:
             position = round(seconds_between(self._first_tai_ns, start_tai_ns) * self._rate_hz)
             to_last = (self._dwells - 1) * self._interval - position

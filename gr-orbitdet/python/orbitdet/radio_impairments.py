@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orbitdet.formats.radio_assembly import build_impairments, plan_of
+from orbitdet.pipeline.radio import build_impairments, plan_of
 from orbitdet.radar import Dwell
 from orbitdet.radar.dwells import is_gap
 

@@ -1,16 +1,16 @@
 """The block that takes time from a copy of the transmitted signal."""
 
-from orbitdet.arrays import Samples
+from orbitdet._numeric import Samples
+from orbitdet.config.scenario import Scenario
 from orbitdet.errors import NoResultError, warn
-from orbitdet.formats.device_assembly import radio_channels, reference_delay_s
-from orbitdet.formats.scenario import Scenario
+from orbitdet.hardware.timing import ReferenceClock
+from orbitdet.pipeline.device import radio_channels, reference_delay_s
 from orbitdet.radar import Dwell, Radar
-from orbitdet.radar.reference import ReferenceClock
 
 from ._block import sample_port
 from ._dwell_block import DwellBlock
-from ._outcome import say
 from ._settings import BlockSettings, Changes, ScenarioLike
+from ._status import say
 
 
 class reference_timer(DwellBlock):
@@ -42,7 +42,7 @@ class reference_timer(DwellBlock):
         if timed_tai_ns is None:
             if self._timed:
                 self._untimed += 1
-                self._outcome.count(self, untimed=self._untimed)
+                self._status.count(self, untimed=self._untimed)
             elif self.nitems_read(0) > self._patience_s * self._radar.sample_rate_hz:
                 raise self._unheard()
             return

@@ -19,8 +19,8 @@ from typing import Any, NoReturn
 
 import gnuradio.gr as gr
 
+from orbitdet.config.scenario import Scenario, load_scenario
 from orbitdet.errors import InputError, OrbitdetError
-from orbitdet.formats.scenario import Scenario, load_scenario
 from orbitdet.stream import DEFAULT_ENDPOINT
 
 from . import (
@@ -38,8 +38,8 @@ from . import (
     waveform_source,
 )
 from ._grc import Program, compile_flowgraph, has_display
-from ._outcome import Outcome, as_failure, exit_now, report_failures
 from ._radio import Radio
+from ._status import Outcome, as_failure, exit_now, report_failures
 
 _POLL_S = 0.02
 # How long the blocks get to deliver what they hold, after a failure or after the stream's end.

@@ -7,8 +7,8 @@ import numpy as np
 import pmt
 
 from orbitdet.errors import InputError
-from orbitdet.formats.sigmf_replay import build_receiver, check_recordable, start_recording
-from orbitdet.formats.sigmf_writer import RecordingWriter
+from orbitdet.formats.sigmf.writer import RecordingWriter
+from orbitdet.pipeline.replay import build_receiver, check_recordable, start_recording
 
 from . import _tags
 from ._block import Block, sample_port

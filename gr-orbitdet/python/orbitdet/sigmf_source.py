@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from orbitdet.formats.sigmf import open_recording
-from orbitdet.formats.sigmf_dwells import dwell_starts, start_of
-from orbitdet.formats.sigmf_replay import build_receiver
+from orbitdet.formats.sigmf.dwells import dwell_starts, start_of
+from orbitdet.pipeline.replay import build_receiver
 from orbitdet.radar.dwells import duration_ns
 
 from ._settings import BlockSettings, Changes, ScenarioLike

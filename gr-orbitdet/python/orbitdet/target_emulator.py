@@ -2,21 +2,21 @@
 
 import pmt
 
-from orbitdet.arrays import Samples
+from orbitdet._numeric import Samples
 from orbitdet.astro import format_utc
+from orbitdet.config.scenario import Scenario
 from orbitdet.errors import InputError
-from orbitdet.formats.assembly import build_channel, build_plan
-from orbitdet.formats.device_assembly import moved_pass
-from orbitdet.formats.scenario import Scenario
+from orbitdet.pipeline.device import moved_pass
+from orbitdet.pipeline.radar import build_channel, build_plan
 from orbitdet.radar import Radar
+from orbitdet.radar.channel.emulator import TargetEmulator
 from orbitdet.radar.dwells import duration_ns, is_gap
-from orbitdet.radar.emulator import TargetEmulator
 
 from . import _tags
 from ._block import sample_port
 from ._dwell_block import DwellBlock
-from ._outcome import say
 from ._settings import BlockSettings, Changes, ScenarioLike
+from ._status import say
 
 _LONGEST_LATENCY_S = 60.0
 

@@ -14,17 +14,17 @@ from typing import Any, NoReturn
 import gnuradio.gr as gr
 import gnuradio.zeromq as zeromq
 
-from orbitdet.arrays import Samples
+from orbitdet._numeric import Samples
+from orbitdet.config.scenario import Scenario, load_scenario
 from orbitdet.errors import InputError
-from orbitdet.formats.scenario import Scenario, load_scenario
 from orbitdet.hardware.impairments import through_cable
 from orbitdet.radar import Dwell, Radar
 
 from . import beacon_source, echo_channel, target_emulator
 from ._block import sample_port
 from ._dwell_block import DwellBlock
-from ._outcome import Outcome, exit_now, report_failures
 from ._settings import BlockSettings
+from ._status import Outcome, exit_now, report_failures
 from .radio_impairments import radio_impairments
 
 _POLL_MS = 100

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from orbitdet.formats.assembly import build_radar
+from orbitdet.pipeline.radar import build_radar
 
 from ._block import Block, sample_port
 from ._settings import BlockSettings, Changes, ScenarioLike
@@ -27,6 +27,6 @@ class waveform_loop(Block):
         self._periods = np.tile(period * scale, math.ceil(_LEAST_SAMPLES / len(period)))
 
     def _step(self) -> None:
-        self._is_finished = self._outcome.has_stopped_listening or self.failure is not None
+        self._is_finished = self._status.has_stopped_listening or self.failure is not None
         if not self._is_finished:
             self._emit(self._periods, {})

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pmt
 
-from orbitdet.formats.assembly import build_channel, build_plan, build_radar
+from orbitdet.pipeline.radar import build_channel, build_plan, build_radar
 from orbitdet.radar.dwells import duration_ns
 
 from ._settings import BlockSettings, Changes, ScenarioLike

@@ -6,7 +6,7 @@ import erfa
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats, Integers
+from .._numeric import Floats, Integers
 from ..settings import NonNegative, Number, Positive, Settings
 from . import constants, orientation
 from .time import Instant, julian_date, seconds_between, unix_from_tai

@@ -10,7 +10,7 @@ from types import ModuleType
 import erfa
 import numpy as np
 
-from ..arrays import Floats
+from .._numeric import Floats
 from ..errors import warn
 from .constants import ASTRONOMICAL_UNIT_M
 from .earth import Earth

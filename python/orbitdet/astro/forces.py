@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, compiled, in_place
+from .._numeric import Floats, compiled, in_place
 from .constants import (
     ASTRONOMICAL_UNIT_M,
     EARTH_FLATTENING,

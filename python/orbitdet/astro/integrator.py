@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.integrate import DOP853
 
-from ..arrays import Floats, compiled, in_place
+from .._numeric import Floats, compiled, in_place
 from .forces import ForceModel, Workspace, accelerate, shadow_depth_rad, workspace
 
 # Runge-Kutta tableaux. Each row holds a stage's weights and then its time; the last row is the result.

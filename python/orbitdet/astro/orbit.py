@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import erfa
 import numpy as np
 
-from ..arrays import Floats
+from .._numeric import Floats
 from .constants import EARTH_MU_M3_S2
 
 _NEGLIGIBLE = 1e-11  # an eccentricity or inclination below this leaves its angle undefined

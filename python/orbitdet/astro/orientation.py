@@ -7,7 +7,7 @@ import astropy_iers_data
 import erfa
 import numpy as np
 
-from ..arrays import Floats, Integers
+from .._numeric import Floats, Integers
 from ..errors import warn
 from .time import DAY_NS, MJD_OF_1970, format_utc, julian_date, julian_date_tt, tai_from_unix, to_ns
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from ..arrays import Floats
+from .._numeric import Floats
 from ..errors import NoResultError
 from ..settings import NonNegative, Positive, Settings
 from . import environment, integrator

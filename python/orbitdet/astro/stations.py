@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats, Integers
+from .._numeric import Floats, Integers
 from ..settings import NonNegative, Number, Positive, Settings, Vector
 from .earth import Earth
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, PlainSerializer
 
-from ..arrays import Floats, Integers
+from .._numeric import Floats, Integers
 from ..errors import InputError
 
 SECOND_NS = 1_000_000_000

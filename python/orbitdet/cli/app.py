@@ -9,7 +9,7 @@ import warnings
 import typer
 
 from ..errors import OrbitdetError
-from . import calibrate, design, doctor, files, focus, keys, live, study
+from . import calibrate, design, doctor, files, focus, keys, run, study
 from .terminal import say, show_warning
 
 app = typer.Typer(
@@ -22,8 +22,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    live.run,
-    live.listen,
+    run.run,
+    run.listen,
     files.fit,
     files.identify,
     files.predict,
@@ -31,7 +31,7 @@ for command in (
     focus.focus,
     study.study,
     calibrate.calibrate,
-    live.grc,
+    run.grc,
     keys.keys,
     doctor.doctor,
 ):

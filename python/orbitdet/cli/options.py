@@ -11,7 +11,7 @@ from ..errors import InputError
 
 if TYPE_CHECKING:
     from ..astro import Orbit, Tle
-    from ..formats.scenario import Scenario
+    from ..config.scenario import Scenario
 
 _SECONDS_PER = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 
@@ -32,7 +32,7 @@ Epoch = Annotated[
 
 
 def scenario_from(name: str | None, overrides: list[str] | None, seed: int | None = None) -> "Scenario":
-    from ..formats.scenario import Scenario, load_scenario
+    from ..config.scenario import Scenario, load_scenario
 
     scenario = Scenario() if name is None else load_scenario(name)
     return scenario.overridden([*(overrides or ()), *([] if seed is None else [f"source.seed={seed}"])])
@@ -47,7 +47,7 @@ def folder_from(out: Path | None, scenario_name: str, suffix: str = "") -> Path:
 
 
 def initial_from(path: Path | None, norad_id: str | None) -> "Orbit | Tle | None":
-    from ..formats.initial import read_initial
+    from ..formats.orbits import read_initial
 
     number = number_from(norad_id, path)
     return None if path is None else read_initial(path.expanduser(), number)

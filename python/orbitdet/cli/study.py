@@ -37,8 +37,8 @@ def study(
 ) -> None:
     """Run a Monte Carlo study on every core. After a kill, the same command carries on."""
     from .. import studies
-    from ..formats.scenario import built_in_scenarios, parse_values
-    from ..session.folder import locked, set_aside
+    from ..config.scenario import built_in_scenarios, parse_values
+    from ..session._output.folder import locked, set_aside
     from ..studies.page import summary
 
     if name in studies.BUILT_IN:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from ..errors import OrbitdetError, OrbitdetWarning
 
 if TYPE_CHECKING:
-    from ..formats.scenario import Scenario
+    from ..config.scenario import Scenario
     from ..session import Status
 
 _PLAIN_INTERVAL_S = 10.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from .._numeric import Floats, Integers
 from ..astro import Dynamics, Earth, Orbit, Station, Tle
 from ..errors import NoResultError
 from .sar import Aperture, Chirp, Window

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from .._numeric import Floats
 from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..errors import InputError, NoResultError
 

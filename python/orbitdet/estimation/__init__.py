@@ -1,13 +1,13 @@
 """From measurements of one satellite to its orbit."""
 
-from .batch import fit_orbit
-from .fit import Fit, Manoeuvre, Parameter, Rejection, Residuals
-from .gauss import gauss_states
-from .gibbs import gibbs_velocity_m_s, herrick_gibbs_velocity_m_s
-from .lambert import lambert_velocity_m_s
+from .iod.gauss import gauss_states
+from .iod.gibbs import gibbs_velocity_m_s, herrick_gibbs_velocity_m_s
+from .iod.lambert import lambert_velocity_m_s
+from .iod.trilateration import trilaterated_position_m, trilaterated_velocity_m_s
+from .orbit_fit import fit_orbit
+from .result import Fit, Manoeuvre, Parameter, Rejection, Residuals
 from .settings import EstimatorSettings
 from .tle_fit import TleFit, fit_tle
-from .trilateration import trilaterated_position_m, trilaterated_velocity_m_s
 
 __all__ = [
     "EstimatorSettings",

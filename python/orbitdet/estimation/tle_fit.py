@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from sgp4.api import WGS72, Satrec
 
-from ..arrays import Booleans, Floats, Integers
+from .._numeric import Booleans, Floats, Integers
 from ..astro import Dynamics, Elements, Orbit, Tle, format_utc
 from ..astro.orientation import gcrf_from_teme
 from ..astro.propagation import PropagationError

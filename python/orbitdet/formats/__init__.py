@@ -1,12 +1,11 @@
 """The scenario, stream records, SigMF, and files of tracking data and orbits."""
 
-from .catalogue import read_catalogue
-from .initial import read_initial
-from .oem import write_oem
-from .omm import write_omm
-from .opm import write_opm
-from .tables import write_csv
-from .tdm import write_tdm
+from ._text.tables import write_csv
+from .ccsds.oem import write_oem
+from .ccsds.omm import write_omm
+from .ccsds.opm import write_opm
+from .ccsds.tdm_write import write_tdm
+from .orbits import read_catalogue, read_initial
 from .tle import write_tle
 from .tracking import Tracking, read_tracking
 

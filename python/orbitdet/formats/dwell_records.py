@@ -4,7 +4,7 @@ import base64
 
 import numpy as np
 
-from ..arrays import Samples
+from .._numeric import Samples
 from ..astro import format_utc, parse_time
 from ..errors import InputError
 from ..radar import Dwell, Radar

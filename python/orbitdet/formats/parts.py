@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Integers
+from .._numeric import Integers
 from ..observations import Observations
 
 Key = TypeVar("Key", bound=Hashable)

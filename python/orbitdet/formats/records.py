@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from ..arrays import Floats
+from .._numeric import Floats
 from ..astro import format_utc, parse_time
 from ..astro.time import SECOND_NS
 from ..errors import InputError

@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
+from .._files import numbered_lines, write_text
 from ..astro import Tle
-from ..astro.tle_lines import ALPHA_5, MAX_TLE_NUMBER
+from ..astro.tle import ALPHA_5, MAX_TLE_NUMBER
 from ..errors import InputError, warn
-from .ccsds import format_name
-from .text import numbered_lines, write_text
+from .ccsds.kvn_xml import format_name
 
 _ELEMENT_LINE = re.compile(r"^[ \t]*([12])[ \t]+[A-Z]?\d+[A-Z]?[ \t].{30}", re.MULTILINE | re.IGNORECASE)
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Samples
+from .._numeric import Samples
 from ..errors import InputError
 from ..radar import Radar
 from ..settings import NonNegative, Number, Positive, Settings

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 
-from ..arrays import Samples
+from .._numeric import Samples
 from ..errors import InputError
 from ..radar import Dwell, Radar, kernels
 from .direct_path import DirectPath, find_direct_path

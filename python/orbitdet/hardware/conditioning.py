@@ -8,7 +8,7 @@ from .calibration import Calibration
 from .clutter import ClutterCanceller
 from .direct_path import DirectPath
 from .resampling import margin_for, resample
-from .stamps import Stamps
+from .timing import Stamps
 
 
 class Conditioner:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..arrays import Samples
+from .._numeric import Samples
 from ..radar import Dwell, Waveform
 
 _LEAST_SHARE = 0.2

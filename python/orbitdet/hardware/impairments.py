@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 from pydantic import Field
 
-from ..arrays import Floats, Samples
+from .._numeric import Floats, Samples
 from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..radar import Dwell, Waveform, kernels
 from ..radar.dwells import duration_ns, is_gap

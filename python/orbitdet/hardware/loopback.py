@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Samples
+from .._numeric import Floats, Samples
 from ..astro import format_utc
 from ..errors import InputError, NoResultError
 from ..radar import Dwell, Radar, kernels
 from .calibration import Calibration, ChannelCalibration
 from .direct_path import DirectPath, find_direct_path, nearest_zero
 from .resampling import resample_waveform
-from .stamps import Stamps
+from .timing import Stamps
 
 _MOST_CLIPPED = 1e-3
 _LEAST_SNR = 0.25  # in each sample

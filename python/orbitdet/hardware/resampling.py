@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Samples
+from .._numeric import Floats, Samples
 from ..radar import Waveform, kernels
 
 

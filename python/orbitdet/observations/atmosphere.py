@@ -2,7 +2,7 @@
 
 import math
 
-from ..arrays import compiled
+from .._numeric import compiled
 from ..astro.constants import EARTH_RADIUS_M
 from ..astro.stations import Station
 from ..errors import InputError

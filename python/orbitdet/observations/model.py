@@ -5,24 +5,24 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Integers, blocks
+from .._numeric import Floats, Integers, blocks
 from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..errors import InputError
-from . import sighting
+from . import light_time
 from .atmosphere import air_above
 from .network import Network
 from .observations import FIXES, STATE_QUANTITIES, Link, Observations, Quantity
 
 RADAR_QUANTITIES = (Quantity.RANGE, Quantity.RANGE_RATE, Quantity.AZIMUTH, Quantity.ELEVATION)
 OUTPUT_OF = {
-    Quantity.RANGE: sighting.RANGE,
-    Quantity.RANGE_RATE: sighting.RANGE_RATE,
-    Quantity.AZIMUTH: sighting.AZIMUTH,
-    Quantity.ELEVATION: sighting.ELEVATION,
-    Quantity.FREQUENCY: sighting.RANGE_RATE,
-    Quantity.RIGHT_ASCENSION: sighting.RIGHT_ASCENSION,
-    Quantity.DECLINATION: sighting.DECLINATION,
-    Quantity.RANGE_DIFFERENCE: sighting.RANGE_DIFFERENCE,
+    Quantity.RANGE: light_time.RANGE,
+    Quantity.RANGE_RATE: light_time.RANGE_RATE,
+    Quantity.AZIMUTH: light_time.AZIMUTH,
+    Quantity.ELEVATION: light_time.ELEVATION,
+    Quantity.FREQUENCY: light_time.RANGE_RATE,
+    Quantity.RIGHT_ASCENSION: light_time.RIGHT_ASCENSION,
+    Quantity.DECLINATION: light_time.DECLINATION,
+    Quantity.RANGE_DIFFERENCE: light_time.RANGE_DIFFERENCE,
 }
 
 
@@ -39,7 +39,7 @@ class MeasurementModel:
         self.transmitters = self._sites(network, other) if other else self.receivers
         if Quantity.RANGE_DIFFERENCE in quantities:
             _check_baseline(link, self.receivers, self.transmitters)
-        self.propagation = sighting.Propagation(
+        self.propagation = light_time.Propagation(
             link.transmitter is not None,
             link.tagged_at_transmission,
             1 / SPEED_OF_LIGHT_M_S if network.earth.light_time else 0.0,
@@ -53,12 +53,12 @@ class MeasurementModel:
 
     def _sites(self, network: Network, name: str) -> Floats:
         station = network.station(name)
-        sites = np.empty((len(self.tai_ns), sighting.SITE_ROWS, 3))
+        sites = np.empty((len(self.tai_ns), light_time.SITE_ROWS, 3))
         for rows in blocks(len(sites)):
             track = station.track(network.earth, self.tai_ns[rows])
-            sites[rows, sighting.POSITION], sites[rows, sighting.SPIN] = track.position_m, track.spin_rad_s
-            sites[rows, sighting.EAST : sighting.UP + 1] = track.axes
-        sites[:, sighting.AIR] = air_above(station, self.link.carrier_hz)
+            sites[rows, light_time.POSITION], sites[rows, light_time.SPIN] = track.position_m, track.spin_rad_s
+            sites[rows, light_time.EAST : light_time.UP + 1] = track.axes
+        sites[:, light_time.AIR] = air_above(station, self.link.carrier_hz)
         return sites
 
     def select(self, rows: Integers | slice) -> "MeasurementModel":
@@ -76,7 +76,7 @@ class MeasurementModel:
         if self.link == FIXES:
             return states[..., self._outputs], np.tile(np.eye(6)[self._outputs], (*states.shape[:-1], 1, 1))
         flat = np.ascontiguousarray(states, dtype=float).reshape(-1, 6)
-        values, partials = sighting.sight_each(flat, self.receivers, self.transmitters, self.propagation)
+        values, partials = light_time.sight_each(flat, self.receivers, self.transmitters, self.propagation)
         values, partials = values[:, self._outputs], partials[:, self._outputs]
         if Quantity.FREQUENCY in self.quantities:
             if self.link.carrier_hz is None:
@@ -93,7 +93,7 @@ class MeasurementModel:
         if self.link == FIXES or Quantity.FREQUENCY in self.quantities:
             return self.predict(states)[0]
         flat = np.ascontiguousarray(states, dtype=float).reshape(-1, 6)
-        values = sighting.values_of_each(flat, self.receivers, self.transmitters, self.propagation)
+        values = light_time.values_of_each(flat, self.receivers, self.transmitters, self.propagation)
         return values[:, self._outputs].reshape(*states.shape[:-1], len(self.quantities))
 
     @property
@@ -118,5 +118,5 @@ class MeasurementModel:
 def _check_baseline(link: Link, receivers: Floats, references: Floats) -> None:
     if link.reference is None or link.transmitter is not None:
         raise InputError(f"range differences from station {link.receiver} need a one-way link with a reference")
-    if len(receivers) and np.array_equal(receivers[0, sighting.POSITION], references[0, sighting.POSITION]):
+    if len(receivers) and np.array_equal(receivers[0, light_time.POSITION], references[0, light_time.POSITION]):
         raise InputError(f"{link.receiver} and {link.reference} are at one place: set station.offset_enu_m for one")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Floats
+from .._numeric import Floats
 from ..astro import Earth, Station
 from ..astro.time import to_ns
 from ..errors import InputError

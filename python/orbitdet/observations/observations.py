@@ -7,7 +7,7 @@ from enum import Enum
 
 import numpy as np
 
-from ..arrays import Booleans, Floats, Integers
+from .._numeric import Booleans, Floats, Integers
 
 
 class Quantity(Enum):

@@ -1,10 +1,10 @@
 """Waveforms, arrays, echoes, the matched filter, the peak search and the link budget."""
 
-from .channel import EchoChannel
+from .channel.echo import EchoChannel
+from .detection.maps import RangeDopplerMap, range_doppler_map
+from .detection.matched_filter import MatchedFilter
+from .detection.peak_search import PeakSearch
 from .dwells import Dwell, DwellPlan
-from .maps import RangeDopplerMap, range_doppler_map
-from .matched_filter import MatchedFilter
-from .peak_search import PeakSearch
 from .radar import Candidate, Radar
 from .settings import RadarSettings, Target, WaveformSettings
 from .waveforms import Waveform

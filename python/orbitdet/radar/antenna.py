@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Samples, compiled
+from .._numeric import Floats, Samples, compiled
 from ..astro.stations import direction_enu
 
 BEAM_STEP_RAD = 0.8  # of RMS phase across the array, which costs 0.5 dB on average

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..arrays import Samples
+from .._numeric import Samples
 from ..astro.time import SECOND_NS
 
 

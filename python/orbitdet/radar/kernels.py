@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Samples, vectorised
+from .._numeric import Floats, Samples, vectorised
 
 TAPS = 32  # flat to -70 dB within 0.43 of the sample rate
 _PHASES = 512

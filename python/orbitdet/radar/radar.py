@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Samples
+from .._numeric import Floats, Samples
 from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..errors import InputError
 from ..observations import Link
 from . import kernels
 from .antenna import AntennaArray
-from .cue import Aim, Cue
 from .dwells import duration_ns
-from .face import Face
+from .fence.cue import Aim, Cue
+from .fence.subarrays import Face
 from .settings import RadarSettings
 from .waveforms import Waveform
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..arrays import Floats, Samples
+from .._numeric import Floats, Samples
 from ..astro.time import SECOND_NS
 from ..errors import InputError
 from .settings import WaveformSettings

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from .._numeric import Floats
 from ..design.focus import PointImage, RangeHistory
 
 _FLOOR_DB = -30.0

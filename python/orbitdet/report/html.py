@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
-from ..formats.text import write_text
+from .._files import write_text
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">

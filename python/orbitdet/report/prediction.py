@@ -7,7 +7,7 @@ import numpy as np
 from ..astro import format_utc
 from ..tracking import Prediction
 from ..tracking.passes import Pass
-from .layout import aligned, printable
+from .terminal import aligned, printable
 
 _MOST_PASSES = 20
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..arrays import Floats
+from .._numeric import Floats
 from ..astro import Dynamics, Orbit
 from ..astro.propagation import PropagationError
-from ..tracking.many.catalogue import knots_of, neighbours
+from ..tracking.catalogue.correlate import knots_of, neighbours
 
 Truths = Sequence[tuple[str, Orbit]]
 _UNREACHABLE_M = 1e15

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from ..astro import format_utc
 from ..astro.constants import SPEED_OF_LIGHT_M_S
+from ..config.scenario import Scenario, write_scenario
 from ..errors import InputError, OrbitdetError
-from ..formats.assembly import build_radar
-from ..formats.calibration import read_calibration, write_calibration
-from ..formats.scenario import Scenario, write_scenario
+from ..formats.results.calibration import read_calibration, write_calibration
 from ..hardware.calibration import Calibration
-from .flowgraph import FlowgraphProcess, gnuradio_command
-from .folder import locked, set_aside
+from ..pipeline.radar import build_radar
+from ._output.folder import locked, set_aside
+from ._stream.flowgraph import FlowgraphProcess, gnuradio_command
 
 __all__ = ["calibrate"]
 

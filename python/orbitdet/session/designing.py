@@ -8,16 +8,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from ..config.scenario import write_scenario
 from ..design import Design, Requirements, design_fence
-from ..design.catalogue import band_counts
+from ..design.fence.population_bands import band_counts
 from ..errors import InputError, warn
 from ..formats import read_catalogue
-from ..formats.design_json import write_design
-from ..formats.design_scenario import designed_cue, designed_scenario
-from ..formats.opm import write_opm
-from ..formats.scenario import write_scenario
+from ..formats.ccsds.opm import write_opm
+from ..formats.results.design import write_design
+from ..pipeline.from_design import designed_cue, designed_scenario
 from ..report.design import write_design_report
-from .folder import locked, set_aside
+from ._output.folder import locked, set_aside
 
 __all__ = ["design"]
 

@@ -9,18 +9,18 @@ from threadpoolctl import threadpool_limits
 
 from ..astro import Orbit, Tle
 from ..astro.time import to_ns
+from ..config.scenario import Scenario
 from ..errors import NoResultError
 from ..estimation import fit_orbit
 from ..formats import Tracking, read_initial
-from ..formats.residuals import write_positions, write_residuals
-from ..formats.scenario import Scenario
+from ..formats.results.tables import write_positions, write_residuals
 from ..observations import Observations
 from ..tracking import Solution, Tracker
-from .direct import read_dwells
-from .folder import RESULTS, claim_folder, protect_inputs
-from .measurements import load_measurements
-from .orbit_files import Identity, fit_tles, write_ephemerides, write_tles
-from .outcome import Outcome, simulated_truths, write_findings
+from ._inputs import load_measurements
+from ._output.folder import RESULTS, claim_folder, protect_inputs
+from ._output.orbit_files import Identity, fit_tles, write_ephemerides, write_tles
+from ._output.outcome import Outcome, simulated_truths, write_findings
+from ._stream.direct import read_dwells
 
 
 def fit(

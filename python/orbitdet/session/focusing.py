@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..arrays import Floats, Integers
+from .._linalg import root_of
+from .._numeric import Floats, Integers
 from ..astro import Orbit, Station, Tle
 from ..astro.time import format_utc_each, seconds_between, to_ns
+from ..config.scenario import Scenario
 from ..design.focus import REQUIREMENT_M, PointImage, PointScene, RangeHistory, range_history, states_of
 from ..design.sar import Window
 from ..errors import InputError, NoResultError
-from ..estimation.filters.roots import root_of
 from ..formats import read_initial
-from ..formats.assembly import true_orbits
-from ..formats.orbit_context import read_orbit_context
-from ..formats.scenario import Scenario
-from ..formats.tables import write_csv
+from ..formats._text.tables import write_csv
+from ..formats.orbits import read_orbit_context
 from ..report.focus import draw_histories, draw_images, history_table
 from ..report.html import figure_html, notices_html, table_html, write_html
-from ..report.layout import aligned, printable
-from ..report.plots import to_png
-from .folder import locked, protect_inputs, set_aside
+from ..report.orbit.plots import to_png
+from ..report.terminal import aligned, printable
+from ..simulation.truth import true_orbits
+from ._output.folder import locked, protect_inputs, set_aside
 
 __all__ = ["FocusOutcome", "focus"]
 

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..config.scenario import Scenario
 from ..errors import NoResultError, OrbitdetError
 from ..formats import read_catalogue
-from ..formats.matches import write_matches
-from ..formats.scenario import Scenario
+from ..formats.results.matches import write_matches
 from ..report.identification import identification_summary, write_identification_report
 from ..tracking import Identification, identify_object
-from ..tracking.misfit import CarrierModel
-from .folder import RESULTS, claim_folder, protect_inputs
-from .measurements import load_measurements
+from ..tracking.catalogue.misfit import CarrierModel
+from ._inputs import load_measurements
+from ._output.folder import RESULTS, claim_folder, protect_inputs
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,14 +7,14 @@ from pathlib import Path
 from ..astro import Orbit, Tle
 from ..astro.propagation import PropagationError
 from ..astro.time import DAY_NS, to_ns
+from ..config.scenario import Scenario
 from ..errors import InputError, NoResultError
 from ..formats import read_initial, write_oem
-from ..formats.orbit_context import read_orbit_context
-from ..formats.prediction_tables import write_passes, write_pointing
-from ..formats.scenario import Scenario
+from ..formats.orbits import read_orbit_context
+from ..formats.results.tables import write_passes, write_pointing
 from ..report.prediction import prediction_summary
 from ..tracking import Prediction, predict_orbit, steps_between
-from .folder import locked, protect_inputs, set_aside
+from ._output.folder import locked, protect_inputs, set_aside
 
 _OUTPUTS = _EPHEMERIS, _PASSES, _POINTING = "ephemeris.oem", "passes.csv", "pointing.csv"
 _STALE_DAYS = 14

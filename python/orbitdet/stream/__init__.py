@@ -1,9 +1,9 @@
 """Records over ZeroMQ, from flowgraphs to the estimator. The protocol is in docs/stream.md."""
 
-from ..formats.stream_settings import StreamSettings
+from ..config.tables import StreamSettings
+from .curve import write_key_pair
 from .endpoints import DEFAULT_ENDPOINT
 from .journal import Journal
-from .keys import write_key_pair
 from .listener import Listener
 from .sender import Sender
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import zmq
 
+from ..config.tables import StreamSettings
 from ..errors import InputError
-from ..formats.stream_settings import StreamSettings
-from .keys import Doorkeeper, read_key
+from .curve import Doorkeeper, read_key
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5590"
 ANY_LOOPBACK_PORT = "tcp://127.0.0.1:*"

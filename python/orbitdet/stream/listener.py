@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import zmq
 
+from ..config.tables import StreamSettings
 from ..errors import InputError
 from ..formats.records import MAX_RECORD_BYTES, encode_record, new_record
-from ..formats.stream_settings import StreamSettings
 from .endpoints import DEFAULT_ENDPOINT, NO_SETTINGS, Client, Server
-from .intake import BATCH, Batch, Intake
 from .journal import Journal
+from .validation import BATCH, Batch, Intake
 
 _LINGER_MS = 1000  # for the last acknowledgement
 _BATCH_BYTES = 16 << 20

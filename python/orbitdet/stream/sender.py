@@ -7,10 +7,10 @@ from typing import Any
 
 import zmq
 
+from ..config.tables import StreamSettings
 from ..errors import InputError, OrbitdetError
 from ..formats.records import NUMBERED_TYPES, RECORD_FORMAT, Record, check_size, encode_record, new_record
-from ..formats.stream_settings import StreamSettings
-from .courier import Courier
+from .delivery import Courier
 from .endpoints import DEFAULT_ENDPOINT, NO_SETTINGS, Client, Server
 from .spool import Spool
 

@@ -4,7 +4,7 @@ from html import escape
 from pathlib import Path
 
 from ..report.html import figure_html, table_html, write_html
-from ..report.layout import aligned, printable
+from ..report.terminal import aligned, printable
 from .study import Row, Section, Study
 
 _VERDICTS = {True: "holds", False: "FAILS", None: ""}

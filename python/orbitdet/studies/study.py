@@ -10,7 +10,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ..formats.text import write_text
+from .._files import write_text
 from .runner import Runner
 
 STUDY_FORMAT = 1

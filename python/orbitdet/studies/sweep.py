@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..astro import Orbit, Tle
+from ..config.scenario import Scenario
 from ..errors import InputError, NoResultError
-from ..formats.assembly import check_runnable, true_orbits
-from ..formats.initial import scenario_initial
-from ..formats.scenario import Scenario
+from ..formats.orbits import scenario_initial
+from ..pipeline.checks import check_runnable
+from ..pipeline.in_process import any_simulation_of
 from ..report.truth import match_truths
-from .simulation import any_simulation_of
+from ..simulation.truth import true_orbits
 from .study import Study
 
 _TRIALS = 20

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from .._numeric import Floats, Integers
 from ..astro.time import SECOND_NS
 
 _GRID_NS = 60 * SECOND_NS  # elevation turns about twice a revolution, so no two turns share a step

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from .._numeric import Floats, Integers
 from ..astro import Dynamics, Orbit, Tle, format_utc
 from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..astro.propagation import PropagationError

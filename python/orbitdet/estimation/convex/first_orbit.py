@@ -7,12 +7,12 @@ from ...astro.time import to_ns
 from ...errors import NoResultError, warn
 from ...observations import FIXES, Observations
 from ...observations.observations import STATE_QUANTITIES
-from ..arc import Arc, span_of
-from ..initial import Start
-from ..lambert import lambert_velocity_m_s
+from ..core.arc import Arc, span_of
+from ..iod.lambert import lambert_velocity_m_s
+from ..iod.select import Start
 from ..settings import EstimatorSettings
+from .pass_data import pass_of
 from .relaxation import Relaxation, locate
-from .views import pass_of
 
 
 def convex_start(arc: Arc, dynamics: Dynamics, settings: EstimatorSettings) -> Start:

@@ -6,9 +6,9 @@ The matrix is far from rank one and absorbs the Doppler misfit, so the answer st
 import cvxpy as cp
 import numpy as np
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from . import terms
-from .views import View
+from .pass_data import View
 
 WINDOW = 9  # instants; the work grows as the sixth power of this
 _UNIT_M = 1e6  # in metres or kilometres the solver wrongly finds the problem infeasible

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...errors import InputError, NoResultError
 from ..settings import DopplerTerm, Regulariser
 from . import stencils, terms
 from .lifting import WINDOW, lifted_positions_m
+from .pass_data import Pass, View
 from .terms import INNER, KM, Cost
-from .views import Pass, View
 
 _GAMMAS = {"none": 0.0, "R1": 1e-6, "R2a": 1e4, "R2b": 1e4, "R2n": 1e4, "R3": 1e-9, "R4": 1e-3, "R5": 1e-4}
 _DELTAS = {"D1": 1e-12, "D5": 1e-4, "D7": 1e-6}

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Floats
+from ..._numeric import Floats
 
 
 def weights(offsets: Floats, derivative: int) -> Floats:

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import cvxpy as cp
 import numpy as np
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...errors import NoResultError
 from . import stencils
-from .views import Pass, View
+from .pass_data import Pass, View
 
 KM = 1e3
 INNER = slice(2, -2)  # the instants at which a five-point difference can be taken

@@ -1,6 +1,6 @@
 """Estimating the orbit straight from the samples, and the bound on how well that can be done."""
 
-from .bound import orbit_bound
+from .crlb import orbit_bound
 from .estimator import DirectEstimator
 from .findings import DirectFit, Surface
 

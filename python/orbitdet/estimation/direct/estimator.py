@@ -8,24 +8,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro import Dynamics, Orbit, Tle
 from ...errors import InputError, NoResultError
 from ...observations import Network
 from ...radar import Dwell, MatchedFilter, PeakSearch, Radar
-from ...radar.decimation import Decimator
-from ..batch import DEFAULT_SETTINGS, fit_orbit
-from ..fit import Parameter
-from ..prior import Prior, prior_at
+from ...radar.detection.decimation import Decimator
+from ..core.prior import Prior, prior_at
+from ..orbit_fit import DEFAULT_SETTINGS, fit_orbit
+from ..result import Parameter
 from ..settings import EstimatorSettings
-from .evidence import Evidence, unit_information
-from .families import AnyOrbit, EquatorialCircle, Family, orbit_of
 from .findings import DirectFit, Surface
-from .geometry import ELEVATION, Geometry
-from .lattice import REACH_SIGMAS, PowerMaps, search_lattice
+from .likelihood import Evidence, unit_information
+from .parameterisation import ELEVATION, AnyOrbit, EquatorialCircle, Family, Geometry, orbit_of
 from .refinement import Gaussian, Peak, refine
 from .significance import false_alarm_probability
 from .surface import powers_along
+from .track_before_detect import REACH_SIGMAS, PowerMaps, search_lattice
 
 _NEAR_POINTS = 61
 _FAINT_SHARE = 0.002  # an echo with less of the samples' power does not disturb the noise's measurement

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Integers
-from ..fit import Fit
+from ..._numeric import Floats, Integers
+from ..result import Fit
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro.propagation import PropagationError
-from .evidence import Evidence, Terms
-from .families import Family
-from .geometry import Geometry
+from .likelihood import Evidence, Terms
+from .parameterisation import Family, Geometry
 
 _CONVERGED_SIGMAS = 0.05
 _FAINTEST_SNR = 0.05

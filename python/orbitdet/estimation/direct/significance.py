@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import gammaincc
 
-from ...arrays import Floats
+from ..._numeric import Floats
 
 
 def false_alarm_probability(snr: Floats, metric: Floats, prior_sigmas: float | None = None) -> float:

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats, Samples
+from ..._numeric import Floats, Samples
 from ...radar import Candidate, Dwell, Radar, kernels
-from ...radar.likelihood import match
-from .evidence import Evidence
-from .geometry import ACCELERATION, RANGE, RATE
+from ...radar.detection.likelihood import match
+from .likelihood import Evidence
+from .parameterisation import ACCELERATION, RANGE, RATE
 
 _PHASES = 64  # a straight line between them errs by under 1e-4
 _BATCH_POINTS = 1 << 19

@@ -1,7 +1,7 @@
 """Kalman filters, their smoother and initialisers, and the posterior bounds on them."""
 
-from .bounds import posterior_bound
-from .planner import GaussPlanner
-from .sequential import Filter
+from ..iod.spacing import GaussPlanner
+from .filter import Filter
+from .pcrlb import posterior_bound
 
 __all__ = ["Filter", "GaussPlanner", "posterior_bound"]

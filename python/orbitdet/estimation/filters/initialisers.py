@@ -9,18 +9,18 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
-from ...arrays import Floats, Integers
+from ..._numeric import Floats, Integers
 from ...astro import Orbit
+from ...astro.kepler import turn_time_s
 from ...astro.time import seconds_between
 from ...errors import NoResultError
 from ...observations import Quantity
 from ...observations.observations import STATE_QUANTITIES
-from .. import geometry
-from ..arc import Arc, passes
-from ..gauss import gauss_states
-from ..initial import sky_window_s
-from ..kepler import kepler_states, turn_time_s
-from ..series import Series
+from ..core.arc import Arc, passes
+from ..core.series import Series
+from ..iod import geometry
+from ..iod.gauss import sample_gauss
+from ..iod.select import sky_window_s
 from ..settings import Initialiser
 
 SPEED_SIGMA_M_S = 8000 / 3
@@ -117,19 +117,6 @@ def _at_rest(tai_ns: int, position_m: Floats, covariance: Floats, is_level: bool
     upward = np.outer(position_m, position_m) / (position_m @ position_m)
     speeds = SPEED_SIGMA_M_S**2 * (np.eye(3) - 0.99 * is_level * upward)
     return Orbit(tai_ns, np.append(position_m, np.zeros(3)), scipy.linalg.block_diag(covariance, speeds))
-
-
-def sample_gauss(sites_m: Floats, directions: Floats, times_s: Floats, mu_m3_s2: float) -> tuple[Floats, Floats]:
-    """Middle states (k, 6) and first ranges (k,) by Gauss's method, for those draws (3, draws, 3) that have one."""
-    central = gauss_states(sites_m, directions.mean(axis=1), times_s, mu_m3_s2)
-    states = []
-    for drawn in directions.swapaxes(0, 1) if central else ():
-        if found := gauss_states(sites_m, drawn, times_s, mu_m3_s2):
-            states.append(min(found, key=lambda state: np.linalg.norm(state - central[-1])))
-    if len(states) < max(directions.shape[1] // 2, 7):
-        raise NoResultError("Gauss's method finds no orbit through the sightings; they may be too close together")
-    first_m = kepler_states(np.array(states), np.full((len(states), 1), times_s[0] - times_s[1]), mu_m3_s2)[:, 0, :3]
-    return np.array(states), np.linalg.norm(first_m - sites_m[0], axis=1)
 
 
 def _from_gauss(series: Series, rows: Integers, name: Initialiser, random: np.random.Generator) -> Orbit:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro import Dynamics
 from ...astro.constants import EARTH_J2, MOON_MU_M3_S2, SOLAR_PRESSURE_PA
 from ...astro.environment import exponential_log_density
-from ..kepler import kepler_states, turn_time_s
+from ...astro.kepler import kepler_states, turn_time_s
 
 _DEGREES = np.arange(2, 200)
 _KAULA = 1e-5  # a normalised coefficient of degree n is about this over n² (Kaula, 1966)

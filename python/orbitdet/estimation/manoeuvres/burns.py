@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro import Ephemeris, Orbit
 from ...astro.forces import PARAMETERS
 from ...astro.orbit import rtn_axes
 from ...astro.propagation import PropagationError
 from ...astro.time import to_ns
-from ..fit import Fit, Parameter
-from ..unknowns import Unknown, Unknowns
+from ..core.parameters import Unknown, Unknowns
+from ..result import Fit, Parameter
 
 DELTA_V_SIGMA_M_S = 100.0
 _TIME_SIGMA_S = 600.0  # about the time that the search found, which keeps a faint burn on its revolution

@@ -6,20 +6,20 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro import Orbit
 from ...astro.orbit import rtn_axes
 from ...astro.time import SECOND_NS
 from ...design import Accuracy, expected_accuracy
-from ...design.accuracy import KNOWN_OBJECT, UNKNOWN_OBJECT
-from ...design.coverage import SPHERE
-from ...design.two_looks import through_positions, with_range_rates
+from ...design.fence.accuracy import KNOWN_OBJECT, UNKNOWN_OBJECT
+from ...design.fence.coverage import SPHERE
 from ...estimation import EstimatorSettings
-from ...estimation.arc import Arc
-from ...estimation.filters.belief import Belief, Engine
-from ...estimation.filters.recursion import Trace
-from ...estimation.filters.tape import tape_of
-from ...estimation.unknowns import Unknowns
+from ...estimation.core.arc import Arc
+from ...estimation.core.parameters import Unknowns
+from ...estimation.filters._kernels.measurements import tape_of
+from ...estimation.filters._kernels.passes import Trace
+from ...estimation.filters.kalman import Belief, Engine
+from ...estimation.iod.two_looks import through_positions, with_range_rates
 from ...observations import Observations
 from ..study import Study
 from .published import RCS_M2, SENSOR, SITE

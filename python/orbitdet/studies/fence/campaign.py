@@ -7,12 +7,12 @@ import numpy as np
 
 from ...astro.orbit import rtn_axes
 from ...astro.time import to_ns
-from ...formats.measurement_source import MeasurementSource
-from ...formats.scenario import Scenario, load_scenario
-from ...formats.tracker_assembly import build_tracker
+from ...config.scenario import Scenario, load_scenario
+from ...pipeline.tracker import build_tracker
+from ...radar.fence.geometry import Watch
 from ...radar.link_budget import from_decibels
 from ...report.truth import match_truths
-from ...tracking.many.passages import Watch
+from ...simulation.measurements import MeasurementSource
 from ..study import Study
 from .scoring import score
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from ...astro import Elements, Orbit
 from ...design import expected_accuracy
-from ...design.accuracy import UNKNOWN_OBJECT
-from ...design.coverage import SPHERE, time_in_fan_s
-from ...design.elevation import Overflight, best_elevation_deg, best_sampled_elevation_deg
-from ...design.fence import beamwidth_trades
-from ...design.sizing import budget_for, snr_of_one_watt
+from ...design.fence.accuracy import UNKNOWN_OBJECT
+from ...design.fence.coverage import SPHERE, time_in_fan_s
+from ...design.fence.design import beamwidth_trades
+from ...design.fence.elevation import Overflight, best_elevation_deg, best_sampled_elevation_deg
+from ...design.fence.sizing import budget_for, snr_of_one_watt
 from ...radar.link_budget import from_decibels
-from ...report.design_plots import draw_trades
+from ...report.design import draw_trades
 from ..study import Study
 from .published import NEEDS, SENSOR, SITE, near
 

@@ -1,8 +1,8 @@
 """The published design, as settings of the general code."""
 
 from ...design import Requirements, Sensor
-from ...design.coverage import SPHERE
-from ...design.crossings import Site
+from ...design.fence.coverage import SPHERE
+from ...design.fence.site import Site
 from ...radar.link_budget import from_decibels
 from ..study import Study
 

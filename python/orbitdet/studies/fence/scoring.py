@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import Integers
+from ..._numeric import Integers
 from ...astro.time import to_ns
-from ...formats.scenario import Scenario
+from ...config.scenario import Scenario
 from ...observations import Observations
 from ...tracking import Solution
 

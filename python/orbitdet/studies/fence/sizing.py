@@ -4,8 +4,8 @@ import math
 
 from scipy.optimize import brentq
 
-from ...design import coverage, cross_section
-from ...design.sizing import antenna_for, budget_for, snr_of_one_watt
+from ...design.fence import coverage, cross_section
+from ...design.fence.sizing import antenna_for, budget_for, snr_of_one_watt
 from ...radar.link_budget import from_decibels, to_decibels
 from ..study import Study
 from .published import NEEDS, RCS_M2, REFERENCE_RANGE_M, SITE, near

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro import Orbit
 from ...estimation.filters import posterior_bound
-from ...estimation.filters.bounds import random_paths
+from ...estimation.filters.pcrlb import random_paths
 from ..study import Study
 from . import world
 

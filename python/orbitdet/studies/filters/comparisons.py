@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats
-from ...estimation.filters.belief import Belief
-from ...estimation.filters.recursion import Trace
-from ...estimation.filters.tape import tape_of
+from ..._numeric import Floats
+from ...estimation.filters._kernels.measurements import tape_of
+from ...estimation.filters._kernels.passes import Trace
+from ...estimation.filters.kalman import Belief
 from ..study import Study
 from .world import (
     SMALL_NOISE,

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro import Orbit
 from ...astro.time import SECOND_NS
 from ...estimation.filters import GaussPlanner
+from ...estimation.filters.initialisation import smoothed_start
 from ...estimation.filters.initialisers import initialise
-from ...estimation.filters.starting import smoothed_start
 from ...estimation.settings import Initialiser
 from ..study import Study
 from .world import (

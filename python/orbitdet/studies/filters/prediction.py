@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro import Dynamics, Orbit
 from ...astro.integrator import EULER, RK4
 from ...astro.propagation import TWO_BODY
 from ...astro.time import SECOND_NS
-from ...estimation.filters.belief import Belief
+from ...estimation.filters.kalman import Belief
 from ..study import Study
 from .world import EARTH, EPOCH, pair_rows, published_filter
 

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Integers
+from ..._numeric import Floats, Integers
 from ...astro import Dynamics, Earth, Elements, Orbit, Station, parse_time
 from ...astro.propagation import J2_ONLY
 from ...astro.time import SECOND_NS
 from ...estimation import EstimatorSettings
-from ...estimation.arc import Arc
-from ...estimation.filters.belief import Belief, Engine
-from ...estimation.filters.recursion import Trace
-from ...estimation.filters.tape import tape_of
-from ...estimation.unknowns import Unknowns
+from ...estimation.core.arc import Arc
+from ...estimation.core.parameters import Unknowns
+from ...estimation.filters._kernels.measurements import tape_of
+from ...estimation.filters._kernels.passes import Trace
+from ...estimation.filters.kalman import Belief, Engine
 from ...observations import FIXES, Link, MeasurementModel, Network, Quantity
 from ...observations.model import RADAR_QUANTITIES
 from ...observations.network import FixSettings
+from ...observations.noise import simulate
 from ...observations.observations import STATE_QUANTITIES
-from ...observations.simulation import simulate
 from ..study import Study
 
 EPOCH = parse_time("2014-11-18T20:19:05")

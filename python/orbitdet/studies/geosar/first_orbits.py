@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats
-from ...estimation.gibbs import gibbs_velocity_m_s, herrick_gibbs_velocity_m_s
-from ...estimation.trilateration import trilaterated_position_m, trilaterated_velocity_m_s
+from ..._numeric import Floats
+from ...estimation.iod.gibbs import gibbs_velocity_m_s, herrick_gibbs_velocity_m_s
+from ...estimation.iod.trilateration import trilaterated_position_m, trilaterated_velocity_m_s
 from ..study import Study
 from . import world
 from .world import MAIN, SPAN_S, WIDE, carried, places, ranges_m, true_state

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._linalg import times, whitener
+from ..._numeric import Floats
 from ...astro import Orbit
 from ...estimation import EstimatorSettings, fit_orbit
-from ...estimation.arc import Arc
-from ...estimation.least_squares import Linearised
-from ...estimation.weights import times, whitener
+from ...estimation.core.arc import Arc
+from ...estimation.core.gauss_newton import Linearised
 from ...observations import Link, MeasurementModel, Network, Observations, Quantity
-from ...observations.simulation import recorded
+from ...observations.noise import recorded
 from ..study import Study
 from . import world
 from .world import DYNAMICS, EPOCH, MAIN, ORBIT, WIDE

@@ -4,13 +4,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro import Dynamics, Earth, Orbit, Spacecraft
 from ...astro.propagation import J2_ONLY, TWO_BODY, Forces
 from ...design.focus import REQUIREMENT_M, PointScene, range_history, states_of
 from ...estimation import EstimatorSettings, Fit, fit_orbit
 from ...observations import Network
-from ...observations.simulation import simulate
+from ...observations.noise import simulate
 from ...report.focus import draw_images
 from ..study import Study
 from . import world

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro.constants import SPEED_OF_LIGHT_M_S
-from ...formats.scenario import load_scenario
+from ...config.scenario import load_scenario
 from ...observations import MeasurementModel
-from ..simulation import simulation_of
+from ...pipeline.in_process import simulation_of
 from ..study import Study
 
 _TRIALS = 4  # of 24 dwells each

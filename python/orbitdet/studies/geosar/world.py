@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from ...arrays import Floats, Integers
+from ..._numeric import Floats, Integers
 from ...astro import Dynamics, Earth, Elements, Orbit, Station, parse_time
+from ...astro.kepler import kepler_states
 from ...astro.propagation import TWO_BODY
 from ...astro.time import to_ns
-from ...estimation.kepler import kepler_states
 from ..study import Study
 
 EPOCH = parse_time("2025-03-14T00:00:00")  # the source has no date

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro.constants import SPEED_OF_LIGHT_M_S
+from ...config.scenario import Scenario, load_scenario
 from ...estimation.direct import orbit_bound
-from ...formats.scenario import Scenario, load_scenario
-from ..simulation import simulation_of
+from ...pipeline.in_process import simulation_of
 from ..study import Study
 
 _ELEMENTS = 16

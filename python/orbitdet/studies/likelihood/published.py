@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro.constants import SPEED_OF_LIGHT_M_S
-from ...estimation.direct.bound import parameter_bound
-from ...formats.assembly import build_radar
-from ...formats.scenario import Scenario, load_scenario
+from ...config.scenario import Scenario, load_scenario
+from ...estimation.direct.crlb import parameter_bound
+from ...pipeline.in_process import simulation_of
+from ...pipeline.radar import build_radar
 from ...radar import Waveform
-from ..simulation import simulation_of
 from ..study import Study
 
 TRUTH = np.array([8300e3, np.radians(36)])

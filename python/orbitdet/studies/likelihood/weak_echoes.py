@@ -6,19 +6,19 @@ from functools import partial
 import numpy as np
 from scipy.stats import chi2
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro import Orbit
 from ...astro.orbit import rtn_axes
-from ...estimation.direct.geometry import Geometry
-from ...estimation.direct.lattice import REACH_SIGMAS
-from ...formats.scenario import Scenario, load_scenario
+from ...config.scenario import Scenario, load_scenario
+from ...estimation.direct.parameterisation import Geometry
+from ...estimation.direct.track_before_detect import REACH_SIGMAS
+from ...pipeline.in_process import Simulation, simulation_of
 from ...radar import Candidate, Radar
-from ...radar.cfar import FalseAlarms
-from ...radar.echo import fit_echo
-from ...radar.grid import Grid
+from ...radar.detection.acquisition import search
+from ...radar.detection.ambiguity import Grid
+from ...radar.detection.cfar import FalseAlarms
+from ...radar.detection.ml_fit import fit_echo
 from ...radar.radar import Window
-from ...radar.search import search
-from ..simulation import Simulation, simulation_of
 from ..study import Study
 
 # Radial, along-track and cross-track, in position and then velocity.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...astro import Elements
+from ...astro.kepler import kepler_states
 from ...estimation.convex.stencils import weights
-from ...estimation.kepler import kepler_states
 from ..study import Study
 from .reference import EARTH
 

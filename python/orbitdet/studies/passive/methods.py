@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import chi2
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...errors import NoResultError
 from ...estimation import EstimatorSettings, fit_orbit
-from ...estimation.convex.bounds import DopplerModel, position_bound_m, two_body_bound_m
+from ...estimation.convex.crlb import DopplerModel, position_bound_m, two_body_bound_m
 from ...estimation.convex.relaxation import Relaxation, locate
 from ..study import Study
 from .reference import DYNAMICS, EARTH, EPOCH, NETWORK, ORBIT, TIMES_S, observations_of, pass_of, true_states, view_of

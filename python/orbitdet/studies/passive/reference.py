@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro import Dynamics, Earth, Elements, Orbit, Station, parse_time
 from ...astro.constants import SPEED_OF_LIGHT_M_S
 from ...astro.propagation import TWO_BODY
 from ...astro.time import to_ns
-from ...estimation.convex.views import Pass, View
+from ...estimation.convex.pass_data import Pass, View
 from ...observations import Link, Network, Observations, Quantity
 
 EPOCH, TIMES_S = parse_time("2021-01-01"), np.arange(-350.0, 351, 10)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Integers, compiled
-from ...estimation.filters.roots import cut, factorise, paste, triangularise
-from ...estimation.filters.unscented import sigma_offsets, summarise
-from ...observations.sighting import AZIMUTH, OUTPUTS, Propagation, sight
+from ..._linalg import cut, factorise, paste, triangularise
+from ..._numeric import Floats, Integers, compiled
+from ...estimation.filters._kernels.unscented import sigma_offsets, summarise
+from ...observations.light_time import AZIMUTH, OUTPUTS, Propagation, sight
 
 _NEW_SPEED_SIGMA_M_S = 1e4
 _NEGLIGIBLE = 1e-3  # an association less probable than this is left out of the mixture

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...astro import Orbit
+from ...astro.kepler import kepler_states
 from ...astro.time import SECOND_NS
-from ...estimation.kepler import kepler_states
-from .crossings import Crossing
+from .tracklets import Crossing
 
 _UNMODELLED_M_S2 = 0.03  # mostly the Earth's oblateness
 _MOST_OFFERS = 4

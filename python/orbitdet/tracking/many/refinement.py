@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from ...arrays import Floats
+from ..._numeric import Floats
 from ...astro import Dynamics, Orbit
 from ...astro.propagation import PropagationError
-from ...observations import sighting
+from ...observations import light_time
 from .jpda import Detections
 
 _MOST_ITERATIONS = 10
@@ -30,7 +30,7 @@ class Refined:
         return bool(self.squares.sum() - squared <= chdtri(self.values - values, _CHANCE_OF_REFUSAL))
 
 
-def refine(seen: Detections, start: Orbit, dynamics: Dynamics, how: sighting.Propagation) -> Refined | None:
+def refine(seen: Detections, start: Orbit, dynamics: Dynamics, how: light_time.Propagation) -> Refined | None:
     """Gauss and Newton's method. None if it does not settle."""
     state, epoch_ns = start.state, start.epoch_tai_ns
     for _ in range(_MOST_ITERATIONS):
@@ -39,9 +39,9 @@ def refine(seen: Detections, start: Orbit, dynamics: Dynamics, how: sighting.Pro
         except PropagationError:
             return None
         states, transitions = ephemeris.states_and_partials(seen.tai_ns)
-        predicted, partials = sighting.sight_each(states, seen.receivers, seen.transmitters, how)
+        predicted, partials = light_time.sight_each(states, seen.receivers, seen.transmitters, how)
         residuals, slopes = seen.values - predicted[:, :4], partials[:, :4] @ transitions[:, :, :6]
-        residuals[:, sighting.AZIMUTH] = (residuals[:, sighting.AZIMUTH] + np.pi) % (2 * np.pi) - np.pi
+        residuals[:, light_time.AZIMUTH] = (residuals[:, light_time.AZIMUTH] + np.pi) % (2 * np.pi) - np.pi
         whitened = (seen.whiteners @ residuals[:, :, None]).ravel()
         try:
             left, gains, right = np.linalg.svd((seen.whiteners @ slopes).reshape(-1, 6), full_matrices=False)

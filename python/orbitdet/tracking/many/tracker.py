@@ -9,17 +9,17 @@ from ...astro import Dynamics, Orbit, Tle, format_utc
 from ...astro.propagation import PropagationError
 from ...errors import InputError
 from ...estimation import EstimatorSettings, Fit
-from ...estimation.diagnosis import impossibilities
-from ...estimation.fit import Residuals
+from ...estimation.batch.checks import impossibilities
+from ...estimation.result import Residuals
 from ...observations import Link, Network, Observations, Quantity, merge
 from ...observations.model import RADAR_QUANTITIES
 from ...observations.observations import distinct
+from ...radar.fence.geometry import Fence
+from ..catalogue.correlate import match_catalogue
 from ..solution import Solution
-from .catalogue import match_catalogue
-from .crossings import CrossingFinder
-from .linking import Followed, Linker
-from .passages import Fence
+from .correlation import Followed, Linker
 from .settings import TrackerSettings
+from .tracklets import CrossingFinder
 
 _BATCH = 5000  # detections that wait before they are worked on together, unless the orbits are asked for
 _NEEDED = (Quantity.RANGE, Quantity.AZIMUTH, Quantity.ELEVATION)

@@ -1,0 +1,68 @@
+"""The reference frames that files name, and how a state in each becomes one in GCRF."""
+
+import re
+
+import erfa
+import numpy as np
+
+from .._numeric import Floats, Integers
+from ..errors import InputError
+from . import Earth
+from .orbit import rtn_axes
+from .orientation import gcrf_from_eme2000, gcrf_from_pseudo_fixed, gcrf_from_teme
+from .time import HOUR_NS, julian_date_tt
+
+_OF_DATE = {"MOD": erfa.pmat06, "TOD": erfa.pnm06a}
+_PSEUDO_FIXED = ("TDR", "GRC", "GTOD", "PEF", "EFG")
+
+
+def gcrf_from(frame: str, tai_ns: int | Integers, frame_tai_ns: int | None = None) -> Floats:
+    """The matrices (..., 6, 6) that take states at instants to GCRF. `frame_tai_ns` freezes a frame of date."""
+    name, instants_ns = frame.upper(), np.atleast_1d(tai_ns)
+    dates_ns = instants_ns if frame_tai_ns is None else np.array([frame_tai_ns])
+    spin_rad_s = None
+    # The realisations of the ITRF differ by centimetres.
+    if re.fullmatch(r"ITRF[-_ ]?\d*|ECEF|WGS[- ]?84", name):
+        rotation, spin_rad_s = Earth().attitude(instants_ns)
+    elif name in _PSEUDO_FIXED:
+        rotation, spin_rad_s = gcrf_from_pseudo_fixed(instants_ns), Earth().attitude(instants_ns)[1]
+    elif name in ("GCRF", "ICRF"):
+        rotation = np.eye(3)
+    elif name in ("EME2000", "J2000"):
+        rotation = gcrf_from_eme2000()
+    elif name in _OF_DATE:
+        # The series is slow to sum; straight lines between whole hours follow it to a millimetre.
+        hours, which = np.unique(dates_ns // HOUR_NS, return_inverse=True)
+        before, after = (_OF_DATE[name](*julian_date_tt((hours + end) * HOUR_NS))[which] for end in (0, 1))
+        rotation = (before + (dates_ns % HOUR_NS / HOUR_NS)[:, None, None] * (after - before)).swapaxes(1, 2)
+    elif name == "TEME":
+        rotation = gcrf_from_teme(dates_ns)
+    else:
+        raise InputError(f"{frame!r:.40} is not one of GCRF, ICRF, EME2000, MOD, TOD, TEME, TDR and ITRF")
+    change = np.zeros((*rotation.shape[:-2], 6, 6))
+    change[..., :3, :3] = change[..., 3:, 3:] = rotation
+    if spin_rad_s is not None:
+        change[:, 3:, :3] = np.cross(spin_rad_s[:, :, None], rotation, axis=1)
+    change = np.broadcast_to(change, (len(instants_ns), 6, 6))
+    return change if np.ndim(tai_ns) else change[0]
+
+
+def radec_in_gcrf(frame: str, tai_ns: Integers, angles_rad: Floats) -> Floats:
+    """Rows of right ascension and declination, turned to GCRF axes. One without the other becomes NaN."""
+    if frame.upper() in ("GCRF", "ICRF"):
+        return angles_rad
+    with np.errstate(invalid="ignore"):
+        directions = np.einsum("nij,nj->ni", gcrf_from(frame, tai_ns)[:, :3, :3], erfa.s2c(*angles_rad.T))
+        right_ascension_rad, declination_rad = erfa.c2s(directions)
+        return np.column_stack([right_ascension_rad % (2 * np.pi), declination_rad])
+
+
+def gcrf_from_local(frame: str, state: Floats) -> Floats | None:
+    """The same for axes that follow a GCRF state, taken as not rotating; None for any other frame."""
+    axes = rtn_axes(state)
+    if frame.upper() == "TNW":
+        along = state[3:] / np.linalg.norm(state[3:])
+        axes = np.array([along, np.cross(axes[2], along), axes[2]])
+    elif frame.upper() not in ("RTN", "RSW", "RIC", "QSW"):
+        return None
+    return np.kron(np.eye(2), axes.T)

@@ -1,0 +1,117 @@
+"""The commands that work with flowgraphs: `run`, `listen` and `grc`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from . import options
+from .terminal import conclude, progress, say, stop_on_signal, with_view
+
+
+def run(
+    scenario: options.ScenarioName,
+    flowgraph: Annotated[Path | None, Option(metavar="FILE.grc", help="Run your own flowgraph.")] = None,
+    record: Annotated[Path | None, Option(metavar="FILE", help="Save the received samples as SigMF.")] = None,
+    view: options.View = False,
+    out: options.Out = None,
+    overrides: options.Overrides = None,
+    seed: options.Seed = None,
+    initial: options.Initial = None,
+    norad_id: options.NoradId = None,
+    epoch: options.Epoch = None,
+) -> None:
+    """Run a flowgraph and the estimator, and print the orbit."""
+    folder = options.folder_from(out, scenario)
+    with stop_on_signal() as stop, progress() as show:
+        from .. import session
+
+        settings = options.scenario_from(scenario, overrides, seed)
+        if record is not None:
+            settings = settings.changed({"recording.path": str(record.expanduser().absolute())})
+        with with_view(show, settings, view) as on_status:
+            outcome = session.run(
+                settings,
+                folder,
+                flowgraph,
+                initial=options.initial_from(initial, norad_id),
+                epoch_tai_ns=options.epoch_from(epoch),
+                scenario_path=Path(scenario).expanduser(),
+                stop=stop,
+                on_line=say,
+                on_status=on_status,
+            )
+    conclude(outcome.summary if outcome.solution.fits else "", folder, outcome.error)
+
+
+def listen(
+    scenario: options.ScenarioName,
+    endpoint: Annotated[
+        str | None,
+        Option(metavar="E", help="Where to bind, such as tcp://127.0.0.1:* for a free port.  [default: the sink's]"),
+    ] = None,
+    senders: Annotated[int, Option(metavar="N", min=1, help="How many streams must end before the final fit.")] = 1,
+    subscribe: Annotated[
+        list[str] | None,
+        Option(metavar="E", help="Connect to a sender that publishes, or to a ZMQ PUB Message Sink. Repeatable."),
+    ] = None,
+    pull: Annotated[
+        list[str] | None, Option(metavar="E", help="Connect to a ZMQ PUSH Message Sink. Repeatable.")
+    ] = None,
+    spool: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="First read what a sender could not deliver. Repeatable.")
+    ] = None,
+    insecure: Annotated[bool, Option("--insecure", help="Allow endpoints beyond this host with no keys.")] = False,
+    view: options.View = False,
+    out: options.Out = None,
+    overrides: options.Overrides = None,
+    seed: options.Seed = None,
+    initial: options.Initial = None,
+    norad_id: options.NoradId = None,
+    epoch: options.Epoch = None,
+) -> None:
+    """Run the estimator alone, for a flowgraph started elsewhere.
+
+    It ends when the stream does, or on Ctrl-C, and fits what it has received. Started again after being
+    killed, it carries on from its journal.
+    """
+    folder = options.folder_from(out, scenario)
+    with stop_on_signal() as stop, progress() as show:
+        from .. import session
+        from ..stream import DEFAULT_ENDPOINT
+
+        sources = [*(subscribe or ()), *(pull or ())]
+        if endpoint is None and not sources:
+            endpoint = DEFAULT_ENDPOINT
+        settings = options.scenario_from(scenario, overrides, seed)
+        with with_view(show, settings, view) as on_status:
+            outcome = session.listen(
+                settings,
+                folder,
+                endpoint,
+                senders=senders,
+                insecure=insecure,
+                subscribe=subscribe or (),
+                pull=pull or (),
+                spools=[path.expanduser() for path in spool or ()],
+                initial=options.initial_from(initial, norad_id),
+                epoch_tai_ns=options.epoch_from(epoch),
+                scenario_path=Path(scenario).expanduser(),
+                stop=stop,
+                on_bound=lambda bound: print(
+                    f"Listening on {bound}" if bound else f"Listening to {' '.join(sources)}", flush=True
+                ),
+                on_status=on_status,
+            )
+    conclude(outcome.summary if outcome.solution.fits else "", folder, outcome.error)
+
+
+def grc(
+    file: Annotated[Path | None, Argument(metavar="[FILE]", help="A .grc file, or a shipped name.")] = None,
+) -> None:
+    """Open GNU Radio Companion with the orbitdet blocks."""
+    from ..session._stream.flowgraph import gnuradio_command
+
+    command = gnuradio_command("companion")
+    os.execv(command[0], command if file is None else [*command, "--", str(file)])

@@ -1,0 +1,1 @@
+"""The scenario's schema, and nothing that runs."""

@@ -1,0 +1,251 @@
+"""The scenario: one TOML file that describes stations, radar, targets and estimator."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self, get_args
+
+import tomli_w
+from pydantic import Field, ValidationError, model_validator
+
+from .._files import read_text, write_text
+from ..astro import Dynamics, Earth, Forces, Spacecraft, Station
+from ..errors import InputError
+from ..estimation.settings import EstimatorSettings
+from ..hardware.impairments import VirtualRadioSettings
+from ..hardware.settings import RadioSettings, ReceiverSettings
+from ..observations import Network
+from ..observations.network import FixSettings
+from ..radar.beacon.settings import BeaconSettings
+from ..radar.fence.geometry import Fan, Fence
+from ..radar.settings import RadarSettings, SourceSettings, Target, WaveformSettings
+from ..settings import Settings
+from ..tracking.many import TrackerSettings
+from .tables import PopulationSettings, RecordingSettings, StreamSettings
+
+_BUILT_IN_FOLDER = Path(__file__).parents[1] / "scenarios"
+_MAX_BYTES = 16 << 20
+
+Location = tuple[str | int, ...]
+
+
+class Scenario(Settings):
+    """A whole scenario file. Every table is optional; a job asks for the keys that it needs."""
+
+    format: Annotated[int, Field(ge=1, le=1)] = 1
+    station: tuple[Station, ...] = ()
+    radar: RadarSettings = RadarSettings()
+    fan: tuple[Fan, ...] = ()
+    waveform: WaveformSettings = WaveformSettings()
+    source: SourceSettings = SourceSettings()
+    radio: RadioSettings = RadioSettings()
+    virtual_radio: VirtualRadioSettings = VirtualRadioSettings()
+    receiver: ReceiverSettings = ReceiverSettings()
+    beacon: BeaconSettings = BeaconSettings()
+    recording: RecordingSettings = RecordingSettings()
+    stream: StreamSettings = StreamSettings()
+    target: tuple[Target, ...] = ()
+    population: PopulationSettings = PopulationSettings()
+    estimator: EstimatorSettings = EstimatorSettings()
+    tracker: TrackerSettings = TrackerSettings()
+    fixes: FixSettings = FixSettings()
+    earth: Earth = Earth()
+    forces: Forces = Forces()
+    spacecraft: Spacecraft = Spacecraft()
+
+    @model_validator(mode="after")
+    def _stations_are_named_once(self) -> Self:
+        names = [station.name for station in self.station]
+        if len(set(names)) < len(names):
+            raise ValueError(f"station.name {max(names, key=names.count)!r} is given twice")
+        named = [(key, getattr(self.radar, key)) for key in ("station", "transmitter")]
+        for key, name in (*named, *(("stations", name) for name in self.radar.stations)):
+            if name is not None:
+                try:
+                    self.network.station(name)
+                except InputError as error:
+                    raise ValueError(f"radar.{key}: {error}") from None
+        return self
+
+    def per_receiver(self) -> list["Scenario"]:
+        """One scenario for each of `radar.stations`, with noise of its own; without that key, this one."""
+        names = dict.fromkeys(self.radar.stations)
+        if names and (self.radar.station or self.source.kind != "simulation" or self.recording.path is not None):
+            raise InputError("radar.stations is for simulations, with neither radar.station nor a recording")
+        if names and self.estimator.method == "likelihood":
+            raise InputError('estimator.method = "likelihood" takes one radar.station, and not radar.stations')
+        changes = [
+            {"radar.stations": None, "radar.station": name, "source.seed": self.source.seed * len(names) + index}
+            for index, name in enumerate(names)
+        ]
+        return [self.changed(one) for one in changes] or [self]
+
+    @property
+    def network(self) -> Network:
+        return Network(self.station, self.earth, self.fixes)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return Dynamics(self.earth, self.forces, self.spacecraft)
+
+    @property
+    def fence(self) -> Fence | None:
+        """The fans, which stand at `radar.station` or else at the first station."""
+        if not self.fan:
+            return None
+        if not self.station:
+            raise InputError("a [[fan]] needs a [[station]] to stand at")
+        return Fence(self.network.station(self.radar.station or self.station[0].name), self.earth, self.fan)
+
+    def changed(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with keys such as `radar.dwell_s` or `target.0.snr_db` set. A value of None unsets a key.
+
+        In a list of tables, a number or a name picks one; with neither, the key is set in all of them.
+        """
+        tables = self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+        for key, value in changes.items():
+            _assign(tables, key, value)
+        return _validated(tables, Path(), None, "")
+
+    def overridden(self, overrides: Iterable[str]) -> "Scenario":
+        """A copy with each `table.key=value` applied, as given to `--set`."""
+        changes = dict(_parse_override(override) for override in overrides)
+        return self.changed(changes) if changes else self
+
+
+def built_in_scenarios() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN_FOLDER.glob("*.toml"))
+
+
+def load_scenario(name_or_path: str | Path, overrides: Iterable[str] = ()) -> Scenario:
+    """Read a file or a built-in scenario. An override is `table.key=value`, as given to `--set`."""
+    path = _find(name_or_path)
+    text = read_text(path, _MAX_BYTES)
+    try:
+        tables = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        cause = str(error).replace(place[0], "") if place else str(error)
+        raise InputError(f"is not valid TOML: {cause}", path, int(place[1]) if place else None) from None
+    return _validated(tables, path.absolute().parent, path, text).overridden(overrides)
+
+
+def write_scenario(path: Path, scenario: Scenario) -> None:
+    """Write the keys that were set, with absolute paths, so that the copy works from any folder."""
+    write_text(path, tomli_w.dumps(scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)))
+
+
+def _find(name_or_path: str | Path) -> Path:
+    path, names = Path(name_or_path).expanduser(), built_in_scenarios()
+    if str(name_or_path) in names and not path.is_file():
+        return _BUILT_IN_FOLDER / f"{name_or_path}.toml"
+    if not path.exists():
+        raise InputError(f"is neither a file nor a built-in scenario ({', '.join(names)})", name_or_path)
+    return path
+
+
+def _parse_override(override: str) -> tuple[str, Any]:
+    key, equals, text = (part.strip() for part in override.partition("="))
+    if not equals or "." not in key:
+        raise InputError(f"--set takes table.key=value, not {override!r}")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"] if text else None
+    except tomllib.TOMLDecodeError:
+        return key, text
+
+
+def parse_values(text: str) -> tuple[str, list[Any]]:
+    """The key and the values of `table.key=a,b,c`, as given to `--sweep`."""
+    key, equals, listed = (part.strip() for part in text.partition("="))
+    if not equals or "." not in key or not listed:
+        raise InputError(f"--sweep takes table.key=first,second,... and not {text!r}")
+    try:
+        values = tomllib.loads(f"values = [{listed}]")["values"]
+    except tomllib.TOMLDecodeError:
+        values = [value.strip() for value in listed.split(",")]
+    # One list in brackets is the values themselves, written as in a scenario.
+    return key, values[0] if len(values) == 1 and isinstance(values[0], list) else values
+
+
+def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
+    *route, last = key.split(".")
+    chosen: list[Any] = [tables]
+    if route:
+        is_list = route[0] in Scenario.model_fields and Scenario.model_fields[route[0]].default == ()
+        found = tables.setdefault(route[0], [] if is_list else {})
+        chosen, which = found if is_list else [found], ".".join(route[1:])
+        if which:
+            named = [table for table in chosen if is_list and table.get("name") == which]
+            chosen = named or [table for index, table in enumerate(chosen) if is_list and str(index) == which]
+        if not chosen or not isinstance(chosen[0], dict):
+            raise InputError(f"{key} cannot be set: the scenario has no table {'.'.join(route)}")
+    for table in chosen:
+        if value is None and last in _keys_at(tuple(route[:1])):
+            table.pop(last, None)
+        else:
+            table[last] = value
+
+
+def _validated(tables: dict[str, Any], folder: Path, path: Path | None, text: str) -> Scenario:
+    try:
+        return Scenario.model_validate(tables, context={"folder": folder.absolute()})
+    except ValidationError as error:
+        # A misspelt key also shows up as a missing one; the spelling is the cause.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError(_describe(fault), path, _line_of(fault["loc"], text)) from None
+
+
+def _describe(fault: Mapping[str, Any]) -> str:
+    location: Location = fault["loc"]
+    names = [part for part in location if isinstance(part, str)]
+    key = ".".join(names)
+    if len(location) > 1 and isinstance(location[1], int) and location[1] > 0:
+        key += f" (of {names[0]} number {location[1] + 1})"
+    if fault["type"] == "extra_forbidden":
+        return f"unknown key {key}{_suggestion(tuple(names))}"
+    if fault["type"] == "missing":
+        return f"{key} is missing" if isinstance(location[-1], str) else f"{key} has too few values"
+    if fault["type"] == "value_error":
+        return f"{key}: {fault['ctx']['error']}".removeprefix(": ")
+    if len(location) == 1 and fault["type"] in ("tuple_type", "model_type"):
+        return f"{key} must be written as " + (f"[[{key}]]" if fault["type"] == "tuple_type" else f"[{key}]")
+    demand = re.sub(r"^\w+ should", "should", fault["msg"]).replace("a valid tuple", "a list")
+    return f"{key} {demand.removesuffix(', unable to parse string as a number')}; got {fault['input']!r:.60}"
+
+
+def _keys_at(route: tuple[str, ...]) -> list[str]:
+    if not route:
+        return list(Scenario.model_fields)
+    annotation = Scenario.model_fields[route[0]].annotation if route[0] in Scenario.model_fields else None
+    return list(getattr((*get_args(annotation), annotation)[0], "model_fields", ()))
+
+
+def _suggestion(names: tuple[str, ...]) -> str:
+    wrong = names[-1].lower()
+    homes = [table for table in Scenario.model_fields if wrong in _keys_at((table,))]
+    if homes and wrong not in _keys_at(names[:-1]):
+        return f"; did you mean {homes[0]}.{wrong}?"
+    nearest = difflib.get_close_matches(wrong, _keys_at(names[:-1]), n=1, cutoff=0.0)
+    return f"; did you mean {'.'.join([*names[:-1], *nearest])}?"
+
+
+def _line_of(location: Location, text: str) -> int | None:
+    """The line of a key, or failing that of its table. tomllib keeps no positions."""
+    names = [part for part in location if isinstance(part, str)]
+    if not names:
+        return None
+    wanted = location[1] if len(location) > 1 and isinstance(location[1], int) else 0
+    table, seen, table_line = "", -1, None
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := re.match(r"\s*\[+\s*([A-Za-z_][\w-]*)\s*\]", line):
+            table = header[1]
+            seen += table == names[0]
+            if table == names[0] and seen == wanted:
+                table_line = number
+        elif entry := re.match(r"\s*([\w.-]+)\s*=", line):
+            key = f"{table}.{entry[1]}".removeprefix(".")
+            if key == ".".join(names) and (not table or seen == wanted):
+                return number
+    return table_line

@@ -1,0 +1,1 @@
+"""Sizing a fence radar from what it must see."""

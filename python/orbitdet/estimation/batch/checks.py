@@ -1,0 +1,161 @@
+"""Reasons not to trust a fit, in plain words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import chdtri
+
+from ..._numeric import Floats
+from ...astro import Earth, Elements, Orbit, format_utc
+from ...errors import NoResultError
+from ..core.arc import Arc, passes
+from ..core.prior import Prior
+from ..core.series import source
+from ..result import Residuals
+from ..settings import EstimatorSettings
+from .differential_correction import Correction
+
+_MIN_INSTANTS = 3
+_MIN_SPARE = 3  # measurements beyond the six unknowns, without which a wrong fit would not show
+_PRIOR_CHANCE = 1e-5
+_MODULUS_SIGMAS = 7.0  # then the nearest multiple is wrong about once in 2,000 times
+_FEW = 3  # rejections that say nothing about a quantity, however few its measurements
+
+
+def require_enough(arc: Arc) -> None:
+    if len(arc.instants_tai_ns) < _MIN_INSTANTS:
+        raise NoResultError(
+            f"too little data: an orbit takes measurements at {_MIN_INSTANTS} times or more, "
+            f"not {len(arc.instants_tai_ns)}"
+        )
+
+
+def no_first_orbit(arc: Arc) -> str:
+    names = ", ".join(quantity.label for quantity in arc.measured)
+    lack = "one pass from one station does not fix one" if arc.is_one_view else "no nearly circular orbit fits them"
+    return f"these measurements ({names}) give no first orbit, since {lack}: supply a rough orbit with --initial"
+
+
+def ambiguity(shift: Floats) -> str:
+    return (
+        f"the orbit is ambiguous: another, {np.linalg.norm(shift[:3]) / 1e3:,.0f} km and "
+        f"{np.linalg.norm(shift[3:]):,.0f} m/s away, fits as well. It needs another pass or station, or --initial"
+    )
+
+
+def misfits(correction: Correction, prior: Prior | None) -> list[str]:
+    """The ways in which the orbit fails to explain the measurements."""
+    problems, residuals, settings = [], correction.residuals, correction.settings
+    if not correction.converged:
+        problems.append(
+            f"the fit did not converge (estimator.max_iterations is {settings.max_iterations}): the arc may be "
+            "too short, the starting orbit too far off, or the measurements not of one satellite"
+        )
+    for part in residuals:
+        problems += _misfits_of_link(part, settings, correction.prior is not None)
+    each_pass = passes(correction.arc.instants_tai_ns)
+    last_pass_ns = correction.arc.instants_tai_ns[each_pass[-1][0]]
+    late = [text for tai_ns, text in _lost_passes(residuals) if tai_ns >= last_pass_ns]
+    if late and not problems:
+        problems.append(
+            f"{late[0]}, and it is the last: the satellite may have manoeuvred, or that pass may be another's. "
+            "Fit it apart from the others"
+        )
+    elif problems and len(each_pass) > 1:
+        problems.append("over several passes, a manoeuvre or too low a forces.gravity_degree can also spoil a fit")
+    if prior is not None:
+        shift = correction.state_at(prior.orbit.epoch_tai_ns) - prior.orbit.state
+        if shift @ np.linalg.solve(np.asarray(prior.orbit.covariance), shift) > chdtri(6, _PRIOR_CHANCE):
+            problems.append(
+                f"the measurements disagree with the initial orbit, by {np.linalg.norm(shift[:3]) / 1e3:.1f} km and "
+                f"{np.linalg.norm(shift[3:]):.1f} m/s: check that it is this satellite's, or raise {prior.keys}"
+            )
+    return problems
+
+
+def remarks(residuals: Sequence[Residuals]) -> list[str]:
+    """What is odd about a fit, although it may leave the orbit sound."""
+    return [text for _, text in _lost_passes(residuals)]
+
+
+def _lost_passes(residuals: Sequence[Residuals]) -> Iterator[tuple[int, str]]:
+    """The passes in which most of some quantity was rejected."""
+    for part in (part for part in residuals if part.rejected.any()):
+        tai_ns, origin = part.observations.tai_ns, source(part.observations.link.receiver)
+        for rows in passes(tai_ns):
+            rejected, used = part.rejected[rows].sum(axis=0), part.used[rows].sum(axis=0)
+            if (lost := (rejected > _FEW) & (rejected > 2 * used)).any():
+                names = ", ".join(
+                    one.label for one, is_lost in zip(part.observations.quantities, lost, strict=True) if is_lost
+                )
+                start_ns = int(tai_ns[rows[0]])
+                yield start_ns, f"the pass of {format_utc(start_ns, 0)} from {origin} was rejected in {names}"
+
+
+def _misfits_of_link(part: Residuals, settings: EstimatorSettings, has_prior: bool) -> list[str]:
+    station, problems = source(part.observations.link.receiver), too_many_rejected(part, settings)
+    scales = zip(part.observations.quantities, part.noise_scale, strict=True)
+    noisy = [
+        f"{quantity.label} {scale:,.1f} times" for quantity, scale in scales if scale > settings.max_residual_ratio
+    ]
+    if noisy:
+        first = "that the initial orbit is this satellite's, " if has_prior else ""
+        problems.append(
+            f"residuals from {station} are far above the stated noise ({', '.join(noisy)}): "
+            f"check {first}the sigmas, biases and signs, the station's position and the clock"
+        )
+    return problems
+
+
+def too_many_rejected(part: Residuals, settings: EstimatorSettings) -> list[str]:
+    counts = zip(
+        part.observations.quantities, part.rejected.sum(axis=0), (part.used | part.rejected).sum(axis=0), strict=True
+    )
+    return [
+        f"{rejected} of {count} measurements of {quantity.label} from "
+        f"{source(part.observations.link.receiver)} were rejected"
+        for quantity, rejected, count in counts
+        if rejected > max(settings.max_rejected_fraction * count, _FEW)
+    ]
+
+
+def weaknesses(correction: Correction) -> list[str]:
+    """The ways in which an orbit that may well explain the measurements is of no use."""
+    orbit, residuals, settings = correction.orbit, correction.residuals, correction.settings
+    used = sum(int(part.used.sum()) for part in residuals)
+    rejected = sum(int(part.rejected.sum()) for part in residuals)
+    # A rejection uses up a spare measurement too, because the fit could choose what to drop.
+    if used - rejected + (0 if correction.prior is None else 6) < 6 + _MIN_SPARE:
+        return [f"too little data: {used} measurements were used and {rejected} rejected, too few to check an orbit"]
+    if not (
+        orbit.position_sigma_m <= settings.max_position_sigma_m
+        and orbit.velocity_sigma_m_s <= settings.max_velocity_sigma_m_s
+    ):
+        return [
+            f"the orbit is unobservable from these data: it is uncertain by {orbit.position_sigma_m / 1e3:,.1f} km "
+            f"and {orbit.velocity_sigma_m_s:,.0f} m/s. It needs a longer arc, another station, or --initial"
+        ]
+    return impossibilities(orbit, correction.unknowns.dynamics.earth) + list(_unresolved_moduli(correction))
+
+
+def _unresolved_moduli(correction: Correction) -> Iterator[str]:
+    for index, series in enumerate(correction.arc.series):
+        if series.has_ambiguous_ranges and (modulus_m := series.link.range_modulus_m):
+            column, label = series.quantities.index(series.link.ranging), series.link.ranging.label
+            # A solved bias takes up any multiple, and the covariance then allows for it.
+            has_bias = series.link.reference is not None and correction.unknowns.bias_levers(series)[column].any()
+            if not has_bias and modulus_m < _MODULUS_SIGMAS * correction.offset_sigma(index, column):
+                yield (
+                    f"the {label}s from {series.link.receiver} are ambiguous: another multiple of their modulus, "
+                    f"{modulus_m / 1e3:g} km, would fit too. It needs a longer arc, angles, or a closer initial orbit"
+                )
+
+
+def impossibilities(orbit: Orbit, earth: Earth) -> list[str]:
+    elements = Elements.from_state(orbit.state, earth.mu_m3_s2)
+    if elements.eccentricity >= 1:
+        return [f"the fitted path escapes the Earth (eccentricity {elements.eccentricity:.3f}), so it is no orbit"]
+    depth_m = earth.radius_m * (1 - earth.flattening) - elements.perigee_radius_m
+    if depth_m > 0:
+        return [f"the orbit passes inside the Earth: its perigee is {depth_m / 1e3:,.0f} km underground"]
+    return []

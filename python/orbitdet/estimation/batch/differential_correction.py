@@ -1,0 +1,245 @@
+"""Differential correction: robust weighted least squares from a starting orbit."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._linalg import times, whitener
+from ..._numeric import Booleans, Floats, blocks
+from ...astro import Ephemeris, Orbit
+from ...astro.propagation import PropagationError
+from ..core import robust
+from ..core.arc import Arc, Span, is_within
+from ..core.gauss_newton import Descent, Linearised
+from ..core.parameters import Unknowns
+from ..core.series import Comparison
+from ..result import Residuals
+from ..settings import EstimatorSettings
+
+_NEAR_SIGMAS = 0.5  # a step this short ends the approach
+_CONVERGED_SIGMAS = 0.01
+_STALLED_SIGMAS = 0.1  # rounding may stop the descent this near the minimum, which is near enough
+_EDITS = 10  # measurements that lie on the limit can go in and out for ever
+_BEND_MARGIN = 1.5  # on its mean square: a bend is the square of a Gaussian error, so its tail is long
+_SHARPEST_BEND_M = 1e6  # about the least radius of curvature: that of an arc about the station
+_FASTEST_M_S = 1e5  # no trial beyond this is worth propagating
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    values: Floats
+    ephemeris: Ephemeris
+    comparisons: list[Comparison]
+
+
+class Correction:
+    """One fit: `approach`, and then `finish`. Raises PropagationError if the start cannot reach the measurements."""
+
+    def __init__(
+        self, arc: Arc, unknowns: Unknowns, settings: EstimatorSettings, values: Floats, prior: Orbit | None
+    ) -> None:
+        self.arc, self.unknowns, self.settings, self.prior = arc, unknowns, settings, prior
+        self._ends_tai_ns = arc.ends_tai_ns + ([] if prior is None else [prior.epoch_tai_ns])
+        self._descent = Descent(self._try, values, self._evaluate(values))
+        self._whiteners = [whitener(series.covariance, series.present) for series in arc.series]
+        self._pinned = np.zeros(unknowns.size, dtype=bool)
+        self._kept: list[Booleans] = []
+        self._scales: list[Floats] = []
+        self.converged = True
+
+    @property
+    def values(self) -> Floats:
+        return self._descent.parameters
+
+    @property
+    def covariance(self) -> Floats:
+        """The linear one, which is the one that predicts measurements."""
+        return self._here.root @ self._here.root.T
+
+    @property
+    def orbit(self) -> Orbit:
+        return self.unknowns.orbit(self.values, self.covariance)
+
+    def _evaluate(self, values: Floats) -> _Point:
+        ephemeris = self.unknowns.propagate(values, self._ends_tai_ns)
+        return _Point(values, ephemeris, [self.unknowns.compare(one, ephemeris, values) for one in self.arc.series])
+
+    def _try(self, values: Floats) -> _Point | None:
+        if not np.linalg.norm(values[3:6]) < _FASTEST_M_S or not np.isfinite(values).all():
+            return None
+        try:
+            return self._evaluate(values)
+        except PropagationError:
+            return None
+
+    def _weigh(self, point: _Point, with_prior: bool = True) -> Linearised:
+        size, parts = self.unknowns.size, []
+        for weights, compared in zip(self._weights, point.comparisons, strict=True):
+            for rows in blocks(len(weights)):
+                partials = (weights[rows] @ compared.partials[rows]).reshape(-1, size)
+                parts.append((times(weights[rows], compared.residuals[rows]).ravel(), partials))
+        if size > 6:
+            sigmas = self.unknowns.prior_sigmas * np.where(self._pinned[6:], 1e-8, 1.0)
+            misses = -point.values[6:] - self._pinned[6:] * self.unknowns.assumed[6:]
+            parts.append((misses / sigmas, np.eye(size)[6:] / sigmas[:, None]))
+        if self.prior is not None and with_prior:
+            state, partials = self.unknowns.state_at(point.ephemeris, self.prior.epoch_tai_ns)
+            whiten = np.linalg.inv(np.linalg.cholesky(np.asarray(self.prior.covariance)))
+            parts.append((whiten @ (self.prior.state - state), whiten @ partials))
+        return Linearised(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+
+    def _whitened(self) -> list[Floats]:
+        pairs = zip(self._whiteners, self._descent.point.comparisons, strict=True)
+        return [times(whiten, compared.residuals) for whiten, compared in pairs]
+
+    def spreads(self, fitted: Span | None = None) -> list[Floats]:
+        """The robust spread, in sigmas, of each series' columns: of all rows, or else of those outside `fitted`."""
+        return [
+            robust.robust_scale(whitened, one.present & ~is_within(one.tai_ns, fitted or (1, 0))[:, None])
+            for one, whitened in zip(self.arc.series, self._whitened(), strict=True)
+        ]
+
+    @property
+    def robust_cost(self) -> float:
+        """Twice the negative log-likelihood under Cauchy noise, by which fits of the same data can be compared."""
+        return sum(robust.cauchy_cost(whitened) for whitened in self._whitened())
+
+    def approach(self, fitted: Span | None = None) -> None:
+        """Come near the answer with soft weights, while it is too early to tell which measurements are bad.
+
+        What lies outside `fitted` is new, and is not taken for outliers however far off it is as a whole.
+        """
+        for _ in range(self.settings.max_iterations):
+            scales = self.spreads() if fitted is None else list(map(np.maximum, self.spreads(), self.spreads(fitted)))
+            self._weights = [
+                whiten * robust.soft_weights(whitened, scale)[:, :, None]
+                for whiten, whitened, scale in zip(self._whiteners, self._whitened(), scales, strict=True)
+            ]
+            self._here = self._weigh(self._descent.point)
+            if self._here.step_sigmas < _NEAR_SIGMAS or not self._descent.step(self._weigh, self._here):
+                break
+
+    def finish(self) -> None:
+        """Keep each measurement at full weight or reject it, and converge."""
+        for _ in range(_EDITS):
+            if not self.converged or not self._edit():
+                break
+            self.converged = self._minimise()
+        # Air and light cannot pull. A coefficient that comes out negative is held at zero, and keeps its sigma.
+        coefficients = np.isin(np.arange(self.unknowns.size), range(6, len(self.unknowns.dynamic)))
+        while self.converged and (negative := coefficients & ~self._pinned & (self._whole < 0)).any():
+            self._pinned |= negative
+            self.converged = self._minimise()
+        self.values[coefficients] -= np.minimum(self._whole[coefficients], 0)
+        if self._pinned.any():
+            self._pinned[:] = False
+            self._edit()
+            self._here = self._weigh(self._descent.point)
+
+    @property
+    def _whole(self) -> Floats:
+        return self.unknowns.assumed + self.values
+
+    def _edit(self) -> bool:
+        """Choose the measurements to use, and their weights, afresh. False if that changes nothing."""
+        kept, scales, weights = [], [], []
+        for index, (series, compared) in enumerate(zip(self.arc.series, self._descent.point.comparisons, strict=True)):
+            covariance = series.covariance
+            if self._kept and len((left_out := np.nonzero(series.present & ~self._kept[index]))[0]):
+                # What was left out is being predicted, so it may also miss by the orbit's own uncertainty.
+                covariance, spread = covariance.copy(), compared.partials[left_out] @ self._here.root
+                covariance[*left_out, left_out[1]] += np.sum(spread**2, axis=1)
+            passed = robust.screen(compared.residuals, covariance, series.present, self.settings.reject_sigma)
+            kept.append(series.usable(passed))
+            whiten = whitener(series.covariance, kept[-1])
+            scales.append(robust.noise_scale(times(whiten, compared.residuals), kept[-1]))
+            weights.append(whiten / scales[-1][:, None])
+        if (
+            self._kept
+            and all(map(np.array_equal, kept, self._kept))
+            and np.allclose(np.concatenate(scales), np.concatenate(self._scales), rtol=0.02)
+        ):
+            return False
+        self._kept, self._scales, self._weights = kept, scales, weights
+        return True
+
+    def _minimise(self) -> bool:
+        self._here = self._weigh(self._descent.point)
+        for _ in range(self.settings.max_iterations):
+            patient = self._here.step_sigmas >= _STALLED_SIGMAS
+            if self._here.step_sigmas < _CONVERGED_SIGMAS or not self._descent.step(self._weigh, self._here, patient):
+                break
+            self._here = self._descent.reached
+        return self._here.step_sigmas < _STALLED_SIGMAS
+
+    @cached_property
+    def residuals(self) -> tuple[Residuals, ...]:
+        parts = zip(self.arc.series, self._descent.point.comparisons, self._kept, self._scales, strict=True)
+        return tuple(
+            Residuals(
+                series.observations,
+                np.where(series.present, compared.residuals, np.nan),
+                np.where(series.present, series.sigmas, np.nan),
+                series.present & ~kept,
+                scale,
+            )
+            for series, compared, kept, scale in parts
+        )
+
+    def state_at(self, tai_ns: int) -> Floats:
+        """The state at an instant within the arc, or at the prior's epoch."""
+        return self._descent.point.ephemeris.states(tai_ns)[0]
+
+    @property
+    def unaided_sigma_m(self) -> float:
+        """The position sigma that the measurements would give without the prior orbit."""
+        return float(np.linalg.norm(self._weigh(self._descent.point, with_prior=False).root[:3]))
+
+    def offset_sigma(self, index: int, column: int) -> float:
+        """How large an offset in one column of one series could hide in the fit, by moving the orbit."""
+        comparisons = list(self._descent.point.comparisons)
+        compared = comparisons[index]
+        comparisons[index] = replace(
+            compared, residuals=compared.residuals + np.eye(compared.residuals.shape[1])[column]
+        )
+        change = self._weigh(replace(self._descent.point, comparisons=comparisons)).residuals - self._here.residuals
+        return 1 / max(float(np.linalg.norm(change - self._here.partials @ self._here.solve(change))), 1e-12)
+
+    def bend_at(self, linear: Orbit) -> Floats:
+        """What the covariance of this orbit, carried to some instant, lacks because the likely states lie on a bend.
+
+        A weakly observed direction is an arc about the station, not a line. A few kilometres along it, the
+        state has left the linear covariance's thin ellipsoid. The bend (Bates and Watts's parameter-effects
+        curvature, and that of the propagation) follows from how the partials change over one sigma.
+        """
+        if _is_straight(linear) and _is_straight(self.orbit):
+            return np.zeros((6, 6))
+        transition = self._transition(self.values, linear.epoch_tai_ns)
+        root, size = self._here.root, self.unknowns.size
+        bends = np.zeros((6, size, size))
+        for i, sigma in enumerate(root.T):
+            displaced = self._try(self.values + sigma)
+            if displaced is not None:
+                change = (self._weigh(displaced).partials - self._here.partials) @ root
+                bends[:, i] = (self._transition(displaced.values, linear.epoch_tai_ns, displaced) - transition) @ root
+                bends[:, i] -= transition @ self._here.solve(change)
+        bends = (bends + bends.swapaxes(1, 2)) / 2
+        offset = np.trace(bends, axis1=1, axis2=2) / 2
+        factor = np.column_stack([offset, bends.reshape(6, -1) / np.sqrt(2)])
+        return _BEND_MARGIN * factor @ factor.T
+
+    def _transition(self, values: Floats, tai_ns: int, point: _Point | None = None) -> Floats:
+        is_covered = min(self._ends_tai_ns) <= tai_ns <= max(self._ends_tai_ns)
+        ephemeris = (
+            (point or self._descent.point).ephemeris if is_covered else self.unknowns.propagate(values, [tai_ns])
+        )
+        return self.unknowns.state_at(ephemeris, tai_ns)[1]
+
+
+def _is_straight(orbit: Orbit) -> bool:
+    """Whether the longest axis of the covariance is too short to bend by a noticeable part of the thinnest."""
+    radius_m, speed_m_s = np.linalg.norm(orbit.state.reshape(2, 3), axis=1)
+    lengths = np.repeat([1.0, radius_m / speed_m_s], 3)
+    variances_m2 = np.linalg.eigvalsh(np.asarray(orbit.covariance) * np.outer(lengths, lengths))
+    return bool((variances_m2[-1] / _SHARPEST_BEND_M) ** 2 < 0.01 * variances_m2[0])

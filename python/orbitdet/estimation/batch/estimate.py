@@ -1,0 +1,94 @@
+"""One fit of an arc from one start, with its diagnosis."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._numeric import Floats
+from ...astro import Dynamics, Orbit
+from ...astro.propagation import PropagationError
+from ..core.arc import Arc
+from ..core.parameters import Unknowns
+from ..core.prior import Prior
+from ..iod.select import Start
+from ..result import Fit
+from ..settings import EstimatorSettings
+from . import checks
+from .arc_extension import grown_fit
+
+
+class Estimate:
+    """A fit and its diagnosis, before the work of stating it at an epoch. It can be started from another."""
+
+    dynamics: Dynamics  # with the solved coefficients
+    values: Floats  # of `unknowns`
+
+    def __init__(
+        self,
+        arc: Arc,
+        dynamics: Dynamics,
+        settings: EstimatorSettings,
+        start: Start,
+        prior: Prior | None = None,
+        earlier: "Estimate | None" = None,
+        hasty: bool = False,
+    ) -> None:
+        checks.require_enough(arc)
+        self.arc, self.settings, self.prior, self.method = arc, settings, prior, start.method
+        self._positions = start.positions
+        seed = arc.within(start.span)
+        seed = seed if len(seed.instants_tai_ns) else arc
+        known = dynamics if earlier is None else earlier.dynamics
+        orbit = known.orbit_at(Orbit(start.orbit.epoch_tai_ns, start.orbit.state), seed.middle_tai_ns)
+        self.unknowns = Unknowns.of(arc, dynamics, settings, orbit)
+        values = self.unknowns.carried(orbit.state, *((earlier.unknowns, earlier.values) if earlier else ()))
+        fitted, self.has_leapt, self.started_well = grown_fit(
+            arc, self.unknowns, settings, values, seed.span, prior.orbit if prior else None, hasty
+        )
+        self.correction = fitted
+        self.values, self.covariance, self.orbit = fitted.values, fitted.covariance, fitted.orbit
+        self.dynamics, self.residuals = self.unknowns.dynamics_of(self.values), fitted.residuals
+        misfits = checks.misfits(fitted, prior)
+        self.explains_data = not misfits
+        self.is_possible = not checks.impossibilities(self.orbit, dynamics.earth)
+        self.problems = (*misfits, *checks.weaknesses(fitted))
+
+    def continued(self, arc: Arc) -> "Estimate":
+        """The fit, with no prior orbit, of an arc that shares measurements with this one."""
+        start = Start(self.orbit, self.arc.span, self.method, positions=self._positions)
+        return Estimate(arc, self.unknowns.dynamics, self.settings, start, earlier=self)
+
+    def stated_at(self, tai_ns: int) -> Orbit:
+        """The orbit at any instant, with the whole of its uncertainty."""
+        linear = self.dynamics.orbit_at(self.orbit, tai_ns)
+        return replace(linear, covariance=np.asarray(linear.covariance) + self.correction.bend_at(linear))
+
+    @cached_property
+    def bend(self) -> Floats:
+        """What the covariance of `orbit` lacks as a measure of its error."""
+        return self.correction.bend_at(self.orbit)
+
+    def fit(self, epoch_tai_ns: int | None = None) -> Fit:
+        problems = self.problems
+        try:
+            orbit = self.stated_at(self.arc.span[1] if epoch_tai_ns is None else epoch_tai_ns)
+        except PropagationError as error:
+            orbit, problems = self.orbit, (*problems, f"the orbit cannot be stated at the epoch asked for: {error}")
+        return replace(self.unstated, orbit=orbit, problems=problems)
+
+    @property
+    def unstated(self) -> Fit:
+        """The fit at its own epoch, with the linear covariance."""
+        return Fit(
+            self.orbit,
+            self.residuals,
+            self.problems,
+            self.correction.prior,
+            self.dynamics,
+            self.unknowns.parameters(self.values, self.covariance),
+            self.method,
+            self.prior.description if self.prior else "",
+            tuple(checks.remarks(self.residuals)),
+            positions=self._positions,
+        )

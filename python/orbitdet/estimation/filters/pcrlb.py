@@ -1,0 +1,81 @@
+"""Posterior Cramér-Rao bounds: the least error of any filter, where the motion itself is random."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._linalg import root_of, triangle_of, whitener
+from ..._numeric import Floats
+from ...astro import Dynamics, Orbit
+from ...astro.forces import PARAMETERS
+from ...astro.time import seconds_between
+from ...errors import NoResultError
+from ...observations import Network, Observations
+from ..core.arc import Arc
+from ..core.parameters import Unknowns
+from ..settings import EstimatorSettings
+from ._kernels.time_update import carry, wander
+from .kalman import Belief, Engine
+
+
+def random_paths(engine: Engine, prior: Orbit, tai_ns: np.ndarray, count: int, random: np.random.Generator) -> Floats:
+    """States (count, n, 6) of satellites that are drawn from a prior, and then jostled by the process noise."""
+    belief = Belief.of(prior, engine.unknowns)
+    model, origin_ns = engine.unknowns.dynamics.force_model(min(prior.epoch_tai_ns, int(tai_ns[0])), int(tai_ns[-1]))
+    times_s, tuning = seconds_between(origin_ns, np.append(prior.epoch_tai_ns, tai_ns)), engine.tuned_for(belief)
+    starts = prior.state + random.standard_normal((count, 6)) @ belief.root[:6, :6].T
+    return np.array(
+        [wander(model, tuning, times_s, start, random.standard_normal((len(tai_ns), 6))) for start in starts]
+    )
+
+
+def posterior_bound(
+    planned: Sequence[Observations],
+    network: Network,
+    dynamics: Dynamics,
+    settings: EstimatorSettings,
+    prior: Orbit,
+    continuous: bool = True,
+    paths: int = 0,
+    seed: int = 1,
+) -> tuple[np.ndarray, Floats]:
+    """The instants, and the bound (n, 6, 6) after each. Only the times and noise of `planned` matter.
+
+    All is linearised about the prior's mean path. With `paths`, the measurements' information is averaged over
+    so many random ones, which gives the strict bound: a little lower, where the prior is wide.
+    The discrete form (Tichavský, Muravchik and Nehorai, 1998) steps from instant to instant, and the
+    continuous-discrete one integrates the same quantity in substeps.
+    """
+    arc = Arc.of(planned, network)
+    engine = Engine(
+        Unknowns(dynamics, prior.epoch_tai_ns, []), settings.replace(method="cdekf" if continuous else "ekf")
+    )
+    instants_ns = arc.instants_tai_ns
+    states = dynamics.propagate(prior, instants_ns).states(instants_ns)[None]
+    information: list[list[Floats]] = [[] for _ in instants_ns]  # its roots
+    if paths:
+        states = random_paths(engine, prior, instants_ns, paths, np.random.default_rng(seed))
+    for series in arc.series:
+        rows = np.searchsorted(instants_ns, series.tai_ns)
+        whitened = whitener(series.covariance, series.present) @ (
+            series.model.predict(states[:, rows])[1] * series.present[..., None]
+        )
+        for row, slopes in zip(rows, whitened.swapaxes(0, 1), strict=True):
+            information[row].append(slopes.reshape(-1, 6) / np.sqrt(len(states)))
+
+    model, origin_ns = dynamics.force_model(min(prior.epoch_tai_ns, arc.span[0]), arc.span[1])
+    times_s, tuning = (
+        seconds_between(origin_ns, np.append(prior.epoch_tai_ns, instants_ns)),
+        engine.tuned_for(Belief.of(prior, engine.unknowns)),
+    )
+    # In roots throughout: a covariance loses its thin directions to rounding once a prior is wide.
+    state, root, bounds = prior.state.astype(float), root_of(np.asarray(prior.covariance)), []
+    for start_s, duration_s, gained in zip(times_s[:-1], np.diff(times_s), information, strict=True):
+        transition, noise = np.eye(PARAMETERS), np.zeros((6, 6))
+        if not carry(model, tuning, start_s, duration_s, state, transition, noise):
+            raise NoResultError("the prior orbit meets the ground")
+        root = triangle_of(np.hstack([transition[:6, :6] @ root, noise]).T).T
+        weights = triangle_of(np.vstack([np.eye(6), np.vstack(gained) @ root]))
+        root = np.linalg.solve(weights.T, root.T).T
+        bounds.append(root @ root.T)
+    return instants_ns, np.array(bounds)

@@ -1,0 +1,1 @@
+"""Initial orbit determination (IOD): a rough orbit from a few measurements, to start a fit."""

@@ -1,0 +1,49 @@
+"""The orbit from a single look in each fan, which is less than the general fit will start from."""
+
+import numpy as np
+
+from ..._numeric import Floats
+from ...astro import Dynamics, Orbit
+from ...astro.stations import direction_enu
+from ...astro.time import seconds_between
+from ...errors import NoResultError
+from ...observations import MeasurementModel, Network, Observations, Quantity
+from .. import lambert_velocity_m_s
+
+_STEPS = 3  # of Gauss-Newton, from a start that is already within the noise
+
+
+def through_positions(looks: Observations, network: Network) -> Orbit:
+    """Lambert's orbit, at the second look."""
+    track = network.station(looks.link.receiver).track(network.earth, looks.tai_ns)
+    directions = direction_enu(looks.column(Quantity.AZIMUTH), looks.column(Quantity.ELEVATION))
+    sightlines_m = looks.column(Quantity.RANGE)[:, None] * directions
+    start_m, stop_m = track.position_m + np.einsum("ni,nij->nj", sightlines_m, track.axes)
+    flight_s = float(seconds_between(looks.tai_ns[0], looks.tai_ns[1]))
+    backwards_m_s = lambert_velocity_m_s(stop_m, start_m, flight_s, network.earth.mu_m3_s2)
+    if backwards_m_s is None:
+        raise NoResultError("no orbit joins the two looks")
+    return Orbit(int(looks.tai_ns[1]), np.append(stop_m, -backwards_m_s))
+
+
+def with_range_rates(looks: Observations, network: Network, dynamics: Dynamics) -> Orbit:
+    """The same, refined by weighted least squares over all that was measured."""
+    orbit = through_positions(looks, network)
+    for _step in range(_STEPS):
+        misses, partials, _ = linearised(looks, orbit, network, dynamics)
+        orbit = Orbit(orbit.epoch_tai_ns, orbit.state + np.linalg.lstsq(partials, misses, rcond=None)[0])
+    return orbit
+
+
+def linearised(
+    looks: Observations, orbit: Orbit, network: Network, dynamics: Dynamics
+) -> tuple[Floats, Floats, Floats]:
+    """The whitened residuals (k,), their partials by the state (k, 6), and the transition to the first look."""
+    model, whitener = (
+        MeasurementModel.of(network, looks),
+        np.linalg.inv(np.linalg.cholesky(np.asarray(looks.covariance))),
+    )
+    states, transitions = dynamics.propagate(orbit, looks.tai_ns, partials=True).states_and_partials(looks.tai_ns)
+    values, partials = model.predict(states)
+    misses = whitener @ model.residuals(looks.values, values)[..., None]
+    return misses.ravel(), (whitener @ partials @ transitions[..., :6]).reshape(-1, 6), transitions[0, :, :6]

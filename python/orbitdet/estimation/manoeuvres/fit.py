@@ -1,0 +1,203 @@
+"""From a fit that assumes no manoeuvre to one that goes through any there were."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..._numeric import Booleans, Floats, Integers
+from ...astro import Dynamics, Ephemeris, format_utc
+from ...astro.time import SECOND_NS, seconds_between
+from ...errors import NoResultError
+from ..batch import checks
+from ..batch.differential_correction import Correction
+from ..core.arc import Arc, Span, is_within, rows_within
+from ..core.parameters import Unknowns
+from ..core.series import Series
+from ..result import Fit, Manoeuvre, Residuals
+from ..settings import FILTERS, EstimatorSettings
+from .burns import Burning
+from .glr import Search, Verdict
+from .normal_points import Evidence, evidence_alone, evidence_of, middle_tai_ns, spans_of
+
+_FEWEST_PASSES = 3
+_ROUNDS = 6
+_LINEAR_M = 300.0  # a round that moves the orbit less than this is the last
+_LINEAR_S = 300.0
+_NEAR_NS = 120 * SECOND_NS
+
+
+def with_manoeuvres(
+    fit: Fit, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, epoch_tai_ns: int | None = None
+) -> Fit:
+    """The fit itself, unless burns or bad passes explain the arc far better. `fit.residuals` are of `arc.series`."""
+    if not settings.manoeuvres or len(spans := spans_of(arc)) < _FEWEST_PASSES:
+        return fit
+    with suppress(NoResultError, np.linalg.LinAlgError):
+        plain = Unknowns.of(arc, dynamics, settings, fit.orbit)
+        solved = {(one.key, one.station, one.tai_ns): one.value for one in fit.parameters}
+        priors = [one.prior for one in plain.further]
+        further = [solved.get((one.key, one.station, one.tai_ns), one.value) - one.value for one in priors]
+        values = np.append(fit.orbit.state, further)
+        ephemeris = plain.propagate(values, arc.ends_tai_ns)
+        evidence = [evidence_of(span, _kept(fit, arc, span), plain, ephemeris, values) for span in spans]
+        is_quiet = not fit.problems and Search(evidence, Burning(plain, []), values, ephemeris).is_quiet
+        if is_quiet and not checks.remarks(fit.residuals):
+            return fit
+        if fit.problems:
+            values[6:] = 0.0
+        states = ephemeris.states([middle_tai_ns(span) for span in spans])
+        evidence = [
+            evidence_alone(arc, span, plain, values, x, settings) for span, x in zip(spans, states, strict=True)
+        ]
+        values[:6] = evidence[0].values[:6] if fit.problems else states[0]
+        search, verdict, unknowns, values = _explained(
+            arc, evidence, Unknowns(dynamics, evidence[0].tai_ns, plain.further), values
+        )
+        if unknowns.burns_tai_ns or (verdict.events and not is_quiet):
+            epoch_ns = fit.orbit.epoch_tai_ns if epoch_tai_ns is None else epoch_tai_ns
+            return _refitted(fit, arc, settings, search, verdict, unknowns, values, epoch_ns)
+    return fit
+
+
+def _kept(fit: Fit, arc: Arc, span: Span) -> list[tuple[Series, Booleans, Floats]]:
+    parts = zip(arc.series, fit.residuals, (rows_within(one.tai_ns, span) for one in arc.series), strict=True)
+    return [
+        (one.select(rows), left.used[rows], left.noise_scale) for one, left, rows in parts if rows.stop > rows.start
+    ]
+
+
+def _explained(
+    arc: Arc, evidence: Sequence[Evidence], plain: Unknowns, values: Floats
+) -> tuple[Search, Verdict, Burning, Floats]:
+    """Search, and search again about the orbit found, until that orbit is near enough to be linear."""
+    unknowns, middles_ns = Burning(plain, []), [one.tai_ns for one in evidence]
+    ephemeris = unknowns.propagate(values, arc.ends_tai_ns)
+    for _ in range(_ROUNDS):
+        search = Search(evidence, unknowns, values, ephemeris)
+        verdict = search.best()
+        change, burns = search.solve(verdict)
+        unknowns = Burning(plain, [tai_ns for tai_ns, _ in burns])
+        values = np.concatenate([values[: plain.size] + change, *(np.append(size, 0.0) for _, size in burns)])
+        earlier, ephemeris = ephemeris, unknowns.propagate(values, arc.ends_tai_ns)
+        if np.abs(ephemeris.states(middles_ns) - earlier.states(middles_ns)).max() < _LINEAR_M:
+            break
+    return search, verdict, unknowns, values
+
+
+def _refitted(
+    fit: Fit,
+    arc: Arc,
+    settings: EstimatorSettings,
+    search: Search,
+    verdict: Verdict,
+    unknowns: Burning,
+    values: Floats,
+    epoch_ns: int,
+) -> Fit:
+    spans = [one.span for one in search.evidence]
+    # A pass with a burn in it fits no one orbit, but is not bad.
+    faults = {
+        spans[event.index]: event.fault
+        for event in verdict.events
+        if event.tai_ns is None
+        and not any(
+            spans[event.index][0] - _NEAR_NS < ns < spans[event.index][1] + _NEAR_NS for ns in unknowns.burns_tai_ns
+        )
+    }
+    sound = arc
+    for span in faults:
+        sound = sound.outside(span)
+    checks.require_enough(sound)
+    fitted = Correction(sound, unknowns, settings, values, fit.prior)
+    fitted.approach()
+    fitted.finish()
+    if checks.misfits(fitted, None):
+        return fit
+    values = fitted.values
+    ephemeris = unknowns.propagate(values, [*arc.ends_tai_ns, epoch_ns])
+    sound_ns = np.array([middle_tai_ns(span) for span in spans if span not in faults])
+    manoeuvres = tuple(
+        _manoeuvre(number, fitted, unknowns, ephemeris, search, verdict, sound_ns)
+        for number in range(len(unknowns.burns_tai_ns))
+    )
+    orbit = unknowns.orbit_on(ephemeris, epoch_ns, fitted.covariance)
+    doubt = fitted.bend_at(orbit)
+    # A time that is in doubt by more than a fraction of a revolution is beyond the linear covariance.
+    if any(one.time_sigma_s > _LINEAR_S or not one.confirmed for one in manoeuvres):
+        doubt += search.spread_at(verdict, ephemeris, epoch_ns)
+    residuals = _with_rejected(fitted, arc, list(faults), ephemeris)
+    problems = checks.weaknesses(fitted) + [
+        text for part in residuals for text in checks.too_many_rejected(part, settings)
+    ]
+    notes = checks.remarks(fitted.residuals)
+    for span, fault in sorted(faults.items()):
+        text = f"the pass of {format_utc(span[0], 0)} was rejected"
+        notes.append(f"{text}: the others agree without it" + (f", and {fault} would explain it" if fault else ""))
+        if span == spans[-1]:
+            cause = f"{fault} would explain it" if fault else "it may be another's"
+            problems.append(f"{text}, and it is the last: {cause}, or the satellite may have manoeuvred (unconfirmed)")
+    for one in manoeuvres:
+        if not one.confirmed:
+            notes.append(
+                f"the manoeuvre of {format_utc(one.tai_ns, 0)} is unconfirmed: it rests on one pass, which may be bad"
+            )
+        if one.window_tai_ns[0] < epoch_ns < one.window_tai_ns[1]:
+            problems.append(
+                "the epoch lies within the time in which a manoeuvre may have been, so its side is not known"
+            )
+    if settings.method in FILTERS:
+        notes.append("this is the batch fit, since a filter cannot weigh a pass against those that follow it")
+    return replace(
+        fit,
+        orbit=replace(orbit, covariance=np.asarray(orbit.covariance) + doubt),
+        residuals=residuals,
+        problems=tuple(problems),
+        dynamics=unknowns.dynamics_of(values),
+        parameters=unknowns.plain.parameters(values, fitted.covariance),
+        notes=tuple(notes),
+        manoeuvres=manoeuvres,
+    )
+
+
+def _manoeuvre(
+    number: int,
+    fitted: Correction,
+    unknowns: Burning,
+    ephemeris: Ephemeris,
+    search: Search,
+    verdict: Verdict,
+    passes_ns: Integers,
+) -> Manoeuvre:
+    burns, first = unknowns.burns(fitted.values), unknowns.plain.size + 4 * number
+    tai_ns, delta_v_m_s = burns[number]
+    variances = np.diag(fitted.covariance)[first : first + 4]
+    times_ns, sizes_m_s, chances = search.alternatives(verdict, unknowns.burns_tai_ns[number])
+    reach_ns = int(3 * np.sqrt(variances[3]) * SECOND_NS)
+    window_ns = tai_ns - reach_ns, tai_ns + reach_ns
+    if len(times_ns) > 1:  # other revolutions may fit as well, of which the linear covariance knows nothing
+        spread = chances @ np.column_stack([sizes_m_s - delta_v_m_s, seconds_between(tai_ns, times_ns)]) ** 2
+        variances = np.maximum(variances, spread)
+        window_ns = min(window_ns[0], int(times_ns[0])), max(window_ns[1], int(times_ns[-1]))
+    legs = np.searchsorted([ns for ns, _ in burns], passes_ns[~is_within(passes_ns, window_ns)])
+    counts = np.bincount(legs, minlength=len(burns) + 1)
+    before, after = (unknowns.orbit_on(ephemeris, ns, fitted.covariance) for ns in (tai_ns - 1, tai_ns))
+    sigmas = np.sqrt(variances)
+    is_confirmed = bool(counts[number : number + 2].min() > 1)
+    return Manoeuvre(tai_ns, float(sigmas[3]), window_ns, delta_v_m_s, sigmas[:3], is_confirmed, before, after)
+
+
+def _with_rejected(fitted: Correction, arc: Arc, spans: Sequence[Span], ephemeris: Ephemeris) -> tuple[Residuals, ...]:
+    """The residuals of the whole arc, of which the fit left out some spans."""
+    parts, whole = {part.observations.link: part for part in fitted.residuals}, []
+    for series in arc.series:
+        misses = np.where(series.present, fitted.unknowns.compare(series, ephemeris, fitted.values).residuals, np.nan)
+        rejected, scale = series.present.copy(), np.ones(len(series.quantities))
+        if part := parts.get(series.link):
+            rejected[~np.any([is_within(series.tai_ns, span) for span in (*spans, (1, 0))], axis=0)] = part.rejected
+            scale = part.noise_scale
+        whole.append(
+            Residuals(series.observations, misses, np.where(series.present, series.sigmas, np.nan), rejected, scale)
+        )
+    return tuple(whole)

@@ -1,0 +1,127 @@
+"""From measurements as they come to an orbit with its diagnosis, by the batch fit or a filter."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ..astro import Dynamics, Orbit, Tle, format_utc
+from ..astro.time import DAY_NS
+from ..errors import NoResultError
+from ..observations import Network, Observations, merge
+from ..observations.observations import distinct
+from .batch.estimate import Estimate
+from .batch.solver import best_estimate
+from .batch.troubleshoot import likely_causes
+from .core.arc import Arc, is_within
+from .core.series import Series
+from .filters.smoother_fit import filter_orbit
+from .manoeuvres import with_manoeuvres
+from .result import Fit, Residuals
+from .settings import FILTERS, EstimatorSettings
+
+DEFAULT_SETTINGS = EstimatorSettings()
+_FAR_DAYS = 20
+_STRAY_SHARE = 0.1
+_MOST_STRAYS = 2  # in one place; three could be a pass
+
+
+def fit_orbit(
+    observations: Sequence[Observations],
+    network: Network,
+    dynamics: Dynamics,
+    settings: EstimatorSettings = DEFAULT_SETTINGS,
+    initial: Orbit | Tle | None = None,
+    epoch_tai_ns: int | None = None,
+) -> Fit:
+    """The orbit of one satellite by `settings.method`, stated at `epoch_tai_ns` or else at the last observation.
+
+    The measurements may come in any order, and a repeated one counts once. Where they cannot fix an orbit,
+    `initial` is also a prior. A doubtful orbit comes back with its `problems`. If there is none at all,
+    NoResultError says why.
+    """
+    parts = [_each_value_once(distinct(part)) for part in sorted(merge(observations), key=lambda one: repr(one.link))]
+    near, far = split_off_strays(parts)
+    arc = Arc(Series(part, network) for part in near if len(part))
+    try:
+        if settings.method in FILTERS:
+            fit = with_manoeuvres(filter_orbit(arc, dynamics, settings, initial, epoch_tai_ns), arc, dynamics, settings)
+            causes = (
+                likely_causes(arc, dynamics, settings, initial, None) if fit.problems and not fit.manoeuvres else []
+            )
+            fit = replace(fit, problems=(*causes, *fit.problems))
+        else:
+            fit = _batch_fit(arc, dynamics, settings, initial, epoch_tai_ns)
+    except NoResultError as error:
+        if causes := likely_causes(arc, dynamics, settings, initial, None):
+            raise NoResultError("; ".join([*causes, f"as they are, {error}"])) from None
+        raise
+    strays = [_unfitted(Series(part, network)) for part in far if len(part)]
+    notes = [
+        f"a measurement of {format_utc(tai_ns, 0)} is weeks from all others, and was rejected: check its date"
+        for part in strays
+        for tai_ns in part.observations.tai_ns[:1]
+    ]
+    return replace(fit, residuals=(*fit.residuals, *strays), notes=(*fit.notes, *notes))
+
+
+def _batch_fit(
+    arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, initial: Orbit | Tle | None, epoch_tai_ns: int | None
+) -> Fit:
+    @cache
+    def watched(estimate: Estimate) -> Fit | None:
+        return through_changes(estimate, epoch_tai_ns)
+
+    def is_excused(estimate: Estimate) -> bool:
+        """No other start would mend a misfit that a manoeuvre explains, but freeing a beacon's carrier might."""
+        changed = None if any(one.is_beacon for one in arc.series) else watched(estimate)
+        return changed is not None and changed.trustworthy
+
+    estimate = best_estimate(arc, dynamics, settings, initial, is_excused=is_excused)
+    return watched(estimate) or explained(estimate, initial, epoch_tai_ns)
+
+
+def through_changes(estimate: Estimate, epoch_tai_ns: int | None) -> Fit | None:
+    """The fit with manoeuvres, or without bad passes, if the arc has any."""
+    arc, dynamics = estimate.arc, estimate.unknowns.dynamics
+    epoch_tai_ns = arc.span[1] if epoch_tai_ns is None else epoch_tai_ns
+    plain = estimate.unstated
+    changed = with_manoeuvres(plain, arc, dynamics, estimate.settings, epoch_tai_ns)
+    return None if changed is plain else changed
+
+
+def explained(estimate: Estimate, initial: Orbit | Tle | None, epoch_tai_ns: int | None) -> Fit:
+    """The fit at an epoch. Any problems are led by their likely causes."""
+    fit = estimate.fit(epoch_tai_ns)
+    if not estimate.problems:
+        return fit
+    causes = likely_causes(estimate.arc, estimate.unknowns.dynamics, estimate.settings, initial, estimate)
+    return replace(fit, problems=(*causes, *fit.problems))
+
+
+def split_off_strays(parts: Sequence[Observations]) -> tuple[list[Observations], list[Observations]]:
+    """The measurements, and the odd ones at either end that are dated too far from them to be worth reaching."""
+    instants_ns = np.unique(np.concatenate([np.empty(0, np.int64), *(part.tai_ns for part in parts)]))
+    groups = np.split(instants_ns, np.flatnonzero(np.diff(instants_ns) > _FAR_DAYS * DAY_NS) + 1)
+    real = [group for group in groups if len(group) > _MOST_STRAYS]
+    if len(groups) == 1 or not real or sum(map(len, real)) < (1 - _STRAY_SHARE) * len(instants_ns) - 1:
+        return list(parts), []
+    near = [is_within(part.tai_ns, (real[0][0], real[-1][-1])) for part in parts]
+    return list(map(Observations.select, parts, near)), list(map(Observations.select, parts, map(np.invert, near)))
+
+
+def _each_value_once(part: Observations) -> Observations:
+    """A line that is repeated in a file is no new evidence, even if the others of its instant are not."""
+    if np.all(np.diff(part.tai_ns) > 0):
+        return part
+    values = part.values.copy()
+    for column in values.T:
+        order = np.lexsort((np.isnan(part.values).sum(axis=1), column, part.tai_ns))
+        column[order[1:][(np.diff(part.tai_ns[order]) == 0) & (np.diff(column[order]) == 0)]] = np.nan
+    return replace(part, values=values).select(~np.isnan(values).all(axis=1))
+
+
+def _unfitted(series: Series) -> Residuals:
+    unknown, sigmas = np.full(series.present.shape, np.nan), np.where(series.present, series.sigmas, np.nan)
+    return Residuals(series.observations, unknown, sigmas, series.present, np.ones(len(series.quantities)))

@@ -1,0 +1,137 @@
+"""What an estimator hands back."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._numeric import Booleans, Floats, Integers
+from ..astro import Dynamics, Orbit
+from ..observations import Observations, Quantity
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Measured less fitted values over one link, in SI units and radians. NaN where nothing was measured."""
+
+    observations: Observations  # calibrated, in order of time
+    values: Floats  # (n, m)
+    sigmas: Floats  # (n, m), as stated
+    rejected: Booleans  # (n, m)
+    noise_scale: Floats  # (m,), above 1 where the residuals showed the stated sigmas to be too small
+
+    @property
+    def used(self) -> Booleans:
+        return np.isfinite(self.values) & ~self.rejected
+
+
+class Rejection(NamedTuple):
+    """One rejected value, in SI units and radians. The residual is NaN if the orbit was not carried that far."""
+
+    tai_ns: int
+    station: str
+    quantity: Quantity
+    value: float
+    residual: float
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """Something solved beside the orbit, in the unit that its key names. A bias includes the scenario's own."""
+
+    key: str
+    value: float
+    sigma: float
+    station: str | None = None
+    tai_ns: int | None = None  # when a carrier has this value, or when the pass starts to which an offset belongs
+
+
+@dataclass(frozen=True, eq=False)
+class Manoeuvre:
+    """An impulsive burn. Its delta-v is radial, along-track and cross-track."""
+
+    tai_ns: int
+    time_sigma_s: float
+    window_tai_ns: tuple[int, int]  # the earliest and the latest time that fit
+    delta_v_rtn_m_s: Floats
+    sigma_rtn_m_s: Floats
+    confirmed: bool  # two passes or more agree on each side of it
+    before: Orbit  # the orbits that meet at it
+    after: Orbit
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """An orbit with its covariance, the evidence for it, and any reasons not to trust it."""
+
+    orbit: Orbit
+    residuals: tuple[Residuals, ...]
+    problems: tuple[str, ...] = ()
+    prior: Orbit | None = None  # what was assumed besides the measurements
+    dynamics: Dynamics = field(default_factory=Dynamics)  # with the solved coefficients: propagate the orbit by these
+    parameters: tuple[Parameter, ...] = ()
+    first_orbit: str = ""  # the method that started the fit
+    prior_description: str = ""
+    notes: tuple[str, ...] = ()  # worth telling, but no reason for distrust
+    manoeuvres: tuple[Manoeuvre, ...] = ()  # in order of time; `orbit` holds only between those around its epoch
+    positions: Observations | None = None  # those of the convex method, if it gave the start
+
+    @property
+    def trustworthy(self) -> bool:
+        return not self.problems
+
+    @property
+    def legs(self) -> list[Orbit]:
+        """The orbit before the first manoeuvre and after each, to be propagated no further than the next."""
+        return [self.manoeuvres[0].before, *(one.after for one in self.manoeuvres)] if self.manoeuvres else [self.orbit]
+
+    def leg_at(self, tai_ns: ArrayLike) -> Integers:
+        """Which of `legs` holds at each instant."""
+        return np.searchsorted(np.array([one.tai_ns for one in self.manoeuvres], np.int64), np.asarray(tai_ns), "right")
+
+    @property
+    def observations(self) -> list[Observations]:
+        """The calibrated measurements, rejected ones included."""
+        return [part.observations for part in self.residuals]
+
+    @property
+    def fitted(self) -> list[Residuals]:
+        """The residuals, less those of strays to whose dates the orbit was not carried."""
+        return [part for part in self.residuals if np.isfinite(part.values).any()]
+
+    @property
+    def span_tai_ns(self) -> tuple[int, int]:
+        """The first and the last instant of the arc."""
+        ends_ns = [int(part.observations.tai_ns[end]) for part in self.fitted for end in (0, -1)]
+        return min(ends_ns), max(ends_ns)
+
+    @property
+    def used(self) -> int:
+        """The number of scalar measurements that the orbit rests on."""
+        return sum(int(part.used.sum()) for part in self.residuals)
+
+    @property
+    def rejected(self) -> int:
+        return sum(int(part.rejected.sum()) for part in self.residuals)
+
+    def rejections(self) -> Iterator[Rejection]:
+        """Every rejected value, link by link in order of time."""
+        for part in self.residuals:
+            seen, (rows, columns) = part.observations, np.nonzero(part.rejected)
+            values, residuals = seen.values[rows, columns].tolist(), part.values[rows, columns].tolist()
+            for tai_ns, column, value, residual in zip(
+                seen.tai_ns[rows].tolist(), columns, values, residuals, strict=True
+            ):
+                yield Rejection(tai_ns, seen.link.receiver, seen.quantities[column], value, residual)
+
+    @property
+    def residual_rms(self) -> dict[Quantity, float]:
+        """Over the measurements used, in SI units and radians."""
+        columns: dict[Quantity, list[Floats]] = {}
+        for part in self.residuals:
+            for quantity, values, used in zip(part.observations.quantities, part.values.T, part.used.T, strict=True):
+                if used.any():
+                    columns.setdefault(quantity, []).append(values[used])
+        return {quantity: float(np.sqrt(np.mean(np.concatenate(parts) ** 2))) for quantity, parts in columns.items()}

@@ -1,0 +1,1 @@
+"""CCSDS tracking and orbit messages, as text and as XML."""

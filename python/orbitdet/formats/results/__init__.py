@@ -1,0 +1,1 @@
+"""The files in which commands leave their results."""

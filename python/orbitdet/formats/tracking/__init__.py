@@ -1,0 +1,134 @@
+"""Measurements from any mix of tracking files, whose formats are told by their content."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..._files import read_text
+from ...astro import Station
+from ...config.scenario import Scenario
+from ...errors import InputError, warn
+from ...observations import Observations, merge
+from ..ccsds.kvn_xml import message_kind
+from ..ccsds.oem import parse_oem
+from ..ccsds.tdm_read import parse_tdm
+from ..objects import one_object
+from ..orbits import describe
+from ..parts import Reading
+from .csv import parse_table
+from .journal import parse_detections
+from .station_names import StationNames
+from .strf import is_curve, is_site_list, parse_curve, parse_sites
+
+_FORMATS = (
+    "tracking data must be a TDM, an OEM, a STRF .dat, a detections.jsonl, "
+    "or a table whose header has time and a column such as range_m"
+)
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """Uncalibrated measurements of one object, one `Observations` for each link, in order of time.
+
+    `stations` are those that the measurements use and that came from a STRF `sites.txt`, not from the scenario.
+    """
+
+    observations: list[Observations]
+    stations: tuple[Station, ...] = ()
+    object_name: str | None = None
+    object_id: str | None = None
+
+
+def read_tracking(
+    paths: Iterable[Path | str], scenario: Scenario | None = None, object_name: str | None = None
+) -> Tracking:
+    """Read files as one set. `object_name` picks one of several objects. Without a scenario, any station passes."""
+    texts = [(path, read_text(path)) for path in map(Path, paths)]
+    if not texts:
+        raise InputError("no tracking file was given")
+    own = scenario.station if scenario else ()
+    site_lists = {path: parse_sites(text, path) for path, text in texts if is_site_list(text)}
+    names = StationNames(own)
+    sites = {site.name: site for listed in site_lists.values() for site in listed if not names.find(site.name)}
+    names = StationNames((*own, *sites.values()))
+    default_station = (scenario.radar.station if scenario else None) or (own[0].name if len(own) == 1 else None)
+
+    readings = []
+    while texts:
+        path, text = texts.pop(0)
+        if path not in site_lists:
+            readings.append(_read(text, path, names, default_station))
+    if not readings:
+        raise InputError("lists sites but holds no measurements; give the .dat files too", path)
+    _report_unused(readings)
+    parts, name, identifier = one_object([(each.path, part) for each in readings for part in each.parts], object_name)
+    merged = merge(names.resolved(part, path) if scenario else part.observations for path, part in parts)
+    observations = [_without_repeats(each) for each in merged]
+    repeats = sum(map(_count, merged)) - sum(map(_count, observations))
+    if repeats:
+        warn(
+            f"{repeats} measurements are exact repeats, and count once",
+            readings[0].path if len(readings) == 1 else None,
+        )
+    used = {name for each in observations for name in (each.link.receiver, each.link.transmitter)}
+    stations = tuple(site for site in sites.values() if site.name in used)
+    return Tracking([each for each in observations if len(each)], stations, name, identifier)
+
+
+def _read(text: str, path: Path, names: StationNames, default_station: str | None) -> Reading:
+    if re.match(r"\s*\{", text) or re.search(r'^\{"', text[:1000], re.MULTILINE):
+        if re.match(r'\s*\{\s*"format"[^{]{0,40}"orbits"', text):
+            raise InputError(f"is a result, which can serve as --initial; {_FORMATS}", path)
+        return parse_detections(text, path)
+    kind = message_kind(text)
+    if kind == "TDM":
+        return parse_tdm(text, path, lambda name: names.find(name) is not None)
+    if kind == "OEM":
+        return _with_usable_weights(parse_oem(text, path))
+    if kind is None and (table := parse_table(text, path, default_station)) is not None:
+        return table
+    if kind is None and is_curve(text):
+        return parse_curve(text, path)
+    raise InputError(f"{describe(text)}; {_FORMATS}", path, 1 if kind is None and text.strip() else None)
+
+
+def _with_usable_weights(reading: Reading) -> Reading:
+    for part in reading.parts:
+        if (covariance := part.observations.covariance) is not None:
+            rows = np.flatnonzero(~np.isnan(covariance[:, 0, 0]))
+            sigmas = np.sqrt(np.maximum(covariance[rows].diagonal(axis1=1, axis2=2), 1e-100))
+            weak = np.linalg.eigvalsh(covariance[rows] / sigmas[:, None] / sigmas[:, :, None])[:, 0] < 1e-13
+            if weak.any():
+                warn("a covariance that is not positive definite was replaced by the [fixes] sigmas", reading.path)
+                covariance[rows[weak]] = np.diag(np.full(6, np.nan))
+    return reading
+
+
+def _count(observations: Observations) -> int:
+    return int(np.isfinite(observations.values).sum())
+
+
+def _report_unused(readings: list[Reading]) -> None:
+    empty = [reading for reading in readings if not any(_count(part.observations) for part in reading.parts)]
+    for reading in readings:
+        listed, line = ", ".join(list(reading.unused)[:60]), min(reading.unused.values(), default=None)
+        if any(reading is each for each in empty):
+            cause = f"holds only data that are not used: {listed}" if listed else "holds no measurements"
+            if len(empty) == len(readings):
+                raise InputError(cause, reading.path, line)
+            warn(cause, reading.path, line)
+        elif listed:
+            warn(f"skipped data that are not used: {listed}", reading.path, line)
+
+
+def _without_repeats(observations: Observations) -> Observations:
+    """Blank each value that an earlier row has at the same instant, and drop the rows left empty."""
+    tai_ns, values = observations.tai_ns, observations.values.copy()
+    if (np.diff(tai_ns) == 0).any():
+        for column in values.T:
+            order = np.lexsort((column, tai_ns))
+            column[order[1:][(np.diff(tai_ns[order]) == 0) & (np.diff(column[order]) == 0)]] = np.nan
+    return replace(observations, values=values).select(~np.isnan(values).all(axis=1))

@@ -1,0 +1,38 @@
+"""Measurements made up from true states and the stations' sigmas, with no samples behind them."""
+
+import numpy as np
+
+from .._numeric import Floats, Integers
+from ..astro.time import to_ns
+from .model import MeasurementModel
+from .network import Network
+from .observations import FIXES, Link, Observations, Quantity
+
+
+def simulate(
+    network: Network,
+    link: Link,
+    quantities: tuple[Quantity, ...],
+    tai_ns: Integers,
+    states: Floats,
+    random: np.random.Generator,
+) -> Observations:
+    """What a link would record of states (n, 6), visible or not: with noise, and with its station's biases."""
+    model = MeasurementModel(network, link, quantities, tai_ns)
+    return recorded(network, Observations(link, quantities, tai_ns, model.values(states)), random)
+
+
+def recorded(network: Network, exact: Observations, random: np.random.Generator) -> Observations:
+    """Add noise, and whatever `Network.calibrate` will take off again."""
+    link, quantities, width = exact.link, exact.quantities, len(exact.quantities)
+    covariance, draws = np.asarray(network.calibrate(exact).covariance), random.standard_normal(exact.values.shape)
+    if exact.covariance is None:
+        values = exact.values + np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)) * draws
+    else:
+        values = exact.values + np.einsum("nij,nj->ni", np.linalg.cholesky(covariance), draws)
+    probes = np.outer([0.0, 1.0], np.ones(width)), np.tile(np.eye(width), (2, 1, 1))
+    zero, one = network.calibrate(Observations(link, quantities, np.zeros(2, np.int64), *probes)).values
+    values = (values - zero) / (one - zero)
+    values[:, [one in (Quantity.AZIMUTH, Quantity.RIGHT_ASCENSION) for one in quantities]] %= 2 * np.pi
+    lag_ns = 0 if link == FIXES else to_ns(network.station(link.receiver).time_bias_s)
+    return Observations(link, quantities, exact.tai_ns + lag_ns, values, exact.covariance, exact.snr_db)

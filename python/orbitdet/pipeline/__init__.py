@@ -1,0 +1,1 @@
+"""From a scenario to the working parts that it describes."""

@@ -1,0 +1,51 @@
+"""Building the parts of a receive-only chain from a scenario and the files that it names."""
+
+from ..config.scenario import Scenario
+from ..errors import InputError
+from ..formats.orbits import read_initial
+from ..formats.sigmf import open_recording
+from ..memory import check_fits
+from ..radar.beacon.channel import BeaconChannel
+from ..radar.beacon.receiver import Aid, Beacon
+from ..radar.beacon.tracker import CarrierTracker
+from .radar import agreed_with, plan_for
+
+_BYTES_FOR_EACH_SAMPLE = 200  # of a dwell, in the flowgraph's buffers and the search's spectra
+
+
+def build_beacon(scenario: Scenario) -> Beacon:
+    """The receiver. A recording supplies the tuning and sample rate that the scenario leaves out."""
+    settings = scenario.radar
+    if scenario.source.kind == "recording":
+        recording = open_recording(scenario)
+        if recording.channels != 1:
+            raise InputError(f"has {recording.channels} channels, but a [beacon] is heard on one", recording.path)
+        settings = agreed_with(recording, settings)
+    beacon = Beacon(settings, scenario.beacon)
+    check_fits(beacon.dwell_samples * _BYTES_FOR_EACH_SAMPLE, "Lower radar.dwell_s or radar.sample_rate_hz.")
+    return beacon
+
+
+def build_beacon_channel(scenario: Scenario) -> BeaconChannel:
+    beacon, source = build_beacon(scenario), scenario.source
+    plan = plan_for(scenario, beacon)
+    return BeaconChannel(beacon, scenario.target, scenario.network, scenario.dynamics, plan, source.seed, source.noise)
+
+
+def build_carrier_tracker(scenario: Scenario) -> CarrierTracker:
+    beacon = build_beacon(scenario)
+    if not scenario.beacon.aided:
+        return CarrierTracker(beacon)
+    if scenario.estimator.initial is None:
+        raise InputError("beacon.aided needs an orbit: set estimator.initial to a file with the satellite's TLE")
+    orbit = read_initial(scenario.estimator.initial, near_tai_ns=scenario.source.start)
+    return CarrierTracker(beacon, Aid(beacon, scenario.network, scenario.dynamics, orbit))
+
+
+def check_beacon(scenario: Scenario) -> None:
+    """Raise `InputError` now for whatever would stop a receive-only flowgraph from being built."""
+    if scenario.estimator.method == "likelihood":
+        raise InputError('a [beacon] gives frequencies, and estimator.method = "likelihood" needs echoes')
+    build_carrier_tracker(scenario)
+    if scenario.source.is_simulated:
+        build_beacon_channel(scenario)

@@ -1,0 +1,24 @@
+"""Refusing a scenario that cannot run, before anything starts."""
+
+from ..config.scenario import Scenario
+from ..simulation.measurements import MeasurementSource
+from .device import check_radio
+from .radar import build_channel, build_radar
+
+
+def check_runnable(scenario: Scenario) -> None:
+    """Raise `InputError` now for whatever would stop the flowgraph from being built."""
+    if scenario.source.is_radio:
+        check_radio(scenario)
+    if scenario.source.kind == "measurements":
+        MeasurementSource(scenario)
+    elif scenario.beacon.is_enabled:
+        # Imported here because it builds on this module.
+        from .beacon import check_beacon
+
+        check_beacon(scenario)
+    elif scenario.source.is_simulated:
+        for receiver in scenario.per_receiver():
+            build_channel(receiver)
+    else:
+        build_radar(scenario)

@@ -1,0 +1,74 @@
+"""What a scenario implies for the radio that it names."""
+
+import numpy as np
+
+from ..astro import format_utc
+from ..astro.constants import SPEED_OF_LIGHT_M_S
+from ..config.scenario import Scenario
+from ..errors import InputError
+from ..radar import Waveform
+from ..radar.dwells import duration_ns
+
+
+def check_radio(scenario: Scenario) -> None:
+    """Raise `InputError` for whatever is wrong with `[radio]`, without opening a device."""
+    source, radio, is_radar = scenario.source, scenario.radio, not scenario.beacon.is_enabled
+    for key in ("carrier_hz", "sample_rate_hz"):
+        scenario.radar.need(key)
+    if source.kind == "zeromq":
+        radio.need("receive_endpoint")
+        if radio.transmit and is_radar:
+            radio.need("transmit_endpoint")
+            source.need("duration_s")
+    if source.kind == "soapy":
+        radio.need("device")
+    if source.kind != "uhd" and radio.clock != "host":
+        raise InputError(f'radio.clock = "{radio.clock}" needs source.kind = "uhd"')
+    if source.kind == "soapy" and is_radar and radio.reference == "none":
+        raise InputError('SoapySDR cannot schedule a transmission, so radio.reference must be "channel" or "direct"')
+    if source.kind == "virtual" and reference_of(scenario) == "channel":
+        raise InputError("the virtual radio has no reference channel; leave out radio.reference")
+    if source.is_device and is_radar and scenario.waveform.kind != "file" and scenario.waveform.epoch is None:
+        raise InputError(
+            "waveform.epoch is missing from the scenario; a radio needs the start of some period, "
+            "and any whole second will do for one that transmits, such as 2025-01-01T00:00:00Z"
+        )
+
+
+def reference_of(scenario: Scenario) -> str:
+    """Where time is taken from, if not from the radio's clock alone."""
+    if scenario.beacon.is_enabled:
+        return "none"
+    return scenario.radio.reference or ("direct" if scenario.source.kind == "soapy" else "none")
+
+
+def radio_channels(scenario: Scenario) -> int:
+    """The array's elements, and after them any reference channel."""
+    return len(scenario.radar.elements_enu_m) + (reference_of(scenario) == "channel")
+
+
+def reference_delay_s(scenario: Scenario, tai_ns: int) -> float:
+    """How long the reference travels: over any bistatic baseline, and then for `radio.reference_delay_s`."""
+    receiver = scenario.radar.need("station")
+    names = receiver, scenario.radar.transmitter or receiver
+    here, there = (scenario.network.station(name).track(scenario.earth, np.array([tai_ns])) for name in names)
+    baseline_m = float(np.linalg.norm(here.position_m - there.position_m))
+    return baseline_m / SPEED_OF_LIGHT_M_S + scenario.radio.reference_delay_s
+
+
+def next_period_start(waveform: Waveform, tai_ns: int) -> int:
+    """The first start of a period at or after an instant."""
+    return tai_ns + duration_ns(-waveform.position(tai_ns) % len(waveform.period), waveform.sample_rate_hz)
+
+
+def moved_pass(scenario: Scenario, start_tai_ns: int) -> Scenario:
+    """The scenario with another start, and its targets on the orbits that then give the same pass over the ground."""
+    old_tai_ns = scenario.source.need("start")
+    before, after = scenario.earth.attitude(np.array([old_tai_ns, start_tai_ns]))[0]
+    targets = []
+    for target in scenario.target:
+        orbit = scenario.dynamics.orbit_at(target.orbit(scenario.earth, old_tai_ns), old_tai_ns)
+        position_m, velocity_m_s = (orbit.state.reshape(2, 3) @ before @ after.T).tolist()
+        kept = target.model_dump(include={"name", "rcs_m2", "snr_db"}, exclude_none=True)
+        targets.append(kept | {"position_m": position_m, "velocity_m_s": velocity_m_s})
+    return scenario.changed({"source.start": format_utc(start_tai_ns), "target": targets})

@@ -1,0 +1,1 @@
+"""Receiving a satellite's own transmitter."""

@@ -1,0 +1,172 @@
+"""Finding the tones in one dwell: a bank of chirps, at a constant false-alarm rate."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ..._numeric import Floats, Samples
+from .chirp_fit import Chirp, fit_chirp, instants, turned_back
+from .receiver import Beacon, Window
+
+_NOISE_CELLS = 1024
+_CLIP = 5.0  # times the noise power; a bin above it holds a signal
+_RATE_STEP = 2.0  # in bins a dwell
+_GRID_SHARE = 0.7  # of a peak's power is kept by the nearest point of the grid, or more
+_MOST_TRIES = 24
+_DC_BINS = 3.0
+_VAGUEST_BINS = 0.2  # a peak with a larger sigma is a fragment of a carrier, and its errors are not Gaussian
+
+
+class Tone(NamedTuple):
+    """A spectral line in the middle of a dwell, as it was before any squaring."""
+
+    frequency_hz: float  # from the tuning
+    rate_hz_s: float
+    covariance: Floats  # (2, 2)
+    power: float
+    noise: float  # with the leakage of the other tones
+
+
+class ToneSearch:
+    """Half of the false-alarm rate is spent on the whole window, and half on gates, where the threshold is lower."""
+
+    def __init__(self, beacon: Beacon) -> None:
+        self._beacon = beacon
+        # After squaring, a hertz of the carrier is two.
+        self._bins_per_hz = beacon.power * beacon.dwell_s
+
+    def tones(self, samples: Samples, window: Window, gates: Sequence[Window], spurs: Sequence[Tone]) -> list[Tone]:
+        """The significant tones, strongest first. `spurs` may lie hidden under one of them."""
+        band, centre_hz = self._band(samples, window)
+        frequencies_hz, rates_hz_s, powers = self._bank(band, centre_hz, window)
+        noises = self._noise(band, (frequencies_hz - centre_hz) * self._bins_per_hz)
+        thresholds = np.full(len(powers), self._threshold(window, 0.5))
+        for gate in gates:
+            inside = (gate.lowest_hz <= frequencies_hz) & (frequencies_hz <= gate.highest_hz)
+            inside &= (gate.lowest_hz_s <= rates_hz_s) & (rates_hz_s <= gate.highest_hz_s)
+            thresholds[inside] = np.minimum(thresholds[inside], self._threshold(gate, 0.5 / len(gates)))
+        found: list[tuple[Chirp, int]] = []
+        leakage, left = np.zeros(len(powers)), np.flatnonzero(noises > 0)
+        for _ in range(_MOST_TRIES):
+            left = left[powers[left] > _GRID_SHARE * thresholds[left] * (noises[left] + leakage[left])]
+            if not len(left):
+                break
+            best = int(left[np.argmax(powers[left])])
+            chirp = self._refined(band, centre_hz, frequencies_hz[best], rates_hz_s[best])
+            if chirp and all(abs(chirp.frequency_hz - one.frequency_hz) * self._bins_per_hz > 0.1 for one, _ in found):
+                found.append((chirp, best))
+            gaps = self._gap_bins(frequencies_hz[left] - frequencies_hz[best], rates_hz_s[left] - rates_hz_s[best])
+            leakage[left] += powers[best] * _skirt(gaps)
+        hidden = [spur for spur in spurs if not any(self._is_same(spur, chirp) for chirp, _ in found)]
+        tones = []
+        for chirp, cell in found:
+            others: list[Chirp | Tone] = [*hidden, *(other for other, _ in found if other is not chirp)]
+            noise = noises[cell] + sum(other.power * _skirt(self._apart(chirp, other)) for other in others)
+            covariance = chirp.covariance(noise)
+            is_sharp = math.sqrt(covariance[0, 0]) * self._bins_per_hz < _VAGUEST_BINS
+            is_clear = self._gap_bins(chirp.frequency_hz, chirp.rate_hz_s) > _DC_BINS
+            if is_sharp and is_clear and chirp.power > thresholds[cell] * noise and not chirp.is_ambiguous(noise):
+                tones.append(Tone(chirp.frequency_hz, chirp.rate_hz_s, covariance, chirp.power, noise))
+        return tones
+
+    def _band(self, samples: Samples, window: Window) -> tuple[Samples, float]:
+        """The part of the spectrum that the window needs, without DC and squared if need be, and its centre."""
+        beacon = self._beacon
+        reach_hz = (window.highest_hz - window.lowest_hz - window.lowest_hz_s * beacon.dwell_s) / 2
+        needed = 2 * math.ceil((reach_hz + beacon.half_bandwidth_hz) * beacon.dwell_s + _DC_BINS)
+        count = min(scipy.fft.next_fast_len(max(needed, _NOISE_CELLS)), len(samples))
+        lowest = round((window.lowest_hz + window.highest_hz) / 2 * beacon.dwell_s) - count // 2
+        lowest = min(max(lowest, -(len(samples) // 2)), (len(samples) + 1) // 2 - count)
+        spectrum, bins = scipy.fft.fft(samples - samples.mean(), norm="ortho"), np.arange(count) - count // 2
+        kept = np.zeros(beacon.power * count, np.complex64)
+        kept[bins] = spectrum[lowest + count // 2 + bins]
+        band = scipy.fft.ifft(kept, norm="ortho", overwrite_x=True)
+        return band * band if beacon.power == 2 else band, (lowest + count // 2) / beacon.dwell_s
+
+    def _bank(self, band: Samples, centre_hz: float, window: Window) -> tuple[Floats, Floats, Floats]:
+        """Every half bin of the window: its frequency, and the rate and power of its strongest chirp."""
+        first, last = (2 * (edge_hz - centre_hz) * self._bins_per_hz for edge_hz in window[:2])
+        cells = np.arange(max(math.floor(first), -len(band)), min(math.ceil(last) + 1, len(band)))
+        bins_per_hz_s, squares = self._bins_per_hz * self._beacon.dwell_s, instants(len(band)) ** 2 / 2
+        count = math.ceil((window.highest_hz_s - window.lowest_hz_s) * bins_per_hz_s / _RATE_STEP)
+        step_hz_s = (window.highest_hz_s - window.lowest_hz_s) / count
+        rates_hz_s = window.lowest_hz_s + (np.arange(count) + 0.5) * step_hz_s
+        mixed = band * turned_back(rates_hz_s[0] * bins_per_hz_s * squares)
+        onward = turned_back(step_hz_s * bins_per_hz_s * squares)
+        strongest, which = np.zeros(2 * len(band), np.float32), np.zeros(2 * len(band), np.int32)
+        for index in range(count):
+            levels = np.abs(scipy.fft.fft(mixed, 2 * len(band)))
+            np.putmask(which, levels > strongest, index)
+            np.maximum(strongest, levels, out=strongest)
+            mixed *= onward
+        powers = strongest[cells].astype(float) ** 2 / len(band)
+        return centre_hz + cells / (2 * self._bins_per_hz), rates_hz_s[which[cells]], powers
+
+    def _noise(self, band: Samples, bins: Floats) -> Floats:
+        """The noise power at some frequencies from the band's centre. It need not be white."""
+
+        def shape(bins: Floats) -> Floats:
+            # Squared noise has a triangular spectrum, whose top a plain mean would miss.
+            return np.maximum(1 - 2 * (self._beacon.power - 1) * np.abs(bins) / len(band), 1 / len(band))
+
+        # Hann's taper keeps a strong tone's sidelobes from passing for noise.
+        taper = (math.sqrt(8 / 3) * np.cos(np.pi * instants(len(band))) ** 2).astype(np.float32)
+        powers = np.abs(scipy.fft.fftshift(scipy.fft.fft(band * taper, norm="ortho"))).astype(float) ** 2
+        powers /= shape(np.arange(len(band)) - len(band) / 2)
+        length = min(_NOISE_CELLS, len(band))
+        starts = np.linspace(0, len(band) - length, math.ceil(len(band) / length)).astype(int)
+        stretches = powers[starts[:, None] + np.arange(length)]
+        clips = _CLIP * np.median(stretches, axis=1, keepdims=True) / math.log(2)
+        levels = np.minimum(stretches, clips).mean(axis=1) / (1 - math.exp(-_CLIP))
+        # At the triangle's feet a bin sums too few products to be Gaussian, so the level is kept up there.
+        return np.interp(bins, starts + (length - len(band)) / 2, levels) * np.maximum(shape(bins), 0.25)
+
+    def _threshold(self, window: Window, share: float) -> float:
+        """The SNR that noise passes in a window with that share of the false-alarm rate.
+
+        Its peaks are counted by the expected Euler characteristic (Adler and Taylor, 2007).
+        """
+        beacon = self._beacon
+        across = (window.highest_hz - window.lowest_hz) * self._bins_per_hz * math.sqrt(math.pi / 3)
+        along = (window.highest_hz_s - window.lowest_hz_s) * self._bins_per_hz * beacon.dwell_s
+        # Refinement can also climb to a peak just outside the window.
+        along = (along + 2 * _RATE_STEP) * math.sqrt(math.pi / 180)
+        snr = 20.0
+        for _ in range(4):
+            peaks = 1 + (across + along) * math.sqrt(snr) + across * along * (snr - 0.5)
+            snr = math.log(peaks / (share * beacon.radar.false_alarm_rate))
+        # The noise level is itself a mean of cells, of which the taper leaves half independent.
+        # Squared noise has longer tails, about as if there were half as many again.
+        cells = min(_NOISE_CELLS, beacon.dwell_samples) / (2 * beacon.power)
+        return cells * math.expm1(snr / cells)
+
+    def _refined(self, band: Samples, centre_hz: float, frequency_hz: float, rate_hz_s: float) -> Chirp | None:
+        power = self._beacon.power
+        chirp = fit_chirp(band, self._beacon.dwell_s, power * (frequency_hz - centre_hz), power * rate_hz_s)
+        return chirp and chirp._replace(
+            frequency_hz=centre_hz + chirp.frequency_hz / power,
+            rate_hz_s=chirp.rate_hz_s / power,
+            spread=chirp.spread / power**2,
+        )
+
+    def _gap_bins(self, apart_hz: Floats | float, apart_hz_s: Floats | float) -> Floats:
+        """How near two chirps come during the dwell."""
+        return np.maximum(np.abs(apart_hz) - np.abs(apart_hz_s) * self._beacon.dwell_s / 2, 0) * self._bins_per_hz
+
+    def _apart(self, one: Chirp, other: Chirp | Tone) -> Floats:
+        return self._gap_bins(one.frequency_hz - other.frequency_hz, one.rate_hz_s - other.rate_hz_s)
+
+    def _is_same(self, spur: Tone, chirp: Chirp) -> bool:
+        reach_hz = max(self._beacon.settings.spur_wander_hz, 1 / self._bins_per_hz)
+        return abs(spur.frequency_hz - chirp.frequency_hz) < reach_hz and chirp.power < 2 * spur.power
+
+
+def _skirt(gap_bins: Floats) -> Floats:
+    """The share of a tone's power that disturbs a frequency this far off as noise would.
+
+    Its sidelobes are 1 / (pi gap)² and come from the ends of the dwell, which weigh three times as much in a frequency.
+    """
+    return 1 / (1 + np.pi**2 * gap_bins**2 / 3)

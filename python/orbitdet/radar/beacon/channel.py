@@ -1,0 +1,92 @@
+"""What a receiver hears of the satellites' own transmitters."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._numeric import Floats, Samples
+from ...astro import Dynamics
+from ...astro.constants import BOLTZMANN_J_K, SPEED_OF_LIGHT_M_S
+from ...astro.time import seconds_between, to_ns
+from ...errors import InputError, NoResultError
+from ...observations import MeasurementModel, Network, Quantity
+from .. import kernels
+from ..dwells import Dwell, DwellPlan
+from ..link_budget import from_decibels
+from ..settings import Target
+from .receiver import Beacon
+
+_QUANTITIES = Quantity.RANGE, Quantity.RANGE_RATE, Quantity.ELEVATION
+_SYMBOLS = 65_521  # before the simulated message repeats
+
+
+class BeaconChannel:
+    """Each target's downlink after its one-way light time, in noise of unit power.
+
+    A dwell depends on the seed and its start alone, and the phase runs on from one dwell into the next.
+    """
+
+    def __init__(
+        self,
+        beacon: Beacon,
+        targets: Sequence[Target],
+        network: Network,
+        dynamics: Dynamics,
+        plan: DwellPlan,
+        seed: int = 1,
+        noise: bool = True,
+    ) -> None:
+        self.beacon, self.plan = beacon, plan
+        self._targets, self._network, self._seed, self._noise = targets, network, seed, noise
+        self._step_s = max(beacon.dwell_s / 2, 0.1)
+        ends_ns = [plan.start_tai_ns - to_ns(2 * self._step_s), plan.stop_tai_ns + to_ns(2 * self._step_s)]
+        try:
+            orbits = [target.orbit(network.earth, plan.start_tai_ns) for target in targets]
+            self._ephemerides = [dynamics.propagate(orbit, ends_ns) for orbit in orbits]
+        except NoResultError as error:
+            raise InputError(f"a [[target]] cannot be simulated: {error}") from None
+        random = np.random.default_rng(seed)
+        self._phases_turns = random.random(len(targets))
+        self._symbols = random.choice([-1.0, 1.0], _SYMBOLS)
+
+    def simulate(self, start_tai_ns: int) -> Dwell:
+        """The dwell of the plan that starts then."""
+        beacon, centre_ns = self.beacon, self.beacon.centre_of(start_tai_ns)
+        samples = np.zeros((beacon.dwell_samples, 1), np.complex64)
+        if self._noise:
+            random = np.random.default_rng([self._seed, start_tai_ns % 2**64])
+            kernels.fill_noise(samples, np.uint64(random.integers(2**64, dtype=np.uint64)))
+        tai_ns = centre_ns + to_ns(self._step_s * np.array([-1.0, 0.0, 1.0]))
+        model = MeasurementModel(self._network, beacon.link, _QUANTITIES, tai_ns)
+        offsets_s = (np.arange(beacon.dwell_samples) - beacon.dwell_samples / 2) / beacon.sample_rate_hz
+        elapsed_s = seconds_between(self.plan.start_tai_ns, centre_ns) + offsets_s
+        for target, ephemeris, phase_turns in zip(self._targets, self._ephemerides, self._phases_turns, strict=True):
+            ranges_m, rates_m_s, elevations_rad = model.values(ephemeris.states(tai_ns)).T
+            if elevations_rad[1] > 0:
+                rate = np.polynomial.Polynomial(np.polyfit([-self._step_s, 0.0, self._step_s], rates_m_s, 2)[::-1])
+                delays_s = rate.integ(k=ranges_m[1])(offsets_s) / SPEED_OF_LIGHT_M_S
+                downlink = self._downlink(elapsed_s, delays_s, phase_turns)
+                samples[:, 0] += self._amplitude(target, ranges_m[1]) * downlink
+        return Dwell(start_tai_ns, samples)
+
+    def _downlink(self, elapsed_s: Floats, delays_s: Floats, phase_turns: float) -> Samples:
+        beacon, settings, sent_s = self.beacon, self.beacon.settings, elapsed_s - delays_s
+        turns = (beacon.frequency_hz - beacon.carrier_hz) * elapsed_s - beacon.frequency_hz * delays_s
+        turns += phase_turns + (settings.offset_hz + settings.drift_hz_s * sent_s / 2) * sent_s
+        # A receiver's filter stops what would otherwise alias into the band.
+        envelope = 1.0 * (np.abs(np.gradient(turns)) < 0.5)
+        if settings.keying_s is not None:
+            envelope *= sent_s % sum(settings.keying_s) < settings.keying_s[0]
+        if settings.modulation == "bpsk":
+            envelope *= self._symbols[np.floor(sent_s * settings.need("symbol_rate_hz")).astype(int) % _SYMBOLS]
+        return envelope * np.exp(2j * np.pi * (turns % 1))
+
+    def _amplitude(self, target: Target, range_m: float) -> float:
+        beacon, radar = self.beacon, self.beacon.radar
+        if target.snr_db is not None:
+            return math.sqrt(from_decibels(target.snr_db) / beacon.dwell_samples)
+        # Friis's transmission formula.
+        gain = from_decibels(radar.element_gain_db - radar.loss_db) / (4 * math.pi * range_m * beacon.hz_per_m_s) ** 2
+        noise_w = BOLTZMANN_J_K * radar.system_temperature_k * beacon.sample_rate_hz
+        return math.sqrt(beacon.settings.eirp_w * gain / noise_w)

@@ -1,0 +1,169 @@
+"""The echo channel: what an array receives when its samples come back from satellites."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numeric import Floats, Integers, Samples
+from ...astro import Dynamics, Ephemeris
+from ...astro.stations import direction_enu
+from ...astro.time import SECOND_NS, to_ns
+from ...errors import InputError, NoResultError
+from ...observations import Link, MeasurementModel, Network
+from ...observations.model import RADAR_QUANTITIES
+from .. import kernels
+from ..antenna import AntennaArray
+from ..dwells import Dwell, DwellPlan
+from ..link_budget import echo_to_noise_density_hz, from_decibels
+from ..radar import Radar
+from ..settings import Target
+from .error_floor import floor_root
+
+_AHEAD_NS = 60 * SECOND_NS
+
+
+class Return(NamedTuple):
+    """One target in one dwell."""
+
+    path: tuple[float, float, float, float]  # range at the centre of the dwell, and three derivatives
+    azimuth_rad: float
+    elevation_rad: float
+    amplitude: float  # at one element, for input of unit amplitude and noise of unit power
+    array: AntennaArray | None = None  # as it is pointed, if not the radar's own
+
+
+class EchoChannel:
+    """Delays its input by each target's moving light time, and adds the array's phases and noise.
+
+    A dwell's output depends on the seed, its start and its input, and not on the dwells before it.
+    """
+
+    def __init__(
+        self,
+        radar: Radar,
+        targets: Sequence[Target],
+        network: Network,
+        dynamics: Dynamics,
+        plan: DwellPlan,
+        seed: int = 1,
+        noise: bool = True,
+    ) -> None:
+        self.radar, self.targets, self.seed, self.noise = radar, targets, seed, noise
+        self.network, self.dynamics = network, dynamics
+        self._mixing: Samples | None = None
+        if correlation := radar.settings.noise_correlation:
+            self._mixing = np.linalg.cholesky(radar.array.noise_covariance(correlation)).T.astype(np.complex64)
+        self.orbits = [target.orbit(network.earth, plan.start_tai_ns) for target in targets]
+        if radar.settings.power_w is None and any(target.snr_db is None for target in targets):
+            raise InputError("a target without target.snr_db needs radar.power_w for the radar equation")
+        try:
+            self._cover(plan.start_tai_ns, plan.stop_tai_ns)
+        except NoResultError as error:
+            raise InputError(f"a [[target]] cannot be simulated: {error}") from None
+        self.lead_in_samples = self._longest_delay_samples(plan)
+
+    def reseeded(self, seed: int) -> "EchoChannel":
+        """The same channel with other noise and phases."""
+        other = copy.copy(self)
+        other.seed = seed
+        return other
+
+    def _cover(self, start_tai_ns: int, stop_tai_ns: int) -> None:
+        margin_ns = to_ns(self.radar.dwell_s)
+        self._span_ns = start_tai_ns, stop_tai_ns
+        ends_ns = [start_tai_ns - margin_ns, stop_tai_ns + margin_ns]
+        self._ephemerides: list[Ephemeris] = [self.dynamics.propagate(orbit, ends_ns) for orbit in self.orbits]
+
+    def _sight(self, link: Link, tai_ns: Integers) -> Floats:
+        """Range, rate, azimuth and elevation, as (targets, instants, 4)."""
+        states = np.array([ephemeris.states(tai_ns) for ephemeris in self._ephemerides]).reshape(-1, len(tai_ns), 6)
+        return MeasurementModel(self.network, link, RADAR_QUANTITIES, tai_ns).predict(states)[0]
+
+    def _longest_delay_samples(self, plan: DwellPlan) -> int:
+        """How much input must come before a dwell, for any echo to fill it."""
+        offsets_ns = np.linspace(0, plan.stop_tai_ns - plan.start_tai_ns, min(plan.count + 1, 2000)).astype(np.int64)
+        seen = self._sight(self.radar.link, plan.start_tai_ns + offsets_ns)
+        farthest_m = seen[..., 0][seen[..., 3] > -0.05].max(initial=self.radar.window.highest[0])
+        return math.ceil(1.02 * farthest_m / self.radar.metres_per_sample) + 4 * kernels.TAPS
+
+    def returns(self, start_tai_ns: int) -> list[Return | None]:
+        """The truth about each target in the dwell that starts then; None while it is below a horizon."""
+        radar, centre_ns = self.radar, self.radar.centre_of(start_tai_ns)
+        if not self._span_ns[0] <= centre_ns <= self._span_ns[1]:
+            self._cover(min(self._span_ns[0], centre_ns), max(self._span_ns[1], centre_ns + _AHEAD_NS))
+        step_s = max(radar.dwell_s / 2, 0.1)
+        tai_ns = centre_ns + to_ns(np.array([-step_s, 0.0, step_s]))
+        seen = self._sight(radar.link, tai_ns)
+        from_transmitter = seen[:, 1]
+        if radar.link.is_bistatic:
+            from_transmitter = self._sight(Link(radar.link.transmitter or "", None, False, radar.carrier_hz), tai_ns)[
+                :, 1
+            ]
+        returns: list[Return | None] = []
+        array = None if radar.cue is None else radar.pointed(start_tai_ns).array
+        for target, (before, now, after), uplink in zip(self.targets, seen, from_transmitter, strict=True):
+            rates_m_s = before[1], now[1], after[1]
+            path = now[0], now[1], (after[1] - before[1]) / (2 * step_s), np.diff(rates_m_s, 2)[0] / step_s**2
+            amplitude = self._amplitude(target, uplink[0], 2 * now[0] - uplink[0])
+            if array is not None:
+                amplitude *= array.gain(direction_enu(now[2], now[3]))
+            returns.append(Return(path, now[2], now[3], amplitude, array) if min(now[3], uplink[3]) > 0 else None)
+        return returns
+
+    def _amplitude(self, target: Target, uplink_m: float, downlink_m: float) -> float:
+        radar = self.radar
+        if target.snr_db is not None:
+            energy = radar.channels * radar.dwell_samples * radar.waveform.mean_power
+            return math.sqrt(from_decibels(target.snr_db) / energy)
+        density_hz = echo_to_noise_density_hz(radar.settings, radar.carrier_hz, target.rcs_m2, uplink_m, downlink_m)
+        return math.sqrt(density_hz / radar.sample_rate_hz)
+
+    def receive(self, transmitted: Samples, start_tai_ns: int) -> Dwell:
+        """The dwell that starts then, from the input that begins `lead_in_samples` before it and ends with it."""
+        radar = self.radar
+        if transmitted.shape != (self.lead_in_samples + radar.dwell_samples,):
+            raise ValueError("the input must hold lead_in_samples and then one dwell")
+        samples, random = self.background(start_tai_ns)
+        source = np.ascontiguousarray(transmitted, np.complex64)
+        for echo, cycles in zip(self.returns(start_tai_ns), random.random(len(self.targets)), strict=True):
+            if echo is not None:
+                self.add_echo(samples, source, self.lead_in_samples, self._jittered(echo, random), cycles)
+        return Dwell(start_tai_ns, samples)
+
+    def _jittered(self, echo: Return, random: np.random.Generator) -> Return:
+        if not self.noise or not self.radar.settings.has_floors:
+            return echo
+        direction = direction_enu(echo.azimuth_rad, echo.elevation_rad)
+        errors = floor_root(self.radar.settings, echo.array or self.radar.array, direction) @ random.standard_normal(3)
+        return echo._replace(
+            path=(echo.path[0] + errors[0], *echo.path[1:]),
+            azimuth_rad=echo.azimuth_rad + errors[2],
+            elevation_rad=echo.elevation_rad + errors[3],
+        )
+
+    def background(self, start_tai_ns: int) -> tuple[Samples, np.random.Generator]:
+        """A dwell without echoes, and the generator for whatever else is random in it."""
+        random = np.random.default_rng([self.seed, start_tai_ns % 2**64])
+        noise_key = random.integers(2**64, dtype=np.uint64)
+        samples = (np.empty if self.noise else np.zeros)((self.radar.dwell_samples, self.radar.channels), np.complex64)
+        if self.noise:
+            kernels.fill_noise(samples, np.uint64(noise_key))
+            if self._mixing is not None:
+                samples = samples @ self._mixing
+        return samples, random
+
+    def add_echo(self, samples: Samples, source: Samples, origin: float, echo: Return, cycles: float) -> None:
+        """`origin` is the position in the source at the dwell's start, and `cycles` the phase at its centre."""
+        steering = (echo.array or self.radar.array).steering(direction_enu(echo.azimuth_rad, echo.elevation_rad))
+        gains = steering * np.complex64(echo.amplitude * np.exp(2j * np.pi * cycles))
+        kernels.add_outer(samples, self.radar.echo_of(source, origin, echo.path), gains)
+
+    def simulate(self, start_tai_ns: int) -> Dwell:
+        """The dwell that starts then, with the radar's own waveform as the input."""
+        first = round(self.radar.waveform.position(start_tai_ns)) - self.lead_in_samples
+        return self.receive(
+            self.radar.waveform.segment(first, self.lead_in_samples + self.radar.dwell_samples), start_tai_ns
+        )

@@ -1,0 +1,142 @@
+"""The matched filter: it acquires targets with no prior, follows each in a gate, and keeps searching."""
+
+import math
+
+import numpy as np
+
+from ..dwells import Dwell
+from ..radar import Candidate, Radar, Window
+from .acquisition import GRID_LOSS, Cell, affordable_grid, search, strongest_cued
+from .ambiguity import Grid
+from .cfar import FalseAlarms
+from .clean import Cancellation
+from .ml_fit import Echo, channel_amplitudes, fit_echo
+from .tracking_gate import GATE_SIGMAS, Gate
+
+MOST_TARGETS = 32
+_MOST_RIVALS = 4
+# The search for new targets takes at most this many cells a second, which is a small share of a core,
+# and a window of more cells than that is spread over at least this many dwells.
+_SWEEP_CELLS_PER_S, _SWEEP_DWELLS = 4e7, 8
+
+
+class MatchedFilter:
+    """Finds the candidates in each dwell. What it does depends on the samples alone, never on the clock."""
+
+    def __init__(self, radar: Radar) -> None:
+        self.radar = radar
+        self._false_alarms, self._grid = FalseAlarms(radar), affordable_grid(radar, radar.window)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the targets that are being followed."""
+        self._gates: list[Gate] = []
+        self._last_tai_ns: int | None = None
+        self._swept_bins, self._unspent = 0, 0.0
+        self._best_reject: Echo | None = None
+
+    def process(self, dwell: Dwell) -> list[Candidate]:
+        """The targets, strongest first. Where there is none, the strongest peak of the noise."""
+        if self.radar.cue is not None:
+            return [strongest_cued(self.radar, self.radar.cue.aim(self.radar.centre_of(dwell.start_tai_ns)), dwell)]
+        tai_ns, found = self.radar.centre_of(dwell.start_tai_ns), Cancellation(self.radar, self._false_alarms, dwell)
+        interval_s = abs(tai_ns - (self._last_tai_ns or tai_ns)) / 1e9
+        self._last_tai_ns, self._best_reject = tai_ns, None
+        for gate in self._gates:
+            gate.advance(tai_ns)
+            self._follow(gate, found)
+        # A hit in one slice of the sweep may be a sidelobe from outside it, so it starts a whole search.
+        if not found.echoes or self._sweep_hits(found, interval_s):
+            self._acquire(found)
+        echoes = sorted(found.echoes, key=lambda echo: -echo.power)
+        self._update_gates(tai_ns, echoes)
+        if not echoes and self._best_reject is not None:
+            return [self._best_reject.peak]
+        return [echo.peak for echo in echoes] or [self.radar.window.centre]
+
+    def _follow(self, gate: Gate, found: Cancellation) -> None:
+        resolution = self.radar.resolution()
+        if np.all(GATE_SIGMAS * gate.sigmas < resolution / 2):
+            echo = fit_echo(self.radar, found.residual, gate.motion)
+            if found.is_target(echo):
+                found.echoes.append(echo)
+                return
+        window = Window.around(gate.motion, GATE_SIGMAS * gate.sigmas + resolution).within(self.radar.window)
+        self._take_best(self._search(affordable_grid(self.radar, window), found), found)
+
+    def _sweep_hits(self, found: Cancellation, interval_s: float) -> bool:
+        """Search the next slice of rates. It runs downwards, to meet targets, whose rates only rise."""
+        grid = self._grid
+        self._unspent += self._share_of_window(interval_s)
+        if self._unspent >= 1:
+            self._unspent = 0.0
+            return True
+        # Any slice needs the whole dwell transformed, so wait until the slice is worth that.
+        if self.radar.settings.sweep_dwells is None and self._unspent * grid.cells < 8 * grid.transform_cells:
+            return False
+        bins = grid.rate_bins[::-1][self._swept_bins :][: math.ceil(len(grid.rate_bins) * self._unspent)]
+        self._swept_bins, self._unspent = (self._swept_bins + len(bins)) % len(grid.rate_bins), 0.0
+        promising = self._promising(search(grid, found.residual, self._false_alarms.threshold, bins))
+        return any(found.is_target(self._fit(cell, found)) for cell in promising[:_MOST_RIVALS])
+
+    def _share_of_window(self, interval_s: float) -> float:
+        """How much of the window one dwell may search."""
+        if self.radar.settings.sweep_dwells is not None:
+            return 1 / self.radar.settings.sweep_dwells
+        per_second = _SWEEP_CELLS_PER_S / (self._grid.cells * self.radar.channels)
+        return min(per_second * max(interval_s, self.radar.dwell_s), max(per_second, 1 / _SWEEP_DWELLS))
+
+    def _acquire(self, found: Cancellation) -> None:
+        """Search the whole window, and again after any find, whose sidelobes may have hidden a weaker one."""
+        count = -1
+        while count < len(found.echoes) < MOST_TARGETS:
+            count, cells = len(found.echoes), self._search(self._grid, found)
+            while cells and len(found.echoes) < MOST_TARGETS:
+                before = len(found.echoes)
+                cells = self._take_best(cells, found)
+                if len(found.echoes) > before:
+                    cells = self._promising([self._rescore(cell, found) for cell in cells])
+
+    def _search(self, grid: Grid, found: Cancellation) -> list[Cell]:
+        return search(grid, found.residual, self._false_alarms.threshold)
+
+    def _take_best(self, cells: list[Cell], found: Cancellation) -> list[Cell]:
+        """Fit the leading cells, any of which may be the true peak, and keep the best. Returns the rest."""
+        most = _MOST_RIVALS if self.radar.waveform.ridge is None else 1  # a fit walks the ridge itself
+        rivals = [cell for cell in cells[:most] if cell.snr >= GRID_LOSS * cells[0].snr]
+        fits = [self._fit(cell, found) for cell in rivals]
+        best = max(range(len(fits)), key=lambda index: fits[index].power)
+        if found.is_target(fits[best]):
+            found.echoes.append(fits[best])
+            return cells[:best] + cells[best + 1 :]
+        if self._best_reject is None or fits[best].snr > self._best_reject.snr:
+            self._best_reject = fits[best]
+        return cells[len(rivals) :]
+
+    def _fit(self, cell: Cell, found: Cancellation) -> Echo:
+        return fit_echo(self.radar, found.residual, cell.motion, cell.direction)
+
+    def _rescore(self, cell: Cell, found: Cancellation) -> Cell:
+        """A cell's SNR now that another echo has been taken out."""
+        residual = found.residual
+        amplitudes, energy = channel_amplitudes(
+            self.radar.replica(residual.start_tai_ns, cell.motion), residual.samples
+        )
+        power = float(self.radar.array.beam_powers(amplitudes).max()) * energy
+        return cell._replace(snr=power / found.echoes[-1].noise.power)
+
+    def _promising(self, cells: list[Cell]) -> list[Cell]:
+        floor = GRID_LOSS * self._false_alarms.threshold
+        return sorted((cell for cell in cells if cell.snr >= floor), key=lambda cell: -cell.snr)
+
+    def _update_gates(self, tai_ns: int, echoes: list[Echo]) -> None:
+        resolution, free = self.radar.resolution(), list(echoes)
+        for gate in self._gates:
+            distances = [gate.distance(echo, resolution) for echo in free]
+            if distances and min(distances) < 1:
+                gate.update(free.pop(int(np.argmin(distances))))
+            else:
+                gate.misses += 1
+        self._gates += [Gate(tai_ns, echo.motion, echo.covariance, echo.power) for echo in free]
+        self._gates = sorted((gate for gate in self._gates if not gate.is_lost), key=lambda gate: -gate.power)
+        del self._gates[MOST_TARGETS:]

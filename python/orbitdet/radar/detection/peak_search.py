@@ -1,0 +1,65 @@
+"""The peak search: from a dwell and its candidates to detections with their covariance."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
+
+from ...observations import Observations
+from ...observations.model import RADAR_QUANTITIES
+from ..channel.error_floor import floor_root
+from ..dwells import Dwell
+from ..radar import Candidate, Radar
+from .cfar import FalseAlarms
+from .clean import Cancellation
+from .ml_fit import Echo, fit_echo, signal_snr
+
+_REFITS = 2
+
+
+class PeakSearch:
+    """Fits the candidates jointly, and keeps those that pass at the radar's false-alarm rate."""
+
+    def __init__(self, radar: Radar) -> None:
+        self.radar, self._false_alarms = radar, FalseAlarms(radar)
+
+    def process(self, dwell: Dwell, candidates: Sequence[Candidate]) -> list[Observations]:
+        """One detection for each target, strongest first."""
+        if self.radar.cue is not None:
+            return PeakSearch(self.radar.pointed(dwell.start_tai_ns)).process(dwell, candidates)
+        found = Cancellation(self.radar, self._false_alarms, dwell)
+        for candidate in candidates:
+            echo = fit_echo(self.radar, found.residual, Candidate(*candidate))
+            # Until they are taken out, the other targets count as noise; the refit judges them all.
+            if len(candidates) > 1 or found.is_target(echo):
+                found.echoes.append(echo)
+        for _ in range(_REFITS if len(candidates) > 1 else 0):
+            found.refit()
+        tai_ns = self.radar.centre_of(dwell.start_tai_ns)
+        echoes = sorted(filter(self._is_in_window, found.echoes), key=lambda echo: -echo.power)
+        return [self._detection(tai_ns, echo) for echo in echoes]
+
+    def _is_in_window(self, echo: Echo) -> bool:
+        window = self.radar.window
+        outside = np.abs(np.subtract(echo.motion, window.centre)) - window.widths / 2
+        return bool(np.all((outside <= self.radar.resolution())[:2]))
+
+    def _detection(self, tai_ns: int, echo: Echo) -> Observations:
+        values, covariance = list(echo.motion[:2]), echo.covariance[:2, :2]
+        if echo.arrival.is_unique:
+            east, north, up = direction = echo.arrival.direction
+            values += [math.atan2(east, north) % math.tau, math.atan2(up, math.hypot(east, north))]
+            angles = self.radar.array.angle_covariance(direction, signal_snr(self.radar, echo.snr))
+            covariance = scipy.linalg.block_diag(covariance, angles)
+        if self.radar.settings.has_floors:
+            root = floor_root(self.radar.settings, self.radar.array, echo.arrival.direction)[: len(values)]
+            covariance = covariance + root @ root.T
+        return Observations(
+            self.radar.link,
+            RADAR_QUANTITIES[: len(values)],
+            np.array([tai_ns]),
+            np.array([values]),
+            (covariance + covariance.T)[None] / 2,
+            np.array([10 * math.log10(echo.snr)]),
+        )

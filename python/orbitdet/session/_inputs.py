@@ -1,0 +1,46 @@
+"""Tracking files and a scenario, each completed from the other."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..config.scenario import Scenario
+from ..errors import InputError
+from ..formats import Tracking, read_tracking
+from ..formats.sigmf.files import is_recording
+from ..observations import FIXES, Observations, merge
+
+
+def load_measurements(paths: Sequence[Path], scenario: Scenario, object_name: str | None) -> tuple[Tracking, Scenario]:
+    """The scenario gains the stations of a `sites.txt`, and data that state no carrier gain the scenario's."""
+    for path in filter(is_recording, map(Path, paths)):
+        raise InputError(
+            "holds samples: fit them with --method likelihood, or find echoes in them with `orbitdet run`", path
+        )
+    tracking = read_tracking(paths, scenario, object_name)
+    observations = merge(
+        part
+        if part.link == FIXES or part.link.carrier_hz
+        else replace(part, link=replace(part.link, carrier_hz=scenario.radar.carrier_hz))
+        for part in tracking.observations
+    )
+    if tracking.stations:
+        scenario = scenario.replace(station=(*scenario.station, *tracking.stations))
+    return replace(tracking, observations=observations), scenario
+
+
+def with_typical_sigmas(scenario: Scenario, detections: Sequence[Observations]) -> Scenario:
+    """Give stations that state no sigma the RMS of their detections' own, since a TDM has no place for those."""
+    changes: dict[str, float] = {}
+    for part in merge(detections):
+        if part.covariance is None or part.link == FIXES:
+            continue
+        station = scenario.network.station(part.link.receiver)
+        for i, quantity in enumerate(part.quantities):
+            variances = part.covariance[:, i, i]
+            if getattr(station, quantity.sigma_key) is None and np.isfinite(variances).any():
+                sigma = np.sqrt(np.nanmean(variances)) / quantity.si_per_unit
+                changes[f"station.{station.name}.{quantity.sigma_key}"] = float(f"{sigma:.3g}")
+    return scenario.changed(changes)

@@ -1,0 +1,111 @@
+"""What a session found, and the files that say so."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...config.scenario import Scenario
+from ...errors import OrbitdetError, warn
+from ...estimation import Fit
+from ...estimation.tle_fit import TleFit
+from ...formats.ccsds.tdm_write import write_tdm
+from ...formats.results.result import write_result
+from ...observations import Network, Observations, merge
+from ...radar import RangeDopplerMap
+from ...report import summary, write_report
+from ...report.orbit.many import MOST_SHOWN_SINGLY, Crowd
+from ...report.truth import Truths
+from ...simulation.truth import true_orbits
+from ...tracking import Solution
+from ..calibrating import calibration_notes
+from .orbit_files import Identity, result_fields, write_states
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A finished session. Its files are written even if `error` says why the result is not to be trusted."""
+
+    solution: Solution
+    summary: str
+    error: OrbitdetError | None
+
+
+def write_outputs(
+    folder: Path,
+    scenario: Scenario,
+    solution: Solution,
+    detections: Sequence[Observations],
+    range_doppler: RangeDopplerMap | None,
+) -> str:
+    """Write all that a stream led to, and return the summary."""
+    solution = replace(solution, notes=(*solution.notes, *calibration_notes(scenario)))
+    received, identities = merge(detections), Identity.matched(solution)
+    shares = [_shares(solution.fits, part, scenario.network) for part in received]
+    objects = [(who.name, [share[index] for share in shares]) for index, who in enumerate(identities)]
+    if received:
+        write_tdm(folder / "tracking.tdm", objects or [("UNKNOWN", received)])
+    return write_findings(folder, scenario, solution, received, identities, simulated_truths(scenario), range_doppler)
+
+
+def write_findings(
+    folder: Path,
+    scenario: Scenario,
+    solution: Solution,
+    received: Sequence[Observations],
+    identities: Sequence[Identity],
+    truths: Truths,
+    range_doppler: RangeDopplerMap | None = None,
+    tles: Sequence[TleFit | None] = (),
+) -> str:
+    """Write the result, the OPMs and the report, and return the summary."""
+    write_result(folder / "result.json", solution, result_fields(identities, tles))
+    write_states(folder, solution, identities)
+    if len(solution.fits) > MOST_SHOWN_SINGLY:
+        crowd = Crowd(solution, scenario, truths)
+        crowd.write_report(folder / "report.html")
+        return crowd.summary()
+    solution = replace(solution, notes=(*solution.notes, *_catalogue_notes(solution)))
+    write_report(folder / "report.html", solution, received, scenario, truths, range_doppler)
+    return summary(solution, scenario, truths)
+
+
+def _catalogue_notes(solution: Solution) -> list[str]:
+    return [
+        f"orbit {number} matches nothing in the catalogue"
+        if match is None
+        else (
+            f"orbit {number} is {match.distance_m:.0f} m from catalogue object {match.tle.norad_id} {match.tle.name}"
+        ).strip()
+        for number, match in enumerate(solution.matches, start=1)
+    ]
+
+
+def simulated_truths(scenario: Scenario) -> Truths:
+    try:
+        return true_orbits(scenario)
+    except OrbitdetError as error:
+        warn(f"there is no truth to compare with: {error}")
+        return []
+
+
+def _shares(fits: Sequence[Fit], received: Observations, network: Network) -> list[Observations]:
+    """Each fit's detections as they were received: its own are calibrated, and a reader would calibrate again."""
+    calibrated, shares = network.calibrate(received), []
+    for fit in fits:
+        own = [part for part in fit.observations if part.link == received.link]
+        keys, instants_ns = {key for part in own for key in _row_keys(part)}, [part.tai_ns for part in own]
+        instants = np.unique(np.concatenate(instants_ns)) if own else np.empty(0, np.int64)
+        ends = np.searchsorted(calibrated.tai_ns, instants), np.searchsorted(calibrated.tai_ns, instants, "right")
+        rows = np.array([row for start, stop in zip(*ends, strict=True) for row in range(start, stop)], int)
+        shares.append(
+            received.select(rows[np.array([key in keys for key in _row_keys(calibrated.select(rows))], bool)])
+        )
+    return shares
+
+
+def _row_keys(observations: Observations) -> list[tuple[float, ...]]:
+    rows = zip(observations.tai_ns.tolist(), observations.values.tolist(), strict=True)
+    return [(tai_ns, *(value for value in values if not math.isnan(value))) for tai_ns, values in rows]

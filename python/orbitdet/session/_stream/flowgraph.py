@@ -1,0 +1,119 @@
+"""GNU Radio, in a process of its own that never outlives this one."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
+from typing import Self
+
+from ...errors import InputError, OrbitdetError
+
+_GRACE_S = 3.0  # between asking a flowgraph to stop and killing it
+_STOPPED_STATUSES = (-signal.SIGTERM, 128 + signal.SIGTERM, -signal.SIGKILL)
+_PR_SET_PDEATHSIG = 1
+_ERROR_PREFIX = "error: "  # of each line of the message with which gnuradio.orbitdet.run fails
+_CHATTER = ":info: set_min_output_buffer"  # GNU Radio logs this for every block
+_MAX_LINE = 10_000
+_MAX_ERROR_LINES = 50
+
+
+def gnuradio_command(module: str) -> list[str]:
+    """The command that runs one of our GNU Radio programs under this interpreter, once it is known to be there."""
+    # Our blocks make a `gnuradio` package even without GNU Radio, so look inside it, but import nothing.
+    package = find_spec("gnuradio")
+    if package is None or PathFinder.find_spec("gr", list(package.submodule_search_locations or ())) is None:
+        raise OrbitdetError(
+            f"{sys.executable} cannot find GNU Radio. Install version 3.10 (on Debian or Ubuntu: sudo apt install "
+            "gnuradio), and run orbitdet in a venv of its interpreter made with --system-site-packages, "
+            "as ./orbitdet does"
+        )
+    return [sys.executable, "-P", "-m", f"gnuradio.orbitdet.{module}"]
+
+
+class FlowgraphProcess:
+    """A running flowgraph. Each line that it prints goes to `on_line`, from another thread."""
+
+    def __init__(
+        self, command: list[str], on_line: Callable[[str], None], environment: Mapping[str, str] | None = None
+    ) -> None:
+        self._kill_at_s: float | None = None
+        self._error_lines: deque[str] = deque(maxlen=_MAX_ERROR_LINES)
+        # In a group of its own it misses the terminal's Ctrl-C, and is stopped once, by us, with all it started.
+        self._process = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            # The number of BLAS threads changes rounding, and with it the last digits of a seeded run.
+            env=os.environ
+            | {"PYTHONUNBUFFERED": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", **(environment or {})},
+            errors="replace",
+            process_group=0,
+            preexec_fn=_die_with_parent(),
+        )
+        self._relay = threading.Thread(target=self._relay_lines, args=(on_line,), daemon=True)
+        self._relay.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+        self._relay.join(_GRACE_S)
+
+    @property
+    def is_running(self) -> bool:
+        return self._process.poll() is None
+
+    def stop(self) -> None:
+        """Ask it to stop. Call this until it has: the first call after a few seconds' grace kills it."""
+        if self._kill_at_s is None:
+            self._kill_at_s = time.monotonic() + _GRACE_S
+            self._process.terminate()
+        elif time.monotonic() > self._kill_at_s:
+            self._process.kill()
+
+    def failure(self) -> OrbitdetError | None:
+        """Why it failed, once it has ended. To die of our own signal is no failure."""
+        status, message = self._process.returncode, "\n".join(self._error_lines)
+        if status == 0 or (status in _STOPPED_STATUSES and self._kill_at_s is not None):
+            return None
+        if status < 0:
+            hint = "; it may have run out of memory" if status == -signal.SIGKILL else ""
+            return OrbitdetError(f"the flowgraph died of signal {-status} ({signal.strsignal(-status)}){hint}")
+        if status == InputError.exit_status:
+            return InputError(message or "the flowgraph refused its input")
+        return OrbitdetError(message or f"the flowgraph failed with exit status {status}")
+
+    def _relay_lines(self, on_line: Callable[[str], None]) -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as output:
+            while line := output.readline(_MAX_LINE):
+                if line.startswith(_ERROR_PREFIX):
+                    self._error_lines.append(line.removeprefix(_ERROR_PREFIX).rstrip())
+                elif line.strip() and _CHATTER not in line:
+                    on_line(line.rstrip())
+
+
+def _die_with_parent() -> Callable[[], None] | None:
+    """What a child runs so that Linux kills it when its parent dies, even of SIGKILL."""
+    if sys.platform != "linux":
+        return None
+    prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
+
+    def arrange() -> None:
+        prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+        if os.getppid() != parent:
+            os._exit(1)
+
+    return arrange

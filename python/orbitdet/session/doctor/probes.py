@@ -1,0 +1,117 @@
+"""What the doctor tries, each in a process of its own: `python doctor_probes.py NAME`.
+
+The last line printed is JSON: what was found, or an `error`. No probe looks for devices, since that broadcasts.
+"""
+
+import ctypes
+import ctypes.util
+import importlib
+import importlib.metadata
+import json
+import logging
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+Found = dict[str, Any]
+
+
+def numpy() -> Found:
+    import numpy
+
+    return {"version": numpy.__version__, "folder": str(Path(numpy.__file__).parents[1])}
+
+
+def gnuradio_files() -> Found:
+    """Where GNU Radio is, without importing it. The NumPy installed beside it is the one it was built for."""
+    import gnuradio
+
+    homes = [Path(folder).parent for folder in gnuradio.__path__ if Path(folder, "gr").is_dir()]
+    if not homes:
+        raise ModuleNotFoundError("No module named 'gnuradio.gr'")
+    beside = importlib.metadata.distributions(name="numpy", path=[str(homes[0])])
+    return {"folder": str(homes[0]), "numpy": next((each.version for each in beside), None)}
+
+
+def gnuradio() -> Found:
+    return {"version": importlib.import_module("gnuradio.gr").version()}
+
+
+def library() -> Found:
+    """numba raises here if it has nowhere to keep compiled code."""
+    importlib.import_module("orbitdet.session")
+    compiled = importlib.import_module("orbitdet.observations.light_time").sight_each
+    return {"cache": compiled.stats.cache_path if hasattr(compiled, "stats") else None}
+
+
+def blocks() -> Found:
+    module = importlib.import_module("gnuradio.orbitdet")
+    return {"names": [name for name in module.__all__ if isinstance(getattr(module, name), type)]}
+
+
+def descriptors() -> Found:
+    """Those that Companion finds when `orbitdet grc` starts it."""
+    importlib.import_module("gnuradio.orbitdet._grc").register_blocks()
+    return own_descriptors()
+
+
+def own_descriptors() -> Found:
+    """Those that Companion finds unaided."""
+    gr, platforms = (importlib.import_module(f"gnuradio.{name}") for name in ("gr", "grc.core.platform"))
+    logging.disable()
+    parts = gr.major_version(), gr.api_version(), gr.minor_version()
+    platform = platforms.Platform(name="orbitdet", prefs=gr.prefs(), version=gr.version(), version_parts=parts)
+    platform.build_library()
+    return {"names": [key.removeprefix("orbitdet_") for key in platform.blocks if key.startswith("orbitdet_")]}
+
+
+def gtk() -> Found:
+    gi = importlib.import_module("gi")
+    for name, version in (("Gtk", "3.0"), ("PangoCairo", "1.0"), ("GdkPixbuf", "2.0")):
+        gi.require_version(name, version)
+    gi.require_foreign("cairo", "Context")
+    formats = importlib.import_module("gi.repository.GdkPixbuf").Pixbuf.get_formats()
+    if not any(each.get_name() == "svg" for each in formats):
+        raise ImportError("GTK has no loader for SVG icons")
+    return {}
+
+
+def qt() -> Found:
+    importlib.import_module("PyQt5.QtWidgets")
+    return {}
+
+
+def uhd() -> Found:
+    return {"version": importlib.import_module("gnuradio.uhd").get_version_string()}
+
+
+def soapy() -> Found:
+    """SoapySDR_listModules reads folders. It loads no module, and so no driver can start a search."""
+    importlib.import_module("gnuradio.soapy")
+    list_modules = ctypes.CDLL(ctypes.util.find_library("SoapySDR")).SoapySDR_listModules
+    list_modules.restype, count = ctypes.POINTER(ctypes.c_char_p), ctypes.c_size_t()
+    paths = list_modules(ctypes.byref(count))
+    names = [Path(os.fsdecode(paths[index])).stem for index in range(count.value)]
+    return {"names": sorted(re.sub("^lib|Support$", "", name) for name in names)}
+
+
+def zeromq() -> Found:
+    zmq = importlib.import_module("zmq")
+    return {"version": zmq.zmq_version(), "has_curve": zmq.has("curve")}
+
+
+def earth_orientation() -> Found:
+    """The last Modified Julian Dates with a measured UT1, and with any."""
+    lines = Path(importlib.import_module("astropy_iers_data").IERS_A_FILE).read_text().splitlines()
+    days = [(float(line[7:15]), line[57]) for line in lines if line[58:68].strip()]
+    return {"measured_mjd": max(day for day, kind in days if kind == "I"), "predicted_mjd": max(days)[0]}
+
+
+if __name__ == "__main__":
+    try:
+        answer = globals()[sys.argv[1]]()
+    except Exception as error:
+        answer = {"error": f"{type(error).__name__}: {' '.join(str(error).split()):.300}"}
+    print(f"\n{json.dumps(answer)}", flush=True)

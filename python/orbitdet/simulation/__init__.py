@@ -1,0 +1,1 @@
+"""Measurements without samples, and the truth behind them."""

@@ -1,0 +1,131 @@
+"""The source kind `measurements`: what the scenario's stations would measure, without simulating samples."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._numeric import Floats, Integers
+from ..astro import Orbit
+from ..astro.time import to_ns
+from ..config.scenario import Scenario
+from ..errors import InputError, NoResultError
+from ..memory import check_fits
+from ..observations import Link, MeasurementModel, Observations, Quantity, merge
+from ..observations.noise import recorded
+from ..observations.observations import STATE_QUANTITIES
+from .fence import FenceSource
+from .population import population_orbits
+
+_CHUNK_STATES = 200_000
+_FENCE_CHUNK = 2000  # detections
+_MEASUREMENT_BYTES = 2000
+
+
+class MeasurementSource:
+    """Each station measures, at every instant, the quantities for which it has a sigma.
+
+    With fans, the radar alone measures, and its link budget sets the noise.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, source = scenario, scenario.source
+        self._start_ns, self._step_ns = source.need("start"), max(to_ns(source.need("dwell_interval_s")), 1)
+        self.count = to_ns(source.need("duration_s")) // self._step_ns + 1
+        self.links = dict(_links(scenario))
+        if scenario.estimator.method == "likelihood":
+            raise InputError('estimator.method = "likelihood" needs samples, and source.kind is "measurements"')
+        if not self.links and not scenario.fan:
+            raise InputError('source.kind = "measurements" needs a station with a sigma, such as station.range_sigma_m')
+        if source.false_alarms_per_dwell and any(Quantity.RANGE in measured for measured in self.links.values()):
+            scenario.radar.need("range_m")
+        check_fits(
+            self.count * ((0.001 if scenario.fan else 1) + source.false_alarms_per_dwell) * _MEASUREMENT_BYTES / 10,
+            "Shorten source.duration_s, or raise source.dwell_interval_s.",
+        )
+        try:
+            self.orbits = [
+                scenario.dynamics.orbit_at(target.orbit(scenario.earth, self._start_ns), self._start_ns)
+                for target in scenario.target
+            ]
+        except NoResultError as error:
+            raise InputError(f"a [[target]] cannot be simulated: {error}") from None
+        fence = scenario.fence
+        self.orbits += [
+            orbit for _, orbit in population_orbits(scenario.population, scenario.earth, self._start_ns, fence)
+        ]
+        self.fence = None if fence is None else FenceSource(scenario, fence, self.orbits, self.count)
+
+    def chunks(self, seed: int) -> Iterator[tuple[int, list[Observations]]]:
+        """How many instants are done, and the measurements of the latest stretch of them."""
+        if self.fence is not None:
+            whole = self.fence.labelled(seed)[0]
+            for first in range(0, len(whole), _FENCE_CHUNK):
+                part = whole.select(slice(first, first + _FENCE_CHUNK))
+                yield int(np.clip((part.tai_ns[-1] - self._start_ns) // self._step_ns, 0, self.count)), [part]
+            return
+        random, orbits, size = (
+            np.random.default_rng(seed),
+            self.orbits,
+            max(_CHUNK_STATES // max(len(self.orbits), 1), 1),
+        )
+        for first in range(0, self.count, size):
+            tai_ns = self._start_ns + self._step_ns * np.arange(first, min(first + size, self.count))
+            states = np.array([self._scenario.dynamics.propagate(orbit, tai_ns).states(tai_ns) for orbit in orbits])
+            orbits = [Orbit(int(tai_ns[-1]), path[-1]) for path in states]
+            parts = [
+                part
+                for link in self.links
+                for part in self._of_link(link, tai_ns, states.reshape(-1, len(tai_ns), 6), random)
+            ]
+            yield first + len(tai_ns), merge(parts)
+
+    def measurements(self, seed: int) -> list[Observations]:
+        return merge(part for _, parts in self.chunks(seed) for part in parts)
+
+    def _of_link(
+        self, link: Link, tai_ns: Integers, states: Floats, random: np.random.Generator
+    ) -> Iterator[Observations]:
+        scenario, quantities = self._scenario, self.links[link]
+        source, network = scenario.source, scenario.network
+        is_seen = random.random(states.shape[:2]) < source.detection_probability
+        for name in sorted({link.receiver, link.transmitter or link.receiver}):
+            elevation = MeasurementModel(
+                network, Link(name, None, carrier_hz=link.carrier_hz), (Quantity.ELEVATION,), tai_ns
+            )
+            is_seen &= elevation.values(states)[..., 0] > math.radians(source.min_elevation_deg)
+        which, when = np.nonzero(is_seen)
+        values = MeasurementModel(network, link, quantities, tai_ns[when]).values(states[which, when])
+        yield recorded(network, Observations(link, quantities, tai_ns[when], values), random)
+        false_ns = np.repeat(tai_ns, random.poisson(source.false_alarms_per_dwell, len(tai_ns)))
+        if len(false_ns):
+            lowest, highest = np.array([self._window(quantity) for quantity in quantities]).T
+            yield Observations(
+                link, quantities, false_ns, random.uniform(lowest, highest, (len(false_ns), len(quantities)))
+            )
+
+    def _window(self, quantity: Quantity) -> tuple[float, ...]:
+        radar = self._scenario.radar
+        if quantity is Quantity.FREQUENCY:
+            return tuple(radar.need("carrier_hz") * (1 + sign * 2.5e-5) for sign in (-1, 1))
+        windows = {
+            Quantity.RANGE: radar.range_m,
+            Quantity.RANGE_RATE: radar.range_rate_m_s or (-8000, 8000),
+            Quantity.AZIMUTH: radar.azimuth_deg,
+            Quantity.ELEVATION: radar.elevation_deg,
+            Quantity.DECLINATION: (-90, 90),
+        }
+        return tuple(end * quantity.si_per_unit for end in windows.get(quantity) or (0, 360))
+
+
+def _links(scenario: Scenario) -> Iterator[tuple[Link, tuple[Quantity, ...]]]:
+    radar = scenario.radar
+    sensed = [one for one in Quantity if one not in (*STATE_QUANTITIES, Quantity.RANGE_DIFFERENCE)]
+    for station in scenario.station:
+        measured = [one for one in sensed if getattr(station, one.sigma_key) is not None]
+        transmitter = radar.transmitter if station.name == radar.station and radar.transmitter else station.name
+        if Quantity.FREQUENCY in measured:
+            measured.remove(Quantity.FREQUENCY)
+            yield Link(station.name, None, carrier_hz=radar.need("carrier_hz")), (Quantity.FREQUENCY,)
+        if measured:
+            yield Link(station.name, transmitter, carrier_hz=radar.carrier_hz), tuple(measured)

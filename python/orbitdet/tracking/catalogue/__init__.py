@@ -1,0 +1,1 @@
+"""Matching measurements and orbits with a catalogue of element sets."""

@@ -1,0 +1,1 @@
+"""A few targets among false alarms, from any stations."""

@@ -1,0 +1,80 @@
+"""A track between batch fits, kept current by a Kalman filter."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._linalg import times, whitener
+from ...astro import Orbit
+from ...astro.propagation import PropagationError
+from ...errors import NoResultError
+from ...estimation.core.gauss_newton import Linearised
+from ...estimation.core.series import Series
+from ...estimation.filters import Filter
+from ...estimation.settings import FILTERS
+from ...observations import Observations
+from .track import Track
+
+_REFIT_GROWTH = 0.5  # refitting at each such growth costs a constant amount for each detection
+
+
+class LiveTrack:
+    """The filter's state stays at the epoch of the last batch fit, so late detections are like any others."""
+
+    def __init__(self, track: Track) -> None:
+        self._restart(track)
+        context, self._filter = track.context, None
+        if context.settings.method in FILTERS:
+            # The batch fit still decides which detections are this target's; the chosen filter gives its orbit.
+            self._filter = Filter(context.network, context.dynamics, context.settings, context.initial)
+            for part in track.detections:
+                self._filter.add(part)
+
+    def _restart(self, track: Track) -> None:
+        self.track, self.belief = track, (track.estimate.values, track.estimate.covariance)
+        self.last_tai_ns = int(track.estimate.arc.instants_tai_ns[-1])
+        self.recent: list[Observations] = []
+        self._until_refit = _REFIT_GROWTH * len(track)
+
+    def update(self, detections: Observations) -> None:
+        """Take in detections that passed the gate."""
+        self.recent.append(detections)
+        if self._filter is not None:
+            self._filter.add(detections)
+        self.last_tai_ns = max(self.last_tai_ns, int(detections.tai_ns.max()))
+        self._until_refit -= len(detections)
+        if self._until_refit <= 0 and self._refit():
+            return
+        series = Series(detections, self.track.context.network)
+        compared, _ = self.track.predict(series, self.belief)
+        values, covariance = self.belief
+        # In square-root form, with the state in units of its own sigmas, so the covariance stays positive.
+        root, whiten = np.linalg.cholesky(covariance), whitener(self.track.noise(series), series.present)
+        system = Linearised(
+            np.append(times(whiten, compared.residuals), np.zeros_like(values)),
+            np.vstack([(whiten @ compared.partials).reshape(-1, len(values)) @ root, np.eye(len(values))]),
+        )
+        values, root = values + root @ system.solve(system.residuals), root @ system.root
+        self.belief = values, root @ root.T
+
+    def _refit(self) -> bool:
+        self._until_refit = _REFIT_GROWTH * (len(self.track) + sum(map(len, self.recent)))
+        try:
+            track = Track(self.track.context, [*self.track.detections, *self.recent], self.track)
+        except NoResultError:
+            return False
+        if track.is_confirmed:
+            self._restart(track)
+        return track.is_confirmed
+
+    def current(self) -> Orbit:
+        """The estimate at the latest detection."""
+        if self._filter is not None and (filtered := self._filter.orbit) is not None:
+            return filtered
+        estimate = self.track.estimate
+        linear = estimate.unknowns.orbit(*self.belief)
+        try:
+            orbit = replace(linear, covariance=np.asarray(linear.covariance) + estimate.bend)
+            return estimate.unknowns.dynamics_of(self.belief[0]).orbit_at(orbit, self.last_tai_ns)
+        except PropagationError:
+            return linear
