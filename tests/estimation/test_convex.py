@@ -63,7 +63,7 @@ def test_fit_writes_the_positions(tmp_path):
 
 
 def test_it_stands_in_when_the_classical_methods_fail(monkeypatch):
-    monkeypatch.setattr("orbitdet.estimation.batch.solver.first_orbits", lambda *_: [])
+    monkeypatch.setattr("orbitdet.estimation.batch.solver.initial_orbits", lambda *_: [])
     assert fit_orbit([measured(NOISY.name)], TWO, DYNAMICS).first_orbit == "convex relaxation"
 
 

@@ -11,12 +11,12 @@ from orbitdet.astro.time import DAY_NS, SECOND_NS
 from orbitdet.config.scenario import load_scenario
 from orbitdet.estimation import EstimatorSettings, fit_orbit
 from orbitdet.estimation.core.arc import Arc, passes
-from orbitdet.estimation.core.parameters import Unknowns
+from orbitdet.estimation.core.parameters import SolveForParameters
 from orbitdet.estimation.filters import Filter
 from orbitdet.estimation.filters._kernels.measurement_update import measure
-from orbitdet.estimation.filters._kernels.measurements import tape_of
-from orbitdet.estimation.filters._kernels.passes import Trace
-from orbitdet.estimation.filters.kalman import Belief, Engine
+from orbitdet.estimation.filters._kernels.measurements import pack_measurements
+from orbitdet.estimation.filters._kernels.passes import FilterHistory
+from orbitdet.estimation.filters.kalman import GaussianState, KalmanFilter
 from orbitdet.estimation.settings import FILTERS
 from orbitdet.formats import read_tracking
 from orbitdet.observations import FIXES, Link, MeasurementModel, Network, Quantity
@@ -173,13 +173,13 @@ def test_the_partials_of_every_kind_of_state_match_differences():
     link = Link("A", None, carrier_hz=437e6)
     arc = Arc.of([measured(link=link, quantities=tuple(Quantity)[:5], tai_ns=PASS[::40])], NETWORK)
     settings = EstimatorSettings(method="ekf", solve_for=("time_bias", "range_bias", "azimuth_bias"))
-    engine = Engine(Unknowns.of(arc, DYNAMICS, settings, ORBIT), settings)
-    tape, size = tape_of(arc.series, engine.unknowns), engine.unknowns.size
-    values = engine.unknowns.carried(DYNAMICS.orbit_at(ORBIT, int(tape.tai_ns[1])).state)
+    kalman = KalmanFilter(SolveForParameters.of(arc, DYNAMICS, settings, ORBIT), settings)
+    packed, size = pack_measurements(arc.series, kalman.unknowns), kalman.unknowns.size
+    values = kalman.unknowns.carried(DYNAMICS.orbit_at(ORBIT, int(packed.tai_ns[1])).state)
 
     def predict(offset):
         predicted, partials = np.empty(5), np.empty((5, size))
-        measure(tape, 1, engine.world, values + offset, predicted, partials)
+        measure(packed, 1, kalman.signal_path, values + offset, predicted, partials)
         return predicted, partials
 
     for step in np.diag([10] * 3 + [0.1] * 3 + [0.01] * (size - 6)):
@@ -257,13 +257,14 @@ def test_the_covariance_stays_positive_over_100000_very_precise_steps(method, li
         [measured(1, link, quantities, EPOCH + SECOND_NS // 200 * np.arange(20_000, 120_000), network=network)], network
     )
     # With the gate wide open, every one of the steps shrinks the covariance.
-    engine = Engine(
-        Unknowns(DYNAMICS, EPOCH, []), EstimatorSettings(method=method, process_noise_m2_s3=0, reject_sigma=1e9)
+    kalman = KalmanFilter(
+        SolveForParameters(DYNAMICS, EPOCH, []),
+        EstimatorSettings(method=method, process_noise_m2_s3=0, reject_sigma=1e9),
     )
-    tape = tape_of(arc.series, engine.unknowns)
-    trace = Trace.empty(tape, 6, keeps_states=True, smooths=False)
-    last, done = engine.run(
-        Belief.of(Orbit(EPOCH, ORBIT.state, np.diag([1e6] * 3 + [100] * 3)), engine.unknowns), tape, trace
+    packed = pack_measurements(arc.series, kalman.unknowns)
+    trace = FilterHistory.empty(packed, 6, keeps_states=True, smooths=False)
+    last, done = kalman.run(
+        GaussianState.of(Orbit(EPOCH, ORBIT.state, np.diag([1e6] * 3 + [100] * 3)), kalman.unknowns), packed, trace
     )
     assert (done, trace.rejected.sum()) == (100_000, 0)
     assert np.linalg.svd(trace.roots[::50], compute_uv=False).min() > 0

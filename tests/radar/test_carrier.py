@@ -5,7 +5,7 @@ import pytest
 
 from orbitdet.radar import Dwell, RadarSettings
 from orbitdet.radar.beacon.acquisition import ToneSearch
-from orbitdet.radar.beacon.receiver import Beacon, Window
+from orbitdet.radar.beacon.receiver import Beacon, FrequencyWindow
 from orbitdet.radar.beacon.settings import BeaconSettings
 from orbitdet.radar.beacon.tracker import CarrierTracker
 
@@ -61,7 +61,9 @@ def test_frequency_and_rate_reach_the_bound_and_say_so(snr_db):
     for _ in range(300):
         truth = random.uniform(1000, 2000), random.uniform(-95, 0)
         signal = tone(snr_db, random.random() + truth[0] * OFFSETS_S + truth[1] * OFFSETS_S**2 / 2)
-        for found in search.tones((signal + noise(random)).astype(np.complex64), Window(900, 2100, -100, 5), [], []):
+        for found in search.tones(
+            (signal + noise(random)).astype(np.complex64), FrequencyWindow(900, 2100, -100, 5), [], []
+        ):
             errors.append(np.subtract(found[:2], truth))
             stated.append([*np.sqrt(found.covariance.diagonal()), 10 * np.log10(found.power / found.noise)])
     assert len(errors) >= 0.99 * 300
@@ -75,7 +77,7 @@ def test_frequency_and_rate_reach_the_bound_and_say_so(snr_db):
 @pytest.mark.parametrize("settings", [{}, {"modulation": "bpsk", "symbol_rate_hz": 100}], ids=["carrier", "bpsk"])
 def test_noise_gives_tones_at_the_stated_rate(settings):
     receiver, random = beacon(0.4, **settings), np.random.default_rng(2)
-    search, gates = ToneSearch(receiver), [Window(1000, 1200, -100, 5)]
+    search, gates = ToneSearch(receiver), [FrequencyWindow(1000, 1200, -100, 5)]
     dwells = (noise(random).astype(np.complex64) for _ in range(250))
     assert 50 < sum(len(search.tones(dwell, receiver.whole_window, gates, [])) for dwell in dwells) < 125
 

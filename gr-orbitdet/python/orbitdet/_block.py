@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from orbitdet.errors import OrbitdetError
 
-from ._status import WORK_DONE, Outcome
+from ._status import WORK_DONE, RunStatus
 from ._tags import Tags
 
 # A call into Python costs as much as copying tens of kilobytes, which is all that a default buffer holds.
@@ -30,7 +30,7 @@ class Block(gr.basic_block):
     def __init__(self, takes: np.dtype | None, gives: np.dtype | None) -> None:
         in_sig, out_sig = ([] if port is None else [port] for port in (takes, gives))
         super().__init__(name=type(self).__name__, in_sig=in_sig, out_sig=out_sig)
-        self._status = Outcome.forming()
+        self._status = RunStatus.forming()
         self.chain = self._status.chain
         self._queue: deque[tuple[np.ndarray, Tags]] = deque()
         self._is_finished = False

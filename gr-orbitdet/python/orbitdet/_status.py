@@ -19,13 +19,13 @@ WORK_DONE = -1
 _POLL_S = 0.1
 
 
-class Outcome:
+class RunStatus:
     """The first failure and the counts of one flowgraph.
 
     A block cannot see its flowgraph, so the blocks that are made between one start and the next share an outcome.
     """
 
-    _latest: ClassVar["Outcome | None"] = None
+    _latest: ClassVar["RunStatus | None"] = None
 
     def __init__(self) -> None:
         self.failure: OrbitdetError | None = None
@@ -39,14 +39,14 @@ class Outcome:
         self._lock = threading.RLock()
 
     @classmethod
-    def forming(cls) -> "Outcome":
+    def forming(cls) -> "RunStatus":
         """The outcome of the flowgraph that is being built."""
         if cls._latest is None or cls._latest.has_started:
             cls._latest = cls()
         return cls._latest
 
     @classmethod
-    def latest(cls) -> "Outcome":
+    def latest(cls) -> "RunStatus":
         return cls._latest or cls.forming()
 
     def fail(self, culprit: str, error: BaseException) -> None:
@@ -122,7 +122,7 @@ def _install_hooks() -> None:
         try:
             return unguarded_work(block, *arguments)
         except (Exception, SystemExit) as error:
-            Outcome.latest().fail(f"the block {block.name()}", error)
+            RunStatus.latest().fail(f"the block {block.name()}", error)
             return WORK_DONE
 
     def on_exception(kind: type[BaseException], error: BaseException, traceback: Any) -> None:
@@ -131,7 +131,7 @@ def _install_hooks() -> None:
         show_traceback(kind, error, traceback)
 
     def on_exit() -> None:
-        if (failure := Outcome.latest().failure) is not None:
+        if (failure := RunStatus.latest().failure) is not None:
             exit_now(failure)
 
     def format_warning(message: Warning | str, *_: Any, **__: Any) -> str:

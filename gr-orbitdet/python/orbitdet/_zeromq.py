@@ -16,7 +16,7 @@ from orbitdet.errors import InputError, OrbitdetError
 from orbitdet.hardware.settings import RadioSettings
 from orbitdet.session._stream.flowgraph import FlowgraphProcess, gnuradio_command
 
-from ._status import Outcome
+from ._status import RunStatus
 
 _POLL_MS = 100
 # Few enough for back-pressure to reach the far side at once.
@@ -46,7 +46,7 @@ def start_virtual_radio(scenario: Scenario, is_loopback: bool, stack: ExitStack)
     command = [*gnuradio_command("virtual_radio"), "--scenario", str(path), *(["--loopback"] if is_loopback else [])]
     greetings: SimpleQueue[str] = SimpleQueue()
     child = FlowgraphProcess(command, lambda line: greetings.put(line) if line.startswith("{") else print(line))
-    outcome, is_unwanted = Outcome.forming(), threading.Event()
+    outcome, is_unwanted = RunStatus.forming(), threading.Event()
 
     def watch() -> None:
         with child:

@@ -20,7 +20,7 @@ from . import sigmf_sink, sigmf_source
 from ._dwell_block import DwellBlock
 from ._radio import Radio
 from ._settings import BlockSettings
-from ._status import Outcome, exit_now, report_failures
+from ._status import RunStatus, exit_now, report_failures
 from ._tags import TIME, Tags, read_time
 
 _DRAIN_S = 2.0
@@ -55,7 +55,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     parser.add_argument("--out", required=True, type=Path, help="the calibration file to write")
     options = parser.parse_args(arguments)
     report_failures()
-    outcome = Outcome.forming()
+    outcome = RunStatus.forming()
     try:
         write_calibration(options.out, _measure(load_scenario(options.scenario), outcome))
     except Exception as error:
@@ -63,7 +63,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     exit_now(outcome.failure)
 
 
-def _measure(scenario: Scenario, outcome: Outcome) -> Calibration:
+def _measure(scenario: Scenario, outcome: RunStatus) -> Calibration:
     top, meter = gr.top_block("calibration", catch_exceptions=False), _Meter(scenario)
     with ExitStack() as stack:
         radio = stack.enter_context(Radio(scenario, loopback=True)) if scenario.source.is_radio else None

@@ -39,7 +39,7 @@ from . import (
 )
 from ._grc import Program, compile_flowgraph, has_display
 from ._radio import Radio
-from ._status import Outcome, as_failure, exit_now, report_failures
+from ._status import RunStatus, as_failure, exit_now, report_failures
 
 _POLL_S = 0.02
 # How long the blocks get to deliver what they hold, after a failure or after the stream's end.
@@ -61,7 +61,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     parser.add_argument("--flowgraph", type=Path, help="a .grc file to run in place of the standard chain")
     options = parser.parse_args(arguments)
     report_failures()
-    outcome = Outcome.forming()
+    outcome = RunStatus.forming()
     _watch_signals(outcome)
     try:
         if options.flowgraph is None:
@@ -77,7 +77,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     exit_now(outcome.failure)
 
 
-def _watch_signals(outcome: Outcome) -> None:
+def _watch_signals(outcome: RunStatus) -> None:
     def interrupt(signal_number: int, _frame: Any) -> None:
         outcome.is_interrupted = True
         outcome.fail("a signal", _Interruption(signal_number))
@@ -88,7 +88,7 @@ def _watch_signals(outcome: Outcome) -> None:
         signal.signal(signal_number, interrupt)
 
 
-def _run_standard_chain(name: str, endpoint: str, outcome: Outcome) -> None:
+def _run_standard_chain(name: str, endpoint: str, outcome: RunStatus) -> None:
     scenario = load_scenario(name)
     top = gr.top_block("orbitdet", catch_exceptions=False)
     with ExitStack() as stack:
@@ -100,7 +100,7 @@ def _run_standard_chain(name: str, endpoint: str, outcome: Outcome) -> None:
 
 
 def _connect(top: gr.top_block, scenario: Scenario, endpoint: str, stack: ExitStack) -> list[Any]:
-    Outcome.forming().chain += 1
+    RunStatus.forming().chain += 1
     recorders = [sigmf_sink(scenario)] if scenario.recording.path is not None else []
     receivers = _receivers(scenario)
     radio = stack.enter_context(Radio(scenario)) if scenario.source.is_radio else None
@@ -131,7 +131,7 @@ def _receivers(scenario: Scenario) -> list[Any]:
     return [*front, matched_filter(scenario), peak_search(scenario)]
 
 
-def _run_flowgraph(path: Path, scenario: str, endpoint: str, outcome: Outcome) -> None:
+def _run_flowgraph(path: Path, scenario: str, endpoint: str, outcome: RunStatus) -> None:
     load_scenario(scenario)  # A fault in it is then not blamed on the flowgraph.
     with tempfile.TemporaryDirectory(prefix="orbitdet-") as folder:
         program = compile_flowgraph(path, Path(folder), {"scenario": scenario, "endpoint": endpoint})
@@ -177,7 +177,7 @@ def _import(program: Program, source: Path) -> Any:
     return module
 
 
-def _supervise(top: Any, outcome: Outcome, idle: Callable[[], None] = lambda: None) -> None:
+def _supervise(top: Any, outcome: RunStatus, idle: Callable[[], None] = lambda: None) -> None:
     """Return when the flowgraph has ended, or has been made to."""
 
     def wait_until(condition: Callable[[], bool], limit_s: float = float("inf")) -> None:

@@ -24,7 +24,7 @@ from . import beacon_source, echo_channel, target_emulator
 from ._block import sample_port
 from ._dwell_block import DwellBlock
 from ._settings import BlockSettings
-from ._status import Outcome, exit_now, report_failures
+from ._status import RunStatus, exit_now, report_failures
 from .radio_impairments import radio_impairments
 
 _POLL_MS = 100
@@ -55,7 +55,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     options = parser.parse_args(arguments)
     report_failures()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    outcome = Outcome.forming()
+    outcome = RunStatus.forming()
     try:
         # GNU Radio does not keep Python blocks alive; this list does.
         chain, endpoints = _build(load_scenario(options.scenario), options.loopback)

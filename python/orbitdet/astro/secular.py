@@ -6,7 +6,7 @@ from .._numeric import Floats
 from . import Earth
 from .constants import EARTH_J2
 
-# A member of the swarm is a row of these mean elements. The eccentricity vector is measured from the node.
+# An orbit is a row of these mean elements. The eccentricity vector is measured from the node.
 LOG_AXIS, E_COSINE, E_SINE, INCLINATION, NODE, MEAN_LATITUDE = range(6)
 
 

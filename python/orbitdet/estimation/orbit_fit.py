@@ -1,4 +1,4 @@
-"""From measurements as they come to an orbit with its diagnosis, by the batch fit or a filter."""
+"""The entry point of every method: from measurements as they come to an orbit with its diagnosis."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -71,18 +71,18 @@ def _batch_fit(
 ) -> Fit:
     @cache
     def watched(estimate: Estimate) -> Fit | None:
-        return through_changes(estimate, epoch_tai_ns)
+        return fit_with_manoeuvres(estimate, epoch_tai_ns)
 
-    def is_excused(estimate: Estimate) -> bool:
+    def is_explained_by_manoeuvre(estimate: Estimate) -> bool:
         """No other start would mend a misfit that a manoeuvre explains, but freeing a beacon's carrier might."""
         changed = None if any(one.is_beacon for one in arc.series) else watched(estimate)
         return changed is not None and changed.trustworthy
 
-    estimate = best_estimate(arc, dynamics, settings, initial, is_excused=is_excused)
-    return watched(estimate) or explained(estimate, initial, epoch_tai_ns)
+    estimate = best_estimate(arc, dynamics, settings, initial, is_explained_by_manoeuvre=is_explained_by_manoeuvre)
+    return watched(estimate) or fit_with_diagnostics(estimate, initial, epoch_tai_ns)
 
 
-def through_changes(estimate: Estimate, epoch_tai_ns: int | None) -> Fit | None:
+def fit_with_manoeuvres(estimate: Estimate, epoch_tai_ns: int | None) -> Fit | None:
     """The fit with manoeuvres, or without bad passes, if the arc has any."""
     arc, dynamics = estimate.arc, estimate.unknowns.dynamics
     epoch_tai_ns = arc.span[1] if epoch_tai_ns is None else epoch_tai_ns
@@ -91,7 +91,7 @@ def through_changes(estimate: Estimate, epoch_tai_ns: int | None) -> Fit | None:
     return None if changed is plain else changed
 
 
-def explained(estimate: Estimate, initial: Orbit | Tle | None, epoch_tai_ns: int | None) -> Fit:
+def fit_with_diagnostics(estimate: Estimate, initial: Orbit | Tle | None, epoch_tai_ns: int | None) -> Fit:
     """The fit at an epoch. Any problems are led by their likely causes."""
     fit = estimate.fit(epoch_tai_ns)
     if not estimate.problems:

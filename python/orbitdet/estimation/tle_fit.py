@@ -61,7 +61,7 @@ def fit_tle(
     orbit, period_ns = replace(orbit, covariance=None), to_ns(min(elements.period_s(), _LONGEST_REACH_NS / 1e9))
     tai_ns, states = _sampled(orbit, dynamics, period_ns, since_tai_ns)
     epoch_unix_ns = unix_from_tai(orbit.epoch_tai_ns) // _EPOCH_STEP_NS * _EPOCH_STEP_NS
-    problem = _Problem(epoch_unix_ns, tai_ns, states, orbit)
+    problem = _TleProblem(epoch_unix_ns, tai_ns, states, orbit)
     near = np.abs(tai_ns - orbit.epoch_tai_ns) <= period_ns / 2
     count = 7 if _drag_matters(orbit, dynamics, tai_ns, states) else 6
     # One revolution first: over many, the osculating period would put the satellite far along its track.
@@ -105,7 +105,7 @@ def _drag_matters(orbit: Orbit, dynamics: Dynamics, tai_ns: Integers, states: Fl
     return bool(np.linalg.norm(airless.states(tai_ns[ends]) - states[ends], axis=1).max() > _DRAG_MATTERS_M)
 
 
-class _Problem:
+class _TleProblem:
     """Least squares on positions, in equinoctial elements, which stay regular for circular and equatorial orbits.
 
     The parameters are mean motion in rad/min, the eccentricity and inclination vectors, mean longitude and B*.

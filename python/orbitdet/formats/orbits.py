@@ -14,7 +14,7 @@ from ..astro.constants import EARTH_FLATTENING, EARTH_RADIUS_M
 from ..config.scenario import Scenario
 from ..errors import InputError, warn
 from ..observations import merge
-from .ccsds.kvn_xml import Block, entries, message_kind
+from .ccsds.kvn_xml import KeywordBlock, entries, message_kind
 from .ccsds.oem import parse_oem
 from .ccsds.omm import parse_omms
 from .ccsds.opm import parse_opm
@@ -150,7 +150,7 @@ def read_orbit_context(path: Path) -> OrbitContext:
         return _of_result(json.loads(text)["orbits"][0], path)
     if (kind := message_kind(text)) not in ("OPM", "OEM"):
         return OrbitContext(path)
-    found = Block(f"is an {kind}", path)
+    found = KeywordBlock(f"is an {kind}", path)
     for entry in entries(text, path, rows=kind == "OEM"):
         if kind == "OEM" and entry.key == "META_STOP":
             break
@@ -167,7 +167,7 @@ def _of_result(entry: dict[str, Any], path: Path) -> OrbitContext:
     return OrbitContext(path, names, tables, carrier_hz if isinstance(carrier_hz, float) else None)
 
 
-def _spacecraft(found: Block) -> dict[str, Any]:
+def _spacecraft(found: KeywordBlock) -> dict[str, Any]:
     """An OPM has one area for air and one for sunlight. Ours is a sphere, so the coefficients take up the ratio."""
     keys = ("DRAG_AREA", "DRAG_COEFF"), ("SOLAR_RAD_AREA", "SOLAR_RAD_COEFF")
     mass_kg, area_m2 = found.number("MASS", {"kg": 1.0}), max(found.number(area, _AREA_UNITS) for area, _ in keys)

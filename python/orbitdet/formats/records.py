@@ -123,7 +123,9 @@ def observations_from_record(record: Record) -> Observations:
     link = Link(station, None if is_downlink else transmitter, carrier_hz=carrier_hz)
     if Quantity.RANGE_DIFFERENCE in quantities:
         modulus_m = None if record.get("modulus_m") is None else abs(number_field(record, "modulus_m"))
-        link = Link(station, None, False, carrier_hz, modulus_m, text_field(record, "reference"))
+        link = Link(
+            station, None, carrier_hz=carrier_hz, range_modulus_m=modulus_m, reference=text_field(record, "reference")
+        )
     return Observations(
         link,
         quantities,

@@ -24,7 +24,7 @@ _CELESTIAL_AXES = (0.0, 1.0, 0.0), (1.0, 0.0, 0.0), (0.0, 0.0, 1.0)
 Triple = tuple[float, float, float]
 
 
-class Propagation(NamedTuple):
+class SignalPath(NamedTuple):
     """How the signal travels."""
 
     two_way: bool
@@ -107,18 +107,18 @@ def _air_delay(site: Floats, direction: Triple, turn_rad_s: Triple) -> tuple[flo
 
 
 @in_place
-def sight(
-    state: Floats, receiver: Floats, transmitter: Floats, how: Propagation, values: Floats, partials: Floats
+def predict_measurements(
+    state: Floats, receiver: Floats, transmitter: Floats, signal_path: SignalPath, values: Floats, partials: Floats
 ) -> None:
     """Fill `values` (OUTPUTS,) and `partials` (OUTPUTS, 6) for the state at the time tag.
 
     On a one-way link, `transmitter` is the site from which the range difference is taken.
     """
     tag_m, tag_m_s = (state[0], state[1], state[2]), (state[3], state[4], state[5])
-    gravity_m_s2, slowness = _gravity(how.mu_m3_s2, tag_m), how.slowness_s_m
+    gravity_m_s2, slowness = _gravity(signal_path.mu_m3_s2, tag_m), signal_path.slowness_s_m
     bounce_s, position_m = 0.0, tag_m
-    if how.two_way or not how.tagged_at_transmission:
-        tagged, sign = (transmitter, 1.0) if how.tagged_at_transmission else (receiver, -1.0)
+    if signal_path.two_way or not signal_path.tagged_at_transmission:
+        tagged, sign = (transmitter, 1.0) if signal_path.tagged_at_transmission else (receiver, -1.0)
         for _ in range(3):
             line_m = _step(position_m, -1.0, _row(tagged, POSITION))
             bounce_s = sign * slowness * math.sqrt(_dot(line_m, line_m))
@@ -128,22 +128,22 @@ def sight(
     for i in range(6):
         partials[RANGE, i] = partials[RANGE_RATE, i] = partials[RANGE_DIFFERENCE, i] = 0.0
     values[RANGE] = values[RANGE_RATE] = values[RANGE_DIFFERENCE] = 0.0
-    legs, bounce_rate = 2 if how.two_way else 1, 1.0
+    legs, bounce_rate = 2 if signal_path.two_way else 1, 1.0
     for leg in range(legs):
         site, leg_slowness = (receiver, slowness) if leg == 0 else (transmitter, -slowness)
         direction, distance_m, site_s = _leg(site, position_m, bounce_s, leg_slowness)
         site_m_s = _cross(_row(site, SPIN), _turned(site, POSITION, site_s))
         relative_m_s = _step(velocity_m_s, -1.0, site_m_s)
-        closing_m_s = _dot(direction, relative_m_s)
-        turn_rad_s = _scaled(1 / distance_m, _step(relative_m_s, -closing_m_s, direction))
+        range_rate_m_s = _dot(direction, relative_m_s)
+        turn_rad_s = _scaled(1 / distance_m, _step(relative_m_s, -range_rate_m_s, direction))
         # The rate is per second of reception, during which the reflection advances by `bounce_rate`.
         if leg == 0:
-            rate_m_s = closing_m_s / (1 + slowness * _dot(direction, velocity_m_s))
+            rate_m_s = range_rate_m_s / (1 + slowness * _dot(direction, velocity_m_s))
             bounce_rate = 1 - slowness * rate_m_s
             _local_angles(site, site_s, direction, distance_m, values, partials)
             _angles(_CELESTIAL_AXES, direction, distance_m, RIGHT_ASCENSION, values, partials)
         else:
-            rate_m_s = bounce_rate * closing_m_s / (1 - slowness * _dot(direction, site_m_s))
+            rate_m_s = bounce_rate * range_rate_m_s / (1 - slowness * _dot(direction, site_m_s))
         air_m, air_m_s = _air_delay(site, direction, turn_rad_s)
         values[RANGE] += (distance_m + air_m) / legs
         values[RANGE_RATE] += (rate_m_s + air_m_s) / legs
@@ -151,7 +151,7 @@ def sight(
             partials[RANGE, i] += direction[i] / legs
             partials[RANGE_RATE, i] += turn_rad_s[i] / legs
             partials[RANGE_RATE, 3 + i] += direction[i] / legs
-    if not how.two_way and _row(transmitter, POSITION) != _row(receiver, POSITION):
+    if not signal_path.two_way and _row(transmitter, POSITION) != _row(receiver, POSITION):
         direction, distance_m, _ = _leg(transmitter, position_m, bounce_s, slowness)
         values[RANGE_DIFFERENCE] = values[RANGE] - distance_m - _air_delay(transmitter, direction, (0.0, 0.0, 0.0))[0]
         for i in range(3):
@@ -191,20 +191,22 @@ def _local_angles(
 
 
 @compiled
-def values_of_each(states: Floats, receivers: Floats, transmitters: Floats, how: Propagation) -> Floats:
-    """As `sight_each`, without the memory that the partials take."""
+def values_of_each(states: Floats, receivers: Floats, transmitters: Floats, signal_path: SignalPath) -> Floats:
+    """As `predict_each`, without the memory that the partials take."""
     values, partials = np.empty((len(states), OUTPUTS)), np.empty((OUTPUTS, 6))
     for n in range(len(states)):
         site = n % len(receivers)
-        sight(states[n], receivers[site], transmitters[site], how, values[n], partials)
+        predict_measurements(states[n], receivers[site], transmitters[site], signal_path, values[n], partials)
     return values
 
 
 @compiled
-def sight_each(states: Floats, receivers: Floats, transmitters: Floats, how: Propagation) -> tuple[Floats, Floats]:
-    """`sight` for states (k * n, 6), which go through the n sites k times."""
+def predict_each(
+    states: Floats, receivers: Floats, transmitters: Floats, signal_path: SignalPath
+) -> tuple[Floats, Floats]:
+    """`predict_measurements` for states (k * n, 6), which go through the n sites k times."""
     values, partials = np.empty((len(states), OUTPUTS)), np.empty((len(states), OUTPUTS, 6))
     for n in range(len(states)):
         site = n % len(receivers)
-        sight(states[n], receivers[site], transmitters[site], how, values[n], partials[n])
+        predict_measurements(states[n], receivers[site], transmitters[site], signal_path, values[n], partials[n])
     return values, partials

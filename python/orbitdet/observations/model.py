@@ -39,13 +39,18 @@ class MeasurementModel:
         self.transmitters = self._sites(network, other) if other else self.receivers
         if Quantity.RANGE_DIFFERENCE in quantities:
             _check_baseline(link, self.receivers, self.transmitters)
-        self.propagation = light_time.Propagation(
-            link.transmitter is not None,
-            link.tagged_at_transmission,
-            1 / SPEED_OF_LIGHT_M_S if network.earth.light_time else 0.0,
-            network.earth.mu_m3_s2,
+        self.signal_path = light_time.SignalPath(
+            two_way=link.transmitter is not None,
+            tagged_at_transmission=link.tagged_at_transmission,
+            slowness_s_m=1 / SPEED_OF_LIGHT_M_S if network.earth.light_time else 0.0,
+            mu_m3_s2=network.earth.mu_m3_s2,
         )
         self._outputs = [OUTPUT_OF[quantity] for quantity in quantities]
+
+    @property
+    def propagation(self) -> light_time.SignalPath:
+        """The released name of `signal_path`."""
+        return self.signal_path
 
     @classmethod
     def of(cls, network: Network, observations: Observations) -> "MeasurementModel":
@@ -76,13 +81,13 @@ class MeasurementModel:
         if self.link == FIXES:
             return states[..., self._outputs], np.tile(np.eye(6)[self._outputs], (*states.shape[:-1], 1, 1))
         flat = np.ascontiguousarray(states, dtype=float).reshape(-1, 6)
-        values, partials = light_time.sight_each(flat, self.receivers, self.transmitters, self.propagation)
+        values, partials = light_time.predict_each(flat, self.receivers, self.transmitters, self.signal_path)
         values, partials = values[:, self._outputs], partials[:, self._outputs]
         if Quantity.FREQUENCY in self.quantities:
             if self.link.carrier_hz is None:
                 raise InputError(f"frequencies from station {self.link.receiver} need a carrier: set radar.carrier_hz")
             column = self.quantities.index(Quantity.FREQUENCY)
-            hz_per_m_s = -self.link.carrier_hz / SPEED_OF_LIGHT_M_S * (2 if self.propagation.two_way else 1)
+            hz_per_m_s = -self.link.carrier_hz / SPEED_OF_LIGHT_M_S * (2 if self.signal_path.two_way else 1)
             values[:, column] = self.link.carrier_hz + hz_per_m_s * values[:, column]
             partials[:, column] *= hz_per_m_s
         shape = (*states.shape[:-1], len(self.quantities))
@@ -93,7 +98,7 @@ class MeasurementModel:
         if self.link == FIXES or Quantity.FREQUENCY in self.quantities:
             return self.predict(states)[0]
         flat = np.ascontiguousarray(states, dtype=float).reshape(-1, 6)
-        values = light_time.values_of_each(flat, self.receivers, self.transmitters, self.propagation)
+        values = light_time.values_of_each(flat, self.receivers, self.transmitters, self.signal_path)
         return values[:, self._outputs].reshape(*states.shape[:-1], len(self.quantities))
 
     @property

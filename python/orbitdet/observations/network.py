@@ -38,7 +38,7 @@ class Network:
             hint += f", or did you mean {by_folded_name[nearest[0]]!r}?"
         raise InputError(f"station {name!r} is unknown: {hint}")
 
-    def calibrate(self, observations: Observations) -> Observations:
+    def apply_biases_and_sigmas(self, observations: Observations) -> Observations:
         """Apply the receiving station's scale, sign and biases, and fill unknown variances from its sigmas."""
         if observations.covariance is None:
             unknown = np.diag(np.full(len(observations.quantities), np.nan))
@@ -51,6 +51,8 @@ class Network:
             if rows.any():
                 covariance[rows, i, i] = self._sigmas(observations, quantity)[rows] ** 2
         return replace(observations, covariance=covariance)
+
+    calibrate = apply_biases_and_sigmas  # the released name, which programs may use
 
     def _sigmas(self, observations: Observations, quantity: Quantity) -> Floats:
         if observations.link == FIXES:

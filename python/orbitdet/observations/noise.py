@@ -23,15 +23,18 @@ def simulate(
 
 
 def recorded(network: Network, exact: Observations, random: np.random.Generator) -> Observations:
-    """Add noise, and whatever `Network.calibrate` will take off again."""
+    """Add noise, and whatever `Network.apply_biases_and_sigmas` will take off again."""
     link, quantities, width = exact.link, exact.quantities, len(exact.quantities)
-    covariance, draws = np.asarray(network.calibrate(exact).covariance), random.standard_normal(exact.values.shape)
+    covariance, draws = (
+        np.asarray(network.apply_biases_and_sigmas(exact).covariance),
+        random.standard_normal(exact.values.shape),
+    )
     if exact.covariance is None:
         values = exact.values + np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)) * draws
     else:
         values = exact.values + np.einsum("nij,nj->ni", np.linalg.cholesky(covariance), draws)
     probes = np.outer([0.0, 1.0], np.ones(width)), np.tile(np.eye(width), (2, 1, 1))
-    zero, one = network.calibrate(Observations(link, quantities, np.zeros(2, np.int64), *probes)).values
+    zero, one = network.apply_biases_and_sigmas(Observations(link, quantities, np.zeros(2, np.int64), *probes)).values
     values = (values - zero) / (one - zero)
     values[:, [one in (Quantity.AZIMUTH, Quantity.RIGHT_ASCENSION) for one in quantities]] %= 2 * np.pi
     lag_ns = 0 if link == FIXES else to_ns(network.station(link.receiver).time_bias_s)

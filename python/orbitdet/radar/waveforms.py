@@ -18,11 +18,11 @@ _AWPN_ROUNDS = 300
 _RIDGE_CORRELATION = 0.8
 
 
-class Ridge(NamedTuple):
-    """A row of look-alikes in the ambiguity function, one for each Doppler step of 1 / period."""
+class DopplerAmbiguities(NamedTuple):
+    """A row of Doppler ambiguities in the ambiguity function, one for each Doppler step of 1 / period."""
 
     delay_step_s: float  # zero for pulses of noise; a chirp's range-Doppler coupling otherwise
-    correlation: float  # with the nearest look-alike
+    correlation: float  # with the nearest Doppler ambiguity
     is_chirp: bool
 
 
@@ -124,7 +124,7 @@ class Waveform:
         return self._spectral_moments_hz[1]
 
     @cached_property
-    def ridge(self) -> Ridge | None:
+    def ridge(self) -> DopplerAmbiguities | None:
         """Found from the samples, so that a chirp in a file is known for one."""
         spectrum, count = scipy.fft.fft(self.period), len(self.period)
         delay_step, steps, correlations = 0.0, 1, {}
@@ -132,15 +132,15 @@ class Waveform:
             delay, correlation = _best_delay(spectrum, steps)
             if correlation < _RIDGE_CORRELATION:
                 break
-            # Further look-alikes fix the slope better; the nearer ones say which period they lie in.
+            # Further Doppler ambiguities fix the slope better; the nearer ones say which period they lie in.
             delay_step += ((delay - steps * delay_step + count / 2) % count - count / 2) / steps
             correlations[steps], steps = correlation, 4 * steps
         if not correlations:
             return None
         farthest, delay_step_s = max(correlations), delay_step / self.sample_rate_hz
         if abs(farthest * delay_step_s) * self.rms_bandwidth_hz < 0.1:
-            return Ridge(delay_step_s, min(correlations[1], 1.0), is_chirp=False)
-        return Ridge(delay_step_s, min(1 - (1 - correlations[farthest]) / farthest, 1.0), is_chirp=True)
+            return DopplerAmbiguities(delay_step_s, min(correlations[1], 1.0), is_chirp=False)
+        return DopplerAmbiguities(delay_step_s, min(1 - (1 - correlations[farthest]) / farthest, 1.0), is_chirp=True)
 
 
 def _best_delay(spectrum: Samples, doppler_bins: int) -> tuple[float, float]:

@@ -18,7 +18,7 @@ _MOST_PAIRS = 200  # that are all compared
 
 
 @dataclass(frozen=True, eq=False)
-class Match:
+class TruthMatch:
     """The true orbit nearest to an estimate, and the estimate's error at its own epoch."""
 
     index: int
@@ -33,7 +33,7 @@ def target_name(truths: Truths, index: int) -> str:
     return truths[index][0] or f"target {index + 1}"
 
 
-def match_truths(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) -> list[Match | None]:
+def match_truths(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) -> list[TruthMatch | None]:
     """For each orbit its own truth, chosen for the least total distance; None where they have run out."""
     if len(orbits) * len(truths) > _MOST_PAIRS:
         return _match_many(orbits, truths, dynamics)
@@ -45,17 +45,17 @@ def match_truths(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) ->
             )
         except PropagationError:
             continue
-    matches: list[Match | None] = [None] * len(orbits)
+    matches: list[TruthMatch | None] = [None] * len(orbits)
     for row, column in zip(*linear_sum_assignment(np.linalg.norm(errors[:, :, :3], axis=2)), strict=True):
         error = errors[row, column]
         if error[0] != _UNREACHABLE_M:
-            matches[row] = Match(
+            matches[row] = TruthMatch(
                 column, target_name(truths, column), truths[column][1], error, *_nees(orbits[row], error)
             )
     return matches
 
 
-def _match_many(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) -> list[Match | None]:
+def _match_many(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) -> list[TruthMatch | None]:
     """Each orbit is compared with the one truth that is nearest. Of two that claim the same, the closer has it."""
     knots_ns = np.unique(knots_of(orbits))
     states = np.full((len(knots_ns), len(truths), 6), np.nan)
@@ -70,9 +70,11 @@ def _match_many(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) -> 
             error = orbits[row].state - truth.state
             if column not in closest or np.linalg.norm(error[:3]) < np.linalg.norm(closest[column][1][:3]):
                 closest[column] = row, error
-    matches: list[Match | None] = [None] * len(orbits)
+    matches: list[TruthMatch | None] = [None] * len(orbits)
     for column, (row, error) in closest.items():
-        matches[row] = Match(column, target_name(truths, column), truths[column][1], error, *_nees(orbits[row], error))
+        matches[row] = TruthMatch(
+            column, target_name(truths, column), truths[column][1], error, *_nees(orbits[row], error)
+        )
     return matches
 
 

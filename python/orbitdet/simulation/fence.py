@@ -16,7 +16,7 @@ from ..observations import Link, MeasurementModel, Observations
 from ..observations.model import RADAR_QUANTITIES
 from ..observations.noise import recorded
 from ..radar import link_budget
-from ..radar.fence.geometry import Fence, Watch
+from ..radar.fence.geometry import CrossingPredictor, Fence
 
 _LONGEST_PASSAGE_S = 120.0
 _MARGIN_S = 0.05  # for light time
@@ -67,7 +67,7 @@ class FenceSource:
 
     def _near_fans(self) -> tuple[Integers, Floats, Integers, Integers]:
         """The instants, states, objects and fans of the looks about each passage."""
-        watch = Watch(self._fence, self._start_ns, self._start_ns + self._step_ns * (self._looks - 1))
+        watch = CrossingPredictor(self._fence, self._start_ns, self._start_ns + self._step_ns * (self._looks - 1))
         found = [(np.empty(0, np.int64), np.empty((0, 6)), np.empty(0, int), np.empty(0, int))]
         fallen = 0
         for number, orbit in enumerate(self._orbits):
@@ -78,8 +78,8 @@ class FenceSource:
                     raise InputError(f"a [[target]] cannot be simulated: {error}") from None
                 fallen += 1
                 continue
-            passages = watch.passages(ephemeris)
-            for tai_ns, fan, duration_s in zip(passages.tai_ns, passages.fans, passages.durations_s, strict=True):
+            crossings = watch.crossings(ephemeris)
+            for tai_ns, fan, duration_s in zip(crossings.tai_ns, crossings.fans, crossings.durations_s, strict=True):
                 stretch = 0.6 + _REFRACTION_MARGIN_RAD / self._widths_rad[fan, 1]
                 reach_ns = int(min(stretch * duration_s + _MARGIN_S, _LONGEST_PASSAGE_S) * SECOND_NS)
                 first, last = ((tai_ns - self._start_ns + sign * reach_ns) // self._step_ns for sign in (-1, 1))

@@ -53,7 +53,7 @@ def _need_curve() -> None:
         raise OrbitdetError("this ZeroMQ was built without CURVE, so it cannot use keys")
 
 
-class Doorkeeper:
+class Authenticator:
     """Admits only the listed keys to a context's sockets, until it ends. CURVE alone admits any client's key."""
 
     def __init__(self, context: Any, public_keys: Collection[bytes]) -> None:

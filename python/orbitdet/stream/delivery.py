@@ -20,7 +20,7 @@ _WINDOW_BYTES = 16 << 20  # sent and not acknowledged, which bounds what ZeroMQ 
 _MAX_UNANSWERED_NOTICE_BYTES = 16 << 20
 
 
-class Courier:
+class Retransmitter:
     """Each connection gets a new socket, so a listener always sees records in order, and the end record last."""
 
     def __init__(self, client: Client, spool: Spool, stream: str, backlog: int) -> None:

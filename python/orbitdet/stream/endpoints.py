@@ -8,7 +8,7 @@ import zmq
 
 from ..config.tables import StreamSettings
 from ..errors import InputError
-from .curve import Doorkeeper, read_key
+from .curve import Authenticator, read_key
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5590"
 ANY_LOOPBACK_PORT = "tcp://127.0.0.1:*"
@@ -25,19 +25,19 @@ class Server:
         self._endpoint, (self._host, self._port) = endpoint, _host_and_port(endpoint)
         self._clients = [read_key(path, "public") for path in settings.client_keys]
         self._secret = read_key(settings.need("secret_key"), "secret") if self._clients else None
-        self._doorkeeper: Doorkeeper | None = None
+        self._authenticator: Authenticator | None = None
         if self._secret is None:
             _guard(endpoint, self._host, settings, "set stream.secret_key and stream.client_keys")
 
     @property
     def refused(self) -> int:
         """How many times a client with an unknown key was turned away."""
-        return self._doorkeeper.refused if self._doorkeeper else 0
+        return self._authenticator.refused if self._authenticator else 0
 
     def bind(self, socket: Any) -> str:
         """Bind the one bound socket of a context, and return the endpoint with its actual port."""
         if self._secret is not None:
-            self._doorkeeper = Doorkeeper(socket.context, self._clients)
+            self._authenticator = Authenticator(socket.context, self._clients)
             socket.curve_server, socket.curve_secretkey = True, self._secret
         try:
             socket.bind(_address(socket, self._endpoint, self._host, self._port))

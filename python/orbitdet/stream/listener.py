@@ -10,14 +10,14 @@ from ..errors import InputError
 from ..formats.records import MAX_RECORD_BYTES, encode_record, new_record
 from .endpoints import DEFAULT_ENDPOINT, NO_SETTINGS, Client, Server
 from .journal import Journal
-from .validation import BATCH, Batch, Intake
+from .validation import BATCH, Batch, Validator
 
 _LINGER_MS = 1000  # for the last acknowledgement
 _BATCH_BYTES = 16 << 20
 _NO_WAIT = int(zmq.NOBLOCK)
 
 
-class Listener(Intake):
+class Listener(Validator):
     """Binds, checks what arrives, and acknowledges detections once they are in the journal.
 
     It also connects to the PUB sockets in `subscribe` and the PUSH sockets in `pull`. One thread at a time may call

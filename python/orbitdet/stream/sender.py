@@ -10,7 +10,7 @@ import zmq
 from ..config.tables import StreamSettings
 from ..errors import InputError, OrbitdetError
 from ..formats.records import NUMBERED_TYPES, RECORD_FORMAT, Record, check_size, encode_record, new_record
-from .delivery import Courier
+from .delivery import Retransmitter
 from .endpoints import DEFAULT_ENDPOINT, NO_SETTINGS, Client, Server
 from .spool import Spool
 
@@ -40,18 +40,18 @@ class Sender:
         self._lock = threading.Lock()
         self._is_closed = self._is_confirmed = False
         self._spool: Spool | None = None
-        self._courier: Courier | None = None
+        self._retransmitter: Retransmitter | None = None
         server = None if settings.publish is None else Server(settings.publish, settings)
         if settings.mode == "reliable":
             client = Client(endpoint, settings)
             self._spool = Spool(settings.spool_folder, self.stream)
-            self._courier = Courier(client, self._spool, self.stream, backlog)
+            self._retransmitter = Retransmitter(client, self._spool, self.stream, backlog)
         self._publisher = None if server is None else _Publisher(server, backlog)
         self.published_at = self._publisher.endpoint if self._publisher else None
 
     @property
     def acknowledged(self) -> int:
-        return self._courier.acknowledged if self._courier else 0
+        return self._retransmitter.acknowledged if self._retransmitter else 0
 
     @property
     def spool(self) -> Path | None:
@@ -67,9 +67,9 @@ class Sender:
             if self._is_closed:
                 raise OrbitdetError("a detection was sent after the end of its stream")
             message = self._encode(record | {"seq": self.sent})
-            if self._spool and self._courier:
+            if self._spool and self._retransmitter:
                 self._spool.append(message)
-                self._courier.wake()
+                self._retransmitter.wake()
             self.sent += 1
             if self._publisher:
                 self._publisher.send(message)
@@ -82,10 +82,10 @@ class Sender:
             message = encode_record(record | {"stream": self.stream})
             if self._publisher:
                 self._publisher.send(message)
-            if self._courier is None:
+            if self._retransmitter is None:
                 return True
-            self._courier.wake()
-            return self._courier.notify(message)
+            self._retransmitter.wake()
+            return self._retransmitter.notify(message)
 
     def close(self, error: str | None = None, **counts: Any) -> bool:
         """End the stream, and say whether the listener confirmed all of it. A second call repeats the answer.
@@ -102,7 +102,7 @@ class Sender:
             try:
                 if self._publisher:
                     self._publisher.send(end)
-                self._is_confirmed = self._courier is None or self._courier.finish(end, self.timeout_s)
+                self._is_confirmed = self._retransmitter is None or self._retransmitter.finish(end, self.timeout_s)
             finally:
                 if self._publisher:
                     self._publisher.close()

@@ -31,7 +31,7 @@ _MAX_CAUSES = 10
 Batch = list[Observations | Record]
 
 
-class Intake:
+class Validator:
     """The account of all streams. It keeps no detection, so its memory does not grow with their number."""
 
     def __init__(self) -> None:

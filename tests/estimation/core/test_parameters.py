@@ -12,7 +12,7 @@ from orbitdet.astro.time import DAY_NS, seconds_between, to_ns
 from orbitdet.config.scenario import Scenario
 from orbitdet.estimation import EstimatorSettings, fit_orbit
 from orbitdet.estimation.core.arc import Arc, passes
-from orbitdet.estimation.core.parameters import Unknowns
+from orbitdet.estimation.core.parameters import SolveForParameters
 from orbitdet.estimation.settings import BIASES
 from orbitdet.estimation.tle_fit import fit_tle
 from orbitdet.observations import Link
@@ -63,7 +63,9 @@ def assert_partials_match_differences(arc, unknowns, values, steps):
 )
 def test_every_partial_matches_differences(link):
     arc = Arc.of([track(LOW, 14, RADAR + FREQUENCY + RA_DEC, link, 60, dynamics=AIRY)], NETWORK)
-    unknowns = Unknowns.of(arc, AIRY, EstimatorSettings(solve_for=(*BIASES, "time_bias", "pass_carriers")), LOW)
+    unknowns = SolveForParameters.of(
+        arc, AIRY, EstimatorSettings(solve_for=(*BIASES, "time_bias", "pass_carriers")), LOW
+    )
     assert len({one.kind for one in unknowns.further}) == len(RADAR + FREQUENCY + RA_DEC) + (
         3 if link.transmitter else 6
     )
@@ -74,7 +76,9 @@ def test_every_partial_matches_differences(link):
 def test_the_partials_match_differences_through_the_zenith():
     orbit = overflight(aside_m=0)
     arc = Arc.of([measure(orbit, np.arange(-59, 60, 2.0), COARSE)], NETWORK)
-    unknowns = Unknowns.of(arc, DYNAMICS, EstimatorSettings(solve_for="azimuth_bias,elevation_bias,time_bias"), orbit)
+    unknowns = SolveForParameters.of(
+        arc, DYNAMICS, EstimatorSettings(solve_for="azimuth_bias,elevation_bias,time_bias"), orbit
+    )
     steps = [1.0] * 3 + [0.1] * 3 + [1e-3] * 3
     assert_partials_match_differences(arc, unknowns, np.append(orbit.state, np.zeros(3)), steps)
 

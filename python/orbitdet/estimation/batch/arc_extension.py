@@ -8,9 +8,9 @@ from ..._numeric import Floats
 from ...astro import Orbit
 from ...errors import NoResultError
 from ..core.arc import Arc, Span, duration_s
-from ..core.parameters import Unknowns
+from ..core.parameters import SolveForParameters
 from ..settings import EstimatorSettings
-from .differential_correction import Correction
+from .differential_correction import DifferentialCorrection
 
 _SAMPLE = 1000  # measurements of each kind that are used until the last fit
 _SAFE_RAD = 0.003  # of orbital motion, by which a prediction may be uncertain
@@ -23,27 +23,27 @@ class GaveUp(NoResultError):
     """Part of the arc does not fit, and the caller asked to be spared the rest."""
 
 
-class Grown(NamedTuple):
-    correction: Correction
-    has_leapt: bool  # some gap was too long for the number of revolutions within it to be sure
+class Extension(NamedTuple):
+    correction: DifferentialCorrection
+    has_revolution_ambiguity: bool  # some gap was too long for the number of revolutions within it to be sure
     started_well: bool  # the first stage fitted and others followed, so a start nearby would end the same way
 
 
-def grown_fit(
+def extended_fit(
     arc: Arc,
-    unknowns: Unknowns,
+    unknowns: SolveForParameters,
     settings: EstimatorSettings,
     values: Floats,
     span: Span,
     prior: Orbit | None,
-    hasty: bool,
-) -> Grown:
+    quick: bool,
+) -> Extension:
     """The finished fit of the whole arc, from values that roughly fit the part within `span`."""
 
-    def approached(part: Arc, values: Floats, fitted: Span | None = None) -> Correction:
-        correction = Correction(part, unknowns, settings, values, prior)
-        correction.approach(fitted)
-        if hasty and _worst(correction.spreads()) > 2 * settings.max_residual_ratio:
+    def approached(part: Arc, values: Floats, fitted: Span | None = None) -> DifferentialCorrection:
+        correction = DifferentialCorrection(part, unknowns, settings, values, prior)
+        correction.reweighted_fit(fitted)
+        if quick and _worst(correction.spreads()) > 2 * settings.max_residual_ratio:
             raise GaveUp
         return correction
 
@@ -54,7 +54,7 @@ def grown_fit(
     if any(one.has_ambiguous_ranges for one in seed.series) and len((plain := seed.unambiguous()).instants_tai_ns):
         # A range with a modulus pulls toward the nearest multiple, so the rest must first say which that is.
         values = approached(plain, values).values
-    correction, has_leapt = approached(seed, values), False
+    correction, has_revolution_ambiguity = approached(seed, values), False
     started_well = span != arc.span and _worst(correction.spreads()) < settings.max_residual_ratio
     while span != arc.span:
         earlier, fitted, usual = correction, span, _worst(correction.spreads())
@@ -62,7 +62,7 @@ def grown_fit(
         reach_s = float(np.clip(_SAFE_RAD / doubt_rad_s, *np.multiply(_GROWTH, duration_s(span))))
         # Where the start already fails, caution would only cost time.
         span = arc.span if usual > _HOPELESS_SIGMAS else arc.grown(span, reach_s)
-        has_leapt |= doubt_rad_s * duration_s(span) > _LEAP_RAD
+        has_revolution_ambiguity |= doubt_rad_s * duration_s(span) > _LEAP_RAD
         correction = approached(window(span), earlier.values, fitted)
         if max(_worst(correction.spreads()), _worst(correction.spreads(fitted))) > 2 * usual:
             # The new measurements may be false as a whole.
@@ -70,16 +70,16 @@ def grown_fit(
             if _worst(wary.spreads()) < 2 * usual and wary.robust_cost < correction.robust_cost:
                 correction = wary
     if correction.arc is not arc:
-        correction = Correction(arc, unknowns, settings, correction.values, prior)
+        correction = DifferentialCorrection(arc, unknowns, settings, correction.values, prior)
     correction.finish()
-    return Grown(correction, has_leapt, started_well)
+    return Extension(correction, has_revolution_ambiguity, started_well)
 
 
 def _worst(spreads: list[Floats]) -> float:
     return float(np.concatenate(spreads).max())
 
 
-def _doubt_rad_s(correction: Correction) -> float:
+def _doubt_rad_s(correction: DifferentialCorrection) -> float:
     """About the sigma of the mean motion: how fast the satellite becomes early or late."""
     orbit, mu_m3_s2 = correction.orbit, correction.unknowns.dynamics.earth.mu_m3_s2
     radius_m, speed_m_s = np.linalg.norm(orbit.state.reshape(2, 3), axis=1)

@@ -13,7 +13,7 @@ from ..core.prior import Prior
 from ..core.series import source
 from ..result import Residuals
 from ..settings import EstimatorSettings
-from .differential_correction import Correction
+from .differential_correction import DifferentialCorrection
 
 _MIN_INSTANTS = 3
 _MIN_SPARE = 3  # measurements beyond the six unknowns, without which a wrong fit would not show
@@ -30,7 +30,7 @@ def require_enough(arc: Arc) -> None:
         )
 
 
-def no_first_orbit(arc: Arc) -> str:
+def no_initial_orbit(arc: Arc) -> str:
     names = ", ".join(quantity.label for quantity in arc.measured)
     lack = "one pass from one station does not fix one" if arc.is_one_view else "no nearly circular orbit fits them"
     return f"these measurements ({names}) give no first orbit, since {lack}: supply a rough orbit with --initial"
@@ -43,7 +43,7 @@ def ambiguity(shift: Floats) -> str:
     )
 
 
-def misfits(correction: Correction, prior: Prior | None) -> list[str]:
+def misfits(correction: DifferentialCorrection, prior: Prior | None) -> list[str]:
     """The ways in which the orbit fails to explain the measurements."""
     problems, residuals, settings = [], correction.residuals, correction.settings
     if not correction.converged:
@@ -119,7 +119,7 @@ def too_many_rejected(part: Residuals, settings: EstimatorSettings) -> list[str]
     ]
 
 
-def weaknesses(correction: Correction) -> list[str]:
+def weaknesses(correction: DifferentialCorrection) -> list[str]:
     """The ways in which an orbit that may well explain the measurements is of no use."""
     orbit, residuals, settings = correction.orbit, correction.residuals, correction.settings
     used = sum(int(part.used.sum()) for part in residuals)
@@ -138,12 +138,12 @@ def weaknesses(correction: Correction) -> list[str]:
     return impossibilities(orbit, correction.unknowns.dynamics.earth) + list(_unresolved_moduli(correction))
 
 
-def _unresolved_moduli(correction: Correction) -> Iterator[str]:
+def _unresolved_moduli(correction: DifferentialCorrection) -> Iterator[str]:
     for index, series in enumerate(correction.arc.series):
         if series.has_ambiguous_ranges and (modulus_m := series.link.range_modulus_m):
             column, label = series.quantities.index(series.link.ranging), series.link.ranging.label
             # A solved bias takes up any multiple, and the covariance then allows for it.
-            has_bias = series.link.reference is not None and correction.unknowns.bias_levers(series)[column].any()
+            has_bias = series.link.reference is not None and correction.unknowns.bias_partials(series)[column].any()
             if not has_bias and modulus_m < _MODULUS_SIGMAS * correction.offset_sigma(index, column):
                 yield (
                     f"the {label}s from {series.link.receiver} are ambiguous: another multiple of their modulus, "

@@ -11,8 +11,8 @@ from ...astro import Ephemeris, Orbit
 from ...astro.propagation import PropagationError
 from ..core import robust
 from ..core.arc import Arc, Span, is_within
-from ..core.gauss_newton import Descent, Linearised
-from ..core.parameters import Unknowns
+from ..core.gauss_newton import GaussNewton, Linearised
+from ..core.parameters import SolveForParameters
 from ..core.series import Comparison
 from ..result import Residuals
 from ..settings import EstimatorSettings
@@ -21,8 +21,8 @@ _NEAR_SIGMAS = 0.5  # a step this short ends the approach
 _CONVERGED_SIGMAS = 0.01
 _STALLED_SIGMAS = 0.1  # rounding may stop the descent this near the minimum, which is near enough
 _EDITS = 10  # measurements that lie on the limit can go in and out for ever
-_BEND_MARGIN = 1.5  # on its mean square: a bend is the square of a Gaussian error, so its tail is long
-_SHARPEST_BEND_M = 1e6  # about the least radius of curvature: that of an arc about the station
+_NONLINEARITY_MARGIN = 1.5  # on its mean square: a bend is the square of a Gaussian error, so its tail is long
+_LEAST_CURVATURE_RADIUS_M = 1e6  # about the least radius of curvature: that of an arc about the station
 _FASTEST_M_S = 1e5  # no trial beyond this is worth propagating
 
 
@@ -33,15 +33,15 @@ class _Point:
     comparisons: list[Comparison]
 
 
-class Correction:
-    """One fit: `approach`, and then `finish`. Raises PropagationError if the start cannot reach the measurements."""
+class DifferentialCorrection:
+    """One fit: `reweighted_fit`, and then `finish`. Raises PropagationError if the start cannot reach the arc."""
 
     def __init__(
-        self, arc: Arc, unknowns: Unknowns, settings: EstimatorSettings, values: Floats, prior: Orbit | None
+        self, arc: Arc, unknowns: SolveForParameters, settings: EstimatorSettings, values: Floats, prior: Orbit | None
     ) -> None:
         self.arc, self.unknowns, self.settings, self.prior = arc, unknowns, settings, prior
         self._ends_tai_ns = arc.ends_tai_ns + ([] if prior is None else [prior.epoch_tai_ns])
-        self._descent = Descent(self._try, values, self._evaluate(values))
+        self._descent = GaussNewton(self._try, values, self._evaluate(values))
         self._whiteners = [whitener(series.covariance, series.present) for series in arc.series]
         self._pinned = np.zeros(unknowns.size, dtype=bool)
         self._kept: list[Booleans] = []
@@ -105,7 +105,7 @@ class Correction:
         """Twice the negative log-likelihood under Cauchy noise, by which fits of the same data can be compared."""
         return sum(robust.cauchy_cost(whitened) for whitened in self._whitened())
 
-    def approach(self, fitted: Span | None = None) -> None:
+    def reweighted_fit(self, fitted: Span | None = None) -> None:
         """Come near the answer with soft weights, while it is too early to tell which measurements are bad.
 
         What lies outside `fitted` is new, and is not taken for outliers however far off it is as a whole.
@@ -126,7 +126,7 @@ class Correction:
             if not self.converged or not self._edit():
                 break
             self.converged = self._minimise()
-        # Air and light cannot pull. A coefficient that comes out negative is held at zero, and keeps its sigma.
+        # A negative drag coefficient or reflectivity is unphysical, so it is held at zero and keeps its sigma.
         coefficients = np.isin(np.arange(self.unknowns.size), range(6, len(self.unknowns.dynamic)))
         while self.converged and (negative := coefficients & ~self._pinned & (self._whole < 0)).any():
             self._pinned |= negative
@@ -206,28 +206,30 @@ class Correction:
         change = self._weigh(replace(self._descent.point, comparisons=comparisons)).residuals - self._here.residuals
         return 1 / max(float(np.linalg.norm(change - self._here.partials @ self._here.solve(change))), 1e-12)
 
-    def bend_at(self, linear: Orbit) -> Floats:
+    def nonlinearity_at(self, linear: Orbit) -> Floats:
         """What the covariance of this orbit, carried to some instant, lacks because the likely states lie on a bend.
 
         A weakly observed direction is an arc about the station, not a line. A few kilometres along it, the
         state has left the linear covariance's thin ellipsoid. The bend (Bates and Watts's parameter-effects
         curvature, and that of the propagation) follows from how the partials change over one sigma.
         """
-        if _is_straight(linear) and _is_straight(self.orbit):
+        if _is_linear(linear) and _is_linear(self.orbit):
             return np.zeros((6, 6))
         transition = self._transition(self.values, linear.epoch_tai_ns)
         root, size = self._here.root, self.unknowns.size
-        bends = np.zeros((6, size, size))
+        hessians = np.zeros((6, size, size))
         for i, sigma in enumerate(root.T):
             displaced = self._try(self.values + sigma)
             if displaced is not None:
                 change = (self._weigh(displaced).partials - self._here.partials) @ root
-                bends[:, i] = (self._transition(displaced.values, linear.epoch_tai_ns, displaced) - transition) @ root
-                bends[:, i] -= transition @ self._here.solve(change)
-        bends = (bends + bends.swapaxes(1, 2)) / 2
-        offset = np.trace(bends, axis1=1, axis2=2) / 2
-        factor = np.column_stack([offset, bends.reshape(6, -1) / np.sqrt(2)])
-        return _BEND_MARGIN * factor @ factor.T
+                hessians[:, i] = (
+                    self._transition(displaced.values, linear.epoch_tai_ns, displaced) - transition
+                ) @ root
+                hessians[:, i] -= transition @ self._here.solve(change)
+        hessians = (hessians + hessians.swapaxes(1, 2)) / 2
+        offset = np.trace(hessians, axis1=1, axis2=2) / 2
+        factor = np.column_stack([offset, hessians.reshape(6, -1) / np.sqrt(2)])
+        return _NONLINEARITY_MARGIN * factor @ factor.T
 
     def _transition(self, values: Floats, tai_ns: int, point: _Point | None = None) -> Floats:
         is_covered = min(self._ends_tai_ns) <= tai_ns <= max(self._ends_tai_ns)
@@ -237,9 +239,9 @@ class Correction:
         return self.unknowns.state_at(ephemeris, tai_ns)[1]
 
 
-def _is_straight(orbit: Orbit) -> bool:
+def _is_linear(orbit: Orbit) -> bool:
     """Whether the longest axis of the covariance is too short to bend by a noticeable part of the thinnest."""
     radius_m, speed_m_s = np.linalg.norm(orbit.state.reshape(2, 3), axis=1)
     lengths = np.repeat([1.0, radius_m / speed_m_s], 3)
     variances_m2 = np.linalg.eigvalsh(np.asarray(orbit.covariance) * np.outer(lengths, lengths))
-    return bool((variances_m2[-1] / _SHARPEST_BEND_M) ** 2 < 0.01 * variances_m2[0])
+    return bool((variances_m2[-1] / _LEAST_CURVATURE_RADIUS_M) ** 2 < 0.01 * variances_m2[0])

@@ -9,13 +9,13 @@ from ..._numeric import Floats
 from ...astro import Dynamics, Orbit
 from ...astro.propagation import PropagationError
 from ..core.arc import Arc
-from ..core.parameters import Unknowns
+from ..core.parameters import SolveForParameters
 from ..core.prior import Prior
-from ..iod.select import Start
+from ..iod.select import InitialOrbit
 from ..result import Fit
 from ..settings import EstimatorSettings
 from . import checks
-from .arc_extension import grown_fit
+from .arc_extension import extended_fit
 
 
 class Estimate:
@@ -29,10 +29,10 @@ class Estimate:
         arc: Arc,
         dynamics: Dynamics,
         settings: EstimatorSettings,
-        start: Start,
+        start: InitialOrbit,
         prior: Prior | None = None,
         earlier: "Estimate | None" = None,
-        hasty: bool = False,
+        quick: bool = False,
     ) -> None:
         checks.require_enough(arc)
         self.arc, self.settings, self.prior, self.method = arc, settings, prior, start.method
@@ -41,10 +41,10 @@ class Estimate:
         seed = seed if len(seed.instants_tai_ns) else arc
         known = dynamics if earlier is None else earlier.dynamics
         orbit = known.orbit_at(Orbit(start.orbit.epoch_tai_ns, start.orbit.state), seed.middle_tai_ns)
-        self.unknowns = Unknowns.of(arc, dynamics, settings, orbit)
+        self.unknowns = SolveForParameters.of(arc, dynamics, settings, orbit)
         values = self.unknowns.carried(orbit.state, *((earlier.unknowns, earlier.values) if earlier else ()))
-        fitted, self.has_leapt, self.started_well = grown_fit(
-            arc, self.unknowns, settings, values, seed.span, prior.orbit if prior else None, hasty
+        fitted, self.has_revolution_ambiguity, self.started_well = extended_fit(
+            arc, self.unknowns, settings, values, seed.span, prior.orbit if prior else None, quick
         )
         self.correction = fitted
         self.values, self.covariance, self.orbit = fitted.values, fitted.covariance, fitted.orbit
@@ -56,18 +56,18 @@ class Estimate:
 
     def continued(self, arc: Arc) -> "Estimate":
         """The fit, with no prior orbit, of an arc that shares measurements with this one."""
-        start = Start(self.orbit, self.arc.span, self.method, positions=self._positions)
+        start = InitialOrbit(self.orbit, self.arc.span, self.method, positions=self._positions)
         return Estimate(arc, self.unknowns.dynamics, self.settings, start, earlier=self)
 
     def stated_at(self, tai_ns: int) -> Orbit:
         """The orbit at any instant, with the whole of its uncertainty."""
         linear = self.dynamics.orbit_at(self.orbit, tai_ns)
-        return replace(linear, covariance=np.asarray(linear.covariance) + self.correction.bend_at(linear))
+        return replace(linear, covariance=np.asarray(linear.covariance) + self.correction.nonlinearity_at(linear))
 
     @cached_property
-    def bend(self) -> Floats:
-        """What the covariance of `orbit` lacks as a measure of its error."""
-        return self.correction.bend_at(self.orbit)
+    def nonlinearity(self) -> Floats:
+        """What must be added to the linear covariance of `orbit` to allow for second-order terms."""
+        return self.correction.nonlinearity_at(self.orbit)
 
     def fit(self, epoch_tai_ns: int | None = None) -> Fit:
         problems = self.problems
@@ -84,11 +84,11 @@ class Estimate:
             self.orbit,
             self.residuals,
             self.problems,
-            self.correction.prior,
-            self.dynamics,
-            self.unknowns.parameters(self.values, self.covariance),
-            self.method,
-            self.prior.description if self.prior else "",
-            tuple(checks.remarks(self.residuals)),
+            prior=self.correction.prior,
+            dynamics=self.dynamics,
+            parameters=self.unknowns.parameters(self.values, self.covariance),
+            first_orbit=self.method,
+            prior_description=self.prior.description if self.prior else "",
+            notes=tuple(checks.remarks(self.residuals)),
             positions=self._positions,
         )

@@ -15,7 +15,7 @@ from ..core.prior import Prior
 from ..iod.from_prior import start_and_prior
 from ..iod.geometry import directions_of
 from ..iod.multistart import searched_orbits
-from ..iod.select import Start, first_orbits
+from ..iod.select import InitialOrbit, initial_orbits
 from ..settings import EstimatorSettings
 from . import checks
 from .arc_extension import GaveUp
@@ -30,18 +30,18 @@ def best_estimate(
     dynamics: Dynamics,
     settings: EstimatorSettings,
     initial: Orbit | Tle | None,
-    hasty: bool = False,
-    is_excused: Callable[[Estimate], bool] = lambda _: False,
+    quick: bool = False,
+    is_explained_by_manoeuvre: Callable[[Estimate], bool] = lambda _: False,
 ) -> Estimate:
     """Fit the data alone if they allow it, and otherwise with `initial` as a prior.
 
-    In haste only the likeliest starts are tried, and a fit that goes badly is dropped unfinished.
-    No further start is tried if the misfit of the first `is_excused`.
+    With `quick`, only the likeliest starts are tried, and a fit that goes badly is dropped unfinished.
+    If the first fit fails but `is_explained_by_manoeuvre` accepts it, no further start is tried.
     """
     checks.require_enough(arc)
-    strategy, first = _Strategy(arc, dynamics, settings, hasty), None
+    strategy, first = _Strategy(arc, dynamics, settings, quick), None
     for estimate in filter(None, strategy.attempts(initial)):
-        if estimate.explains_data or (first is None and is_excused(estimate)):
+        if estimate.explains_data or (first is None and is_explained_by_manoeuvre(estimate)):
             return estimate
         first = first or estimate
     if first is None:
@@ -50,15 +50,15 @@ def best_estimate(
 
 
 class _Strategy:
-    def __init__(self, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, hasty: bool) -> None:
-        self.arc, self.dynamics, self.settings, self.hasty = arc, dynamics, settings, hasty
-        self.reason = checks.no_first_orbit(arc)  # why there is no estimate, if it comes to that
-        self._is_thorough = not hasty and not arc.is_one_view
+    def __init__(self, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, quick: bool) -> None:
+        self.arc, self.dynamics, self.settings, self.quick = arc, dynamics, settings, quick
+        self.reason = checks.no_initial_orbit(arc)  # why there is no estimate, if it comes to that
+        self._is_thorough = not quick and not arc.is_one_view
 
     def attempts(self, initial: Orbit | Tle | None) -> Iterator[Estimate | None]:
         """The cheapest and likeliest first."""
-        is_convex = self.settings.method == "convex" and not self.hasty
-        choices, starts = [self.settings], [self._convex_start()] if is_convex else self._first_orbits(self.arc)
+        is_convex = self.settings.method == "convex" and not self.quick
+        choices, starts = [self.settings], [self._convex_start()] if is_convex else self._initial_orbits(self.arc)
         named = self.settings.solve_for + self.settings.hold
         if any(one.is_beacon for one in self.arc.series) and not self.arc.is_one_view and "pass_carriers" not in named:
             # A beacon's carrier often wanders between passes, but a steady one says more of the orbit.
@@ -72,7 +72,7 @@ class _Strategy:
                 except PropagationError as error:
                     self.reason = f"the initial orbit cannot be carried to the measurements: {error}"
             yield estimate
-        if not (is_convex or self.hasty) and any(
+        if not (is_convex or self.quick) and any(
             one.has(Quantity.RANGE).any() and len(directions_of(one)[0]) for one in self.arc.series
         ):
             # The classical methods trust two or three points, which noise can put anywhere.
@@ -82,31 +82,31 @@ class _Strategy:
             self.settings = choice
             if starts:
                 # The pass that gave the start may itself be the false one.
-                yield self._checked(self._best(self._first_orbits(self.arc.outside(starts[0].span))[:1]))
+                yield self._checked(self._best(self._initial_orbits(self.arc.outside(starts[0].span))[:1]))
             yield self._best(self._searched)
 
-    def _convex_start(self) -> Start:
+    def _convex_start(self) -> InitialOrbit:
         from ..convex.first_orbit import convex_start  # cvxpy takes a second to import
 
         return convex_start(self.arc, self.dynamics, self.settings)
 
-    def _first_orbits(self, arc: Arc) -> list[Start]:
+    def _initial_orbits(self, arc: Arc) -> list[InitialOrbit]:
         try:
-            starts = first_orbits(arc, self.dynamics.earth)
+            starts = initial_orbits(arc, self.dynamics.earth)
         except NoResultError as error:
             self.reason, starts = str(error), []
         if starts:
             self.reason = "every orbit that the measurements suggest runs inside the Earth"
-        return starts[: 1 if self.hasty else None]
+        return starts[: 1 if self.quick else None]
 
     @cached_property
-    def _searched(self) -> list[Start]:
+    def _searched(self) -> list[InitialOrbit]:
         return searched_orbits(self.arc, self.dynamics.earth)
 
-    def _fitted(self, start: Start, prior: Prior | None = None) -> Estimate:
-        return Estimate(self.arc, self.dynamics, self.settings, start, prior, hasty=self.hasty)
+    def _fitted(self, start: InitialOrbit, prior: Prior | None = None) -> Estimate:
+        return Estimate(self.arc, self.dynamics, self.settings, start, prior, quick=self.quick)
 
-    def _best(self, starts: Sequence[Start], *known: Estimate) -> Estimate | None:
+    def _best(self, starts: Sequence[InitialOrbit], *known: Estimate) -> Estimate | None:
         estimates = list(known)
         for start in starts:
             if start.is_rival or not any(one.explains_data or one.started_well for one in estimates):
@@ -116,7 +116,7 @@ class _Strategy:
 
     def _checked(self, estimate: Estimate | None) -> Estimate | None:
         """A fit that had to guess at a number of revolutions is held against those that a search finds."""
-        if self._is_thorough and estimate and estimate.explains_data and estimate.has_leapt:
+        if self._is_thorough and estimate and estimate.explains_data and estimate.has_revolution_ambiguity:
             return self._best(self._searched, estimate)
         return estimate
 
@@ -135,7 +135,9 @@ class _Strategy:
                 freed = guided.continued(self.arc)
                 if _suffices(freed, prior.sigma_m):
                     return freed
-        return alone if alone and helped.problems and len(alone.problems) <= len(helped.problems) else helped
+        if alone is not None and helped.problems and len(alone.problems) <= len(helped.problems):
+            return alone  # the prior did not help
+        return helped
 
 
 def _suffices(estimate: Estimate, sigma_m: float) -> bool:
@@ -154,6 +156,6 @@ def _chosen(estimates: list[Estimate]) -> Estimate:
             and cost[other] < cost[best] + _CLEARLY_WORSE
         ):
             shift = other.correction.state_at(best.orbit.epoch_tai_ns) - best.orbit.state
-            if shift @ np.linalg.solve(best.covariance[:6, :6] + best.bend, shift) > 6 * _SAME_SIGMAS**2:
+            if shift @ np.linalg.solve(best.covariance[:6, :6] + best.nonlinearity, shift) > 6 * _SAME_SIGMAS**2:
                 best.problems = (checks.ambiguity(shift),)
     return best

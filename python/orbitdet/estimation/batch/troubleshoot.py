@@ -52,7 +52,7 @@ def likely_causes(
     def mends(cause: _Cause) -> bool:
         changed = settings.replace(solve_for=settings.solve_for + cause.solve_for, max_iterations=_ITERATIONS)
         with suppress(NoResultError):
-            trial = best_estimate(Arc.of(raw, cause.network), dynamics, changed, initial, hasty=True)
+            trial = best_estimate(Arc.of(raw, cause.network), dynamics, changed, initial, quick=True)
             # A change that only just brings the residuals under the limit is not their cause.
             is_clear = not cause.text or _noise(trial) < max(_noise(failed) / 2, _QUIET)
             return not trial.problems and is_clear

@@ -9,13 +9,13 @@ from ...observations import FIXES, Observations
 from ...observations.observations import STATE_QUANTITIES
 from ..core.arc import Arc, span_of
 from ..iod.lambert import lambert_velocity_m_s
-from ..iod.select import Start
+from ..iod.select import InitialOrbit
 from ..settings import EstimatorSettings
 from .pass_data import pass_of
 from .relaxation import Relaxation, locate
 
 
-def convex_start(arc: Arc, dynamics: Dynamics, settings: EstimatorSettings) -> Start:
+def convex_start(arc: Arc, dynamics: Dynamics, settings: EstimatorSettings) -> InitialOrbit:
     how = Relaxation(
         settings.doppler_term, settings.regulariser, settings.regulariser_weight, degree=settings.polynomial_degree
     )
@@ -30,7 +30,7 @@ def convex_start(arc: Arc, dynamics: Dynamics, settings: EstimatorSettings) -> S
     if velocity_m_s is None:
         raise NoResultError("no orbit passes through the positions that the convex method found")
     orbit = Orbit(int(tai_ns[first]), np.append(positions_m[first], velocity_m_s))
-    return Start(
+    return InitialOrbit(
         orbit,
         span_of(tai_ns),
         "convex relaxation",

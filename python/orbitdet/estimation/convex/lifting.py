@@ -1,4 +1,4 @@
-"""D8: products of the unknowns become entries of one positive semidefinite matrix.
+"""Products of the unknowns become entries of one positive semidefinite matrix.
 
 The matrix is far from rank one and absorbs the Doppler misfit, so the answer stays close to that of B.
 """

@@ -41,7 +41,7 @@ class View:
 
 
 @dataclass(frozen=True, eq=False)
-class Pass:
+class PassData:
     """The stations' views, and the instants at which positions are wanted."""
 
     views: tuple[View, ...]
@@ -77,7 +77,7 @@ class Pass:
         )
 
 
-def pass_of(arc: Arc, dynamics: Dynamics) -> Pass:
+def pass_of(arc: Arc, dynamics: Dynamics) -> PassData:
     """The fullest pass of an arc, thinned if it is long."""
     earth, found = dynamics.earth, []
     for series in (one for one in arc.series if not one.link.is_bistatic and not one.has_ambiguous_ranges):
@@ -100,7 +100,7 @@ def pass_of(arc: Arc, dynamics: Dynamics) -> Pass:
     if not all(np.array_equal(view.times_s, times_s) for view in views):
         times_s = np.linspace(0, seconds_between(*span), max(len(view.times_s) for view in views))
     oblateness_m2 = EARTH_J2 * earth.radius_m**2 * (dynamics.forces.gravity_degree >= 2)
-    return Pass(tuple(views), times_s, span[0], earth.mu_m3_s2, oblateness_m2)
+    return PassData(tuple(views), times_s, span[0], earth.mu_m3_s2, oblateness_m2)
 
 
 def _view(arc: Arc, series: Series, rows: Integers, directions: Floats, sigmas_rad: Floats, origin_tai_ns: int) -> View:

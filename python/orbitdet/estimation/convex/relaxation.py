@@ -13,7 +13,7 @@ from ...errors import InputError, NoResultError
 from ..settings import DopplerTerm, Regulariser
 from . import stencils, terms
 from .lifting import WINDOW, lifted_positions_m
-from .pass_data import Pass, View
+from .pass_data import PassData, View
 from .terms import INNER, KM, Cost
 
 _GAMMAS = {"none": 0.0, "R1": 1e-6, "R2a": 1e4, "R2b": 1e4, "R2n": 1e4, "R3": 1e-9, "R4": 1e-3, "R5": 1e-4}
@@ -45,7 +45,7 @@ class Located(NamedTuple):
     converged: bool  # false where an alternation was still moving when its iterations ran out
 
 
-def locate(flight: Pass, how: Relaxation) -> Located:
+def locate(flight: PassData, how: Relaxation) -> Located:
     if how.doppler != "none" and not any(np.isfinite(view.rates_m_s).any() for view in flight.views):
         raise NoResultError(f"the Doppler term {how.doppler} needs range rates, or frequencies with their carrier")
     if len(flight.views) > 1 and how.doppler in ("D3", "D5", "D7", "D8"):
@@ -69,7 +69,7 @@ def _part(view: View, rows: np.ndarray) -> View:
 
 
 class _Problem:
-    def __init__(self, flight: Pass, how: Relaxation, about_m: Floats) -> None:
+    def __init__(self, flight: PassData, how: Relaxation, about_m: Floats) -> None:
         self.flight, self.how, self.about_m, self.view = flight, how, about_m, flight.views[0]
         self.gamma = _GAMMAS[how.regulariser] if how.gamma is None else how.gamma
         self.delta = _DELTAS.get(how.doppler, 0.0) if how.delta is None else how.delta

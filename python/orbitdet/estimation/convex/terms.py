@@ -12,7 +12,7 @@ import numpy as np
 from ..._numeric import Floats
 from ...errors import NoResultError
 from . import stencils
-from .pass_data import Pass, View
+from .pass_data import PassData, View
 
 KM = 1e3
 INNER = slice(2, -2)  # the instants at which a five-point difference can be taken
@@ -101,7 +101,7 @@ def projected_velocity(view: View, offsets_km: cp.Expression, directions: Floats
     return rate_misfit(view, rowwise(directions[INNER], relative_velocity_km_s(view, offsets_km)), sigmas_m_s)
 
 
-def polynomial(flight: Pass, positions_km: cp.Expression, degree: int) -> Cost:
+def polynomial(flight: PassData, positions_km: cp.Expression, degree: int) -> Cost:
     """R1: the distance from the nearest polynomial in time."""
     span = 2 * (flight.times_s - flight.times_s[0]) / np.ptp(flight.times_s) - 1
     basis = np.polynomial.legendre.legvander(span, degree)
@@ -109,7 +109,7 @@ def polynomial(flight: Pass, positions_km: cp.Expression, degree: int) -> Cost:
     return KM**2 * cp.sum_squares(near_km - positions_km)
 
 
-def gravity(flight: Pass, positions_km: cp.Expression, about_m: Floats, kind: str) -> Cost:
+def gravity(flight: PassData, positions_km: cp.Expression, about_m: Floats, kind: str) -> Cost:
     """R2: differenced acceleration against gravity, held at `about_m` (R2a) or linearised there (R2b).
 
     R2n is R2b by Numerov's three points, which leaves no freedom at the ends of the pass.
@@ -134,7 +134,7 @@ def crossed(fixed: Floats, free: cp.Expression) -> cp.Expression:
     return cp.vstack([rowwise(np.cross(axis, fixed), free) for axis in np.eye(3)]).T
 
 
-def nuclear_norm(flight: Pass, positions_km: cp.Expression) -> Cost:
+def nuclear_norm(flight: PassData, positions_km: cp.Expression) -> Cost:
     """R4, weighted by how far from flat the raw positions are. As one small cone for each instant it solves quickly."""
     singular, shape = np.linalg.svd(flight.raw_m, compute_uv=False), cp.Variable((3, 3), PSD=True)
     scaled = positions_km * (KM / singular[0])
@@ -142,7 +142,7 @@ def nuclear_norm(flight: Pass, positions_km: cp.Expression) -> Cost:
     return singular[-1] * norm
 
 
-def plane(flight: Pass, positions_km: cp.Expression) -> Cost:
+def plane(flight: PassData, positions_km: cp.Expression) -> Cost:
     """R5: the distance from the plane that fits the raw positions best."""
     centre_m = flight.raw_m.mean(axis=0)
     normal = np.linalg.svd(flight.raw_m - centre_m, full_matrices=False)[2][-1]

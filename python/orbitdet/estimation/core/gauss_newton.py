@@ -54,7 +54,7 @@ class Linearised:
         return float(np.linalg.norm(self._in_sigmas(self.residuals)))
 
 
-class Descent(Generic[_Point]):
+class GaussNewton(Generic[_Point]):
     """The best parameters so far. `evaluate` runs the model, and gives None where it cannot."""
 
     def __init__(self, evaluate: Callable[[Floats], _Point | None], parameters: Floats, point: _Point) -> None:

@@ -1,4 +1,4 @@
-"""What a fit solves for: the state, then the offset of each further parameter from what was assumed."""
+"""The solve-for parameters: the state, then the offset of each further parameter from what was assumed."""
 
 from dataclasses import dataclass, replace
 
@@ -23,7 +23,7 @@ _TICK_S = 1e-3
 
 
 @dataclass(frozen=True)
-class Unknown:
+class SolveFor:
     """A parameter of a kind that `estimator.solve_for` names, with the value and sigma of its prior."""
 
     kind: str
@@ -36,10 +36,10 @@ class Unknown:
         return self.kind, self.prior.station, self.stated_carrier_hz, self.span and self.span[0]
 
 
-class Unknowns:
+class SolveForParameters:
     """The meaning of a vector of values, and what it predicts. Offsets are in the units of their keys."""
 
-    def __init__(self, dynamics: Dynamics, epoch_tai_ns: int, further: list[Unknown]) -> None:
+    def __init__(self, dynamics: Dynamics, epoch_tai_ns: int, further: list[SolveFor]) -> None:
         self.dynamics, self.epoch_tai_ns, self.further = dynamics, epoch_tai_ns, further
         self.size = 6 + len(further)
         self.prior_sigmas = np.array([unknown.prior.sigma for unknown in further])
@@ -50,7 +50,7 @@ class Unknowns:
         self.moving, self.carried_by = list(range(len(self.dynamic))), self.dynamic
 
     @classmethod
-    def of(cls, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, start: Orbit) -> "Unknowns":
+    def of(cls, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, start: Orbit) -> "SolveForParameters":
         """Those that the settings and the data call for, at the epoch of `start`."""
         further = _coefficients(arc, dynamics, settings, start) + _carriers(arc, settings) + _biases(arc, settings)
         return cls(dynamics, start.epoch_tai_ns, further)
@@ -97,44 +97,46 @@ class Unknowns:
             partials[:, :, clock] = -_rates(model, states, motion, by_state)
         if series.is_beacon:
             self._tune(series, values, predicted, partials)
-        biases = self.bias_levers(series)
+        biases = self.bias_partials(series)
         return predicted + biases @ values, partials + biases
 
-    def _of_station(self, series: Series) -> list[tuple[int, Unknown]]:
+    def _of_station(self, series: Series) -> list[tuple[int, SolveFor]]:
         return [(i, one) for i, one in enumerate(self.further, 6) if one.prior.station == series.link.receiver]
 
     def clock_column(self, series: Series) -> int | None:
         return next((i for i, one in self._of_station(series) if one.kind == "time_bias"), None)
 
-    def bias_levers(self, series: Series) -> Floats:
+    def bias_partials(self, series: Series) -> Floats:
         """How each quantity changes (m, p) with the biases."""
-        levers = np.zeros((len(series.quantities), self.size))
+        by_parameters = np.zeros((len(series.quantities), self.size))
         for i, unknown in self._of_station(series):
             if (quantity := BIASES.get(unknown.kind)) and quantity in series.quantities:
-                levers[series.quantities.index(quantity), i] = quantity.si_per_unit
-        return levers
+                by_parameters[series.quantities.index(quantity), i] = quantity.si_per_unit
+        return by_parameters
 
-    def carrier_levers(self, series: Series) -> tuple[float, Floats]:
+    def carrier_partials(self, series: Series) -> tuple[float, Floats]:
         """The carrier assumed for a link, and how it changes (n, p) at each instant with the unknowns."""
-        carrier_hz, levers = series.model.link.carrier_hz or np.nan, np.zeros((len(series), self.size))
+        carrier_hz, by_parameters = series.model.link.carrier_hz or np.nan, np.zeros((len(series), self.size))
         for i, unknown in enumerate(self.further, 6):
             if unknown.stated_carrier_hz != series.link.carrier_hz:
                 continue
             if unknown.kind == "carrier":
-                carrier_hz, levers[:, i] = unknown.prior.value, 1.0
+                carrier_hz, by_parameters[:, i] = unknown.prior.value, 1.0
             elif unknown.kind == "carrier_drift":
-                levers[:, i] = seconds_between(unknown.prior.tai_ns or 0, series.tai_ns)
+                by_parameters[:, i] = seconds_between(unknown.prior.tai_ns or 0, series.tai_ns)
             elif unknown.span and unknown.prior.station == series.link.receiver:
-                levers[is_within(series.tai_ns, unknown.span), i] = 1.0
-        return carrier_hz, levers
+                by_parameters[is_within(series.tai_ns, unknown.span), i] = 1.0
+        return carrier_hz, by_parameters
 
     def _tune(self, series: Series, values: Floats, predicted: Floats, partials: Floats) -> None:
         """Change the predicted frequencies from the model's carrier to the one being solved."""
-        nominal_hz, (carrier_hz, levers) = series.model.link.carrier_hz or np.nan, self.carrier_levers(series)
+        nominal_hz, (carrier_hz, by_parameters) = series.model.link.carrier_hz or np.nan, self.carrier_partials(series)
         column = series.quantities.index(Quantity.FREQUENCY)
-        doppler, carriers_hz = predicted[:, column] / nominal_hz, carrier_hz + levers @ values
+        doppler, carriers_hz = predicted[:, column] / nominal_hz, carrier_hz + by_parameters @ values
         predicted[:, column] = doppler * carriers_hz
-        partials[:, column] = partials[:, column] * (carriers_hz / nominal_hz)[:, None] + doppler[:, None] * levers
+        partials[:, column] = (
+            partials[:, column] * (carriers_hz / nominal_hz)[:, None] + doppler[:, None] * by_parameters
+        )
 
     def orbit(self, values: Floats, covariance: Floats) -> Orbit:
         joint, count = np.zeros((8, 8)), len(self.dynamic)
@@ -147,7 +149,9 @@ class Unknowns:
             for i, one in enumerate(self.further, 6)
         )
 
-    def carried(self, state: Floats, earlier: "Unknowns | None" = None, values: Floats | None = None) -> Floats:
+    def carried(
+        self, state: Floats, earlier: "SolveForParameters | None" = None, values: Floats | None = None
+    ) -> Floats:
         """A vector of these unknowns, with what an earlier fit found for those that it had too."""
         found = {}
         if earlier is not None and values is not None:
@@ -173,7 +177,7 @@ def _is_solved(settings: EstimatorSettings, kind: str, station: str = "", unaske
     return (unasked or not names.isdisjoint(settings.solve_for)) and names.isdisjoint(settings.hold)
 
 
-def _coefficients(arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, start: Orbit) -> list[Unknown]:
+def _coefficients(arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, start: Orbit) -> list[SolveFor]:
     is_long, found = duration_s(arc.span) > _LONG_ARC_S, []
     height_m = Elements.from_state(start.state, dynamics.earth.mu_m3_s2).perigee_radius_m - dynamics.earth.radius_m
     for kind, force, matters in zip(
@@ -184,11 +188,11 @@ def _coefficients(arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, sta
             if not acts:
                 raise InputError(f"solving for {kind} needs forces.{force} = true and a spacecraft.area_m2 above zero")
             sigma = getattr(settings, f"prior_{kind}_sigma")
-            found.append(Unknown(kind, Parameter(kind, getattr(dynamics.spacecraft, kind), sigma)))
+            found.append(SolveFor(kind, Parameter(kind, getattr(dynamics.spacecraft, kind), sigma)))
     return found
 
 
-def _carriers(arc: Arc, settings: EstimatorSettings) -> list[Unknown]:
+def _carriers(arc: Arc, settings: EstimatorSettings) -> list[SolveFor]:
     beacons, found = [series for series in arc.series if series.is_beacon], []
     for stated_hz in dict.fromkeys(series.link.carrier_hz for series in beacons):
         group = [series for series in beacons if series.link.carrier_hz == stated_hz]
@@ -200,21 +204,21 @@ def _carriers(arc: Arc, settings: EstimatorSettings) -> list[Unknown]:
         carrier_hz, middle_ns = stated_hz if stated_hz and is_plausible else received_hz, arc.middle_tai_ns
         if _is_solved(settings, "carrier", unasked=True):
             prior = Parameter("carrier_hz", carrier_hz, settings.prior_carrier_sigma_ppm * carrier_hz / 1e6)
-            found.append(Unknown("carrier", replace(prior, tai_ns=middle_ns), stated_hz))
+            found.append(SolveFor("carrier", replace(prior, tai_ns=middle_ns), stated_hz))
         elif stated_hz is None:
             raise InputError("estimator.hold names the carrier, but it is not known: set radar.carrier_hz")
         if _is_solved(settings, "carrier_drift", unasked=True):
             prior = Parameter("carrier_drift_hz_s", 0.0, settings.prior_carrier_drift_sigma_ppm_s * carrier_hz / 1e6)
-            found.append(Unknown("carrier_drift", replace(prior, tai_ns=middle_ns), stated_hz))
+            found.append(SolveFor("carrier_drift", replace(prior, tai_ns=middle_ns), stated_hz))
         for series in (one for one in group if _is_solved(settings, "pass_carriers", one.link.receiver)):
             for span in (span_of(series.tai_ns[rows]) for rows in passes(series.tai_ns)):
                 sigma_hz, station = settings.prior_frequency_bias_sigma_hz, series.link.receiver
                 prior = Parameter("carrier_offset_hz", 0.0, sigma_hz, station, span[0])
-                found.append(Unknown("pass_carriers", prior, stated_hz, span))
+                found.append(SolveFor("pass_carriers", prior, stated_hz, span))
     return found
 
 
-def _biases(arc: Arc, settings: EstimatorSettings) -> list[Unknown]:
+def _biases(arc: Arc, settings: EstimatorSettings) -> list[SolveFor]:
     network, found = arc.series[0].network, {}
     for name in (*settings.solve_for, *settings.hold):
         if "." in name:
@@ -227,5 +231,5 @@ def _biases(arc: Arc, settings: EstimatorSettings) -> list[Unknown]:
             if _is_solved(settings, kind, station.name, unasked=stated > 0):
                 unit = key.removeprefix(f"{kind}_")
                 sigma = stated or getattr(settings, f"prior_{'angle_bias' if unit == 'deg' else kind}_sigma_{unit}")
-                found[station.name, kind] = Unknown(kind, Parameter(key, getattr(station, key), sigma, station.name))
+                found[station.name, kind] = SolveFor(kind, Parameter(key, getattr(station, key), sigma, station.name))
     return list(found.values())

@@ -27,7 +27,7 @@ class Series:
     """The measurements over one link. `raw` keeps them as they came."""
 
     def __init__(self, observations: Observations, network: Network) -> None:
-        self.raw, self.network, self.observations = observations, network, network.calibrate(observations)
+        self.raw, self.network, self.observations = observations, network, network.apply_biases_and_sigmas(observations)
         self.link, self.quantities = self.observations.link, observations.quantities
         self.present = np.isfinite(self.observations.values)
         link = self.link

@@ -19,7 +19,7 @@ from ..orbit_fit import DEFAULT_SETTINGS, fit_orbit
 from ..result import Parameter
 from ..settings import EstimatorSettings
 from .findings import DirectFit, Surface
-from .likelihood import Evidence, unit_information
+from .likelihood import DwellLikelihood, unit_information
 from .parameterisation import ELEVATION, AnyOrbit, EquatorialCircle, Family, Geometry, orbit_of
 from .refinement import Gaussian, Peak, refine
 from .significance import false_alarm_probability
@@ -87,7 +87,7 @@ class DirectEstimator:
             np.stack(np.meshgrid(radius_m, zenith_angle_rad, indexing="ij"), axis=-1),
         )
         paths = geometry.paths(self._circles_of(dwells).states(grid.reshape(-1, 2), geometry.tai_ns))
-        powers = powers_along(Evidence(self.decimator, dwells), paths)
+        powers = powers_along(DwellLikelihood(self.decimator, dwells), paths)
         return Surface(radius_m, zenith_angle_rad, powers.reshape(*grid.shape[:2], -1))
 
     def _fit_circle(self, dwells: list[Dwell], epoch_tai_ns: int) -> DirectFit:
@@ -99,7 +99,7 @@ class DirectEstimator:
         # Two steps of the first grid on each side hold the peak, even one narrower than a step.
         offsets = np.outer(np.ptp(ends, axis=1) / (settings.grid_points - 1), np.linspace(-2, 2, _NEAR_POINTS))
         near = self.surface(dwells, *(detection.best[:, None] + offsets))
-        evidence, geometry = Evidence(self.decimator, dwells), self._geometry(dwells)
+        evidence, geometry = DwellLikelihood(self.decimator, dwells), self._geometry(dwells)
         evidence.measure_noise(geometry.paths(family.states(near.best, geometry.tai_ns)))
         peak = self._climb(evidence, geometry, family, near.best, None)
         probability = false_alarm_probability(
@@ -119,7 +119,7 @@ class DirectEstimator:
         dwells, paths = [dwell for dwell, up in zip(dwells, is_up, strict=True) if up], paths[is_up]
         first = self.dynamics.orbit_at(first, int(geometry.centres_tai_ns[is_up][len(dwells) // 2]))
         family, geometry = AnyOrbit(self.dynamics, first.epoch_tai_ns), self._geometry(dwells)
-        evidence = Evidence(self.decimator, dwells)
+        evidence = DwellLikelihood(self.decimator, dwells)
         evidence.measure_noise(paths)
         root = _root(np.asarray(first.covariance))
         if prior is None:
@@ -150,7 +150,9 @@ class DirectEstimator:
             )
         return fit_orbit(strongest, self.network, self.dynamics, self.settings).orbit
 
-    def _search(self, evidence: Evidence, geometry: Geometry, family: Family, mean: Floats, root: Floats) -> Floats:
+    def _search(
+        self, evidence: DwellLikelihood, geometry: Geometry, family: Family, mean: Floats, root: Floats
+    ) -> Floats:
         def look(offset: Floats) -> tuple[Floats, Floats]:
             states, partials = family.states_and_partials(mean + root @ offset, geometry.tai_ns)
             return geometry.paths_and_partials(states, partials @ root)
@@ -162,7 +164,7 @@ class DirectEstimator:
         )
 
     def _climb(
-        self, evidence: Evidence, geometry: Geometry, family: Family, start: Floats, prior: Gaussian | None
+        self, evidence: DwellLikelihood, geometry: Geometry, family: Family, start: Floats, prior: Gaussian | None
     ) -> Peak:
         peak = refine(evidence, geometry, family, start, prior, self.settings.max_iterations)
         # Until a strong echo is fitted, what is left of it passes for noise.

@@ -68,7 +68,7 @@ class Beamformer:
         return gradient, 2 * np.einsum("nik,njk->nij", solved_slopes, slopes).real / gain[:, None, None], gain
 
 
-class Evidence:
+class DwellLikelihood:
     """Decimated dwells, and the noise in them."""
 
     def __init__(self, decimator: Decimator, dwells: Sequence[Dwell]) -> None:

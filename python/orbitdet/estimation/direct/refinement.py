@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..._numeric import Floats
 from ...astro.propagation import PropagationError
-from .likelihood import Evidence, Terms
+from .likelihood import DwellLikelihood, Terms
 from .parameterisation import Family, Geometry
 
 _CONVERGED_SIGMAS = 0.05
@@ -30,7 +30,7 @@ class Peak:
     converged: bool
 
 
-class _Point(NamedTuple):
+class _Trial(NamedTuple):
     parameters: Floats
     paths: Floats
     partials: Floats
@@ -45,7 +45,12 @@ def invert(information: Floats) -> Floats:
 
 
 def refine(
-    evidence: Evidence, geometry: Geometry, family: Family, start: Floats, prior: Gaussian | None, iterations: int
+    evidence: DwellLikelihood,
+    geometry: Geometry,
+    family: Family,
+    start: Floats,
+    prior: Gaussian | None,
+    iterations: int,
 ) -> Peak:
     """Fisher scoring: gradient steps scaled by the information, and shortened while they lose.
 
@@ -55,11 +60,11 @@ def refine(
     mean = start if prior is None else prior.mean
     stiffness = np.zeros((len(start), len(start))) if prior is None else invert(prior.covariance)
 
-    def visit(parameters: Floats) -> _Point:
+    def visit(parameters: Floats) -> _Trial:
         paths, partials = geometry.paths_and_partials(*family.states_and_partials(parameters, geometry.tai_ns))
-        return _Point(parameters, paths, partials, evidence.terms(paths))
+        return _Trial(parameters, paths, partials, evidence.terms(paths))
 
-    def score(point: _Point, weight: float) -> float:
+    def score(point: _Trial, weight: float) -> float:
         return weight * point.terms.snr.sum() - (point.parameters - mean) @ stiffness @ (point.parameters - mean) / 2
 
     here, converged = visit(start), False

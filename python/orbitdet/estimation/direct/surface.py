@@ -7,7 +7,7 @@ import numpy as np
 from ..._numeric import Floats, Samples
 from ...radar import Candidate, Dwell, Radar, kernels
 from ...radar.detection.likelihood import match
-from .likelihood import Evidence
+from .likelihood import DwellLikelihood
 from .parameterisation import ACCELERATION, RANGE, RATE
 
 _PHASES = 64  # a straight line between them errs by under 1e-4
@@ -15,7 +15,7 @@ _BATCH_POINTS = 1 << 19
 _STILL_CELLS = 0.01  # a range walk that is a smaller share of the resolution changes the power by under 1e-4
 
 
-def powers_along(evidence: Evidence, paths: Floats) -> Floats:
+def powers_along(evidence: DwellLikelihood, paths: Floats) -> Floats:
     """The power (orbits, dwells) that each path (orbits, dwells, 5) explains, in the units of the samples."""
     radar, powers = evidence.radar, np.empty(paths.shape[:2])
     batch = max(_BATCH_POINTS // max(radar.channels, radar.dwell_samples), 1) if radar.channels > 1 else len(paths)

@@ -15,7 +15,7 @@ from ...errors import NoResultError
 from ...radar import Candidate
 from ...radar.detection.ambiguity import Grid
 from ...radar.radar import Window
-from .likelihood import Evidence
+from .likelihood import DwellLikelihood
 from .parameterisation import AZIMUTH, ELEVATION, RANGE, RATE
 
 REACH_SIGMAS = 4.5
@@ -36,7 +36,7 @@ class PowerMaps:
     """
 
     def __init__(
-        self, evidence: Evidence, look: Callable[[Floats], tuple[Floats, Floats]], information: Floats
+        self, evidence: DwellLikelihood, look: Callable[[Floats], tuple[Floats, Floats]], information: Floats
     ) -> None:
         paths, slopes = look(np.zeros(6))
         # Far along the track the paths bend by more than a cell, so they are taken to second order.
@@ -69,7 +69,9 @@ class PowerMaps:
             terms[:, 0] -= lowest - steps / 2
             self._places[n] = terms / steps[:, None]
 
-    def _fill(self, evidence: Evidence, n: int, grid: Grid, path: Floats, half_widths: Floats) -> tuple[Floats, Floats]:
+    def _fill(
+        self, evidence: DwellLikelihood, n: int, grid: Grid, path: Floats, half_widths: Floats
+    ) -> tuple[Floats, Floats]:
         """Work out one dwell's map. Gives its first cell and its steps, in the order looked up."""
         dwell, shape = evidence.dwells[n], self.shapes[n]
         angle_steps = 2 * half_widths[AZIMUTH:] / shape[:2] + 1e-12

@@ -6,10 +6,10 @@ from ...astro import Dynamics, Orbit, Tle
 from ...observations import Network, Observations
 from ..core.arc import Arc
 from ..settings import FILTERS, EstimatorSettings
-from ._kernels.measurements import tape_of
-from ._kernels.passes import Trace
-from .initialisation import TRIAL_INSTANTS, Starter
-from .kalman import Belief
+from ._kernels.measurements import pack_measurements
+from ._kernels.passes import FilterHistory
+from .initialisation import TRIAL_INSTANTS, FilterInitialiser
+from .kalman import GaussianState
 
 PATIENCE = 8  # instants running with a rejection, after which the filter may have diverged
 _MOST_WAITING = 2000
@@ -27,8 +27,8 @@ class Filter:
     ) -> None:
         if settings.method not in FILTERS:
             settings = settings.replace(method=FILTERS[0])
-        self._network, self._starter = network, Starter(dynamics, settings, initial)
-        self._belief: Belief | None = None
+        self._network, self._initialiser = network, FilterInitialiser(dynamics, settings, initial)
+        self._state: GaussianState | None = None
         self._waiting: deque[Observations] = deque(
             maxlen=_MOST_WAITING
         )  # before a start, or since the rejections began
@@ -39,17 +39,17 @@ class Filter:
     @property
     def orbit(self) -> Orbit | None:
         """The estimate at the latest measurement; None until the filter has started."""
-        engine = self._starter.engine
-        if self._belief is None or engine is None:
+        kalman = self._initialiser.kalman
+        if self._state is None or kalman is None:
             return None
-        return engine.orbit_of(engine.carried(self._belief, self._latest_tai_ns))
+        return kalman.orbit_of(kalman.carried(self._state, self._latest_tai_ns))
 
     def add(self, observations: Observations) -> None:
         if not len(observations):
             return
         arc = Arc.of([observations], self._network)
         self._latest_tai_ns = max(self._latest_tai_ns, arc.span[1])
-        if self._belief is not None and not self._advance(self._belief, arc):
+        if self._state is not None and not self._advance(self._state, arc):
             self._waiting.clear()
             self._until_attempt = PATIENCE + 4
             return
@@ -58,25 +58,25 @@ class Filter:
         if self._until_attempt <= 0:
             self._start()
 
-    def _advance(self, belief: Belief, arc: Arc) -> bool:
+    def _advance(self, estimate: GaussianState, arc: Arc) -> bool:
         """Says whether the latest instants all had something rejected."""
-        engine = self._starter.engine
-        assert engine is not None
-        tape = tape_of(arc.series, engine.unknowns)
-        trace = Trace.empty(tape, engine.unknowns.size, keeps_states=False, smooths=False)
-        self._belief = engine.run(belief, tape, trace)[0]
-        self.rejected += int(trace.rejected.sum())
-        self.used += int((tape.codes >= 0).sum() - trace.rejected.sum())
-        return bool(trace.rejected[-PATIENCE:].any(axis=1).all())
+        kalman = self._initialiser.kalman
+        assert kalman is not None
+        packed = pack_measurements(arc.series, kalman.unknowns)
+        history = FilterHistory.empty(packed, kalman.unknowns.size, keeps_states=False, smooths=False)
+        self._state = kalman.run(estimate, packed, history)[0]
+        self.rejected += int(history.rejected.sum())
+        self.used += int((packed.codes >= 0).sum() - history.rejected.sum())
+        return bool(history.rejected[-PATIENCE:].any(axis=1).all())
 
     def _start(self) -> None:
         arc = Arc.of(list(self._waiting), self._network)
-        belief = self._starter.start(arc, self._belief)
+        estimate = self._initialiser.start(arc, self._state)
         # Trying again at each growth by a quarter costs a constant amount for each measurement.
         self._until_attempt = max(sum(map(len, self._waiting)) // 4, 1)
-        if belief is not None:
-            self.restarts += self._belief is not None
-            self._advance(belief, arc.within((belief.tai_ns, arc.span[1])))
+        if estimate is not None:
+            self.restarts += self._state is not None
+            self._advance(estimate, arc.within((estimate.tai_ns, arc.span[1])))
             self._waiting.clear()
         elif len(arc.instants_tai_ns) > TRIAL_INSTANTS:
             self._waiting.popleft()  # the first may be a false one

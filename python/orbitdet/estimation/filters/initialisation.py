@@ -11,13 +11,13 @@ from ...astro.propagation import PropagationError
 from ...errors import NoResultError
 from ..batch.solver import best_estimate
 from ..core.arc import Arc, passes
-from ..core.parameters import Unknowns
+from ..core.parameters import SolveForParameters
 from ..core.prior import Prior, prior_at
 from ..settings import EstimatorSettings, Initialiser
-from ._kernels.measurements import tape_of
-from ._kernels.passes import Trace
+from ._kernels.measurements import pack_measurements
+from ._kernels.passes import FilterHistory
 from .initialisers import initialise, suited_to
-from .kalman import Belief, Engine
+from .kalman import GaussianState, KalmanFilter
 
 TRIAL_INSTANTS = 30
 # A start comes from measurements that the filter then takes too. This widening makes that count for little.
@@ -26,52 +26,55 @@ _LEAST_KEPT = 0.7
 _LINEAR_M = 200.0
 
 
-def smoothed_start(engine: Engine, arc: Arc, first: Orbit) -> Orbit:
+def smoothed_start(kalman: KalmanFilter, arc: Arc, first: Orbit) -> Orbit:
     """The seventh initialiser: filter, smooth back to the first instant, and widen the covariance."""
-    tape = tape_of(arc.series, engine.unknowns)
-    trace = Trace.empty(tape, engine.unknowns.size, keeps_states=True, smooths=True)
-    trace = trace.rows(slice(engine.run(Belief.of(first, engine.unknowns), tape, trace)[1]))
-    if not len(trace.values):
+    packed = pack_measurements(arc.series, kalman.unknowns)
+    history = FilterHistory.empty(packed, kalman.unknowns.size, keeps_states=True, smooths=True)
+    history = history.rows(slice(kalman.run(GaussianState.of(first, kalman.unknowns), packed, history)[1]))
+    if not len(history.values):
         raise NoResultError("the first state lies inside the Earth")
-    engine.smooth(trace)
-    return Orbit(int(tape.tai_ns[0]), trace.values[0, :6], _WIDENING * (trace.roots[0] @ trace.roots[0].T)[:6, :6])
+    kalman.smooth(history)
+    return Orbit(
+        int(packed.tai_ns[0]), history.values[0, :6], _WIDENING * (history.roots[0] @ history.roots[0].T)[:6, :6]
+    )
 
 
-class Starter:
-    """Finds a belief from which a filter follows the start of an arc."""
+class FilterInitialiser:
+    """Finds a state from which a filter follows the start of an arc."""
 
     def __init__(self, dynamics: Dynamics, settings: EstimatorSettings, initial: Orbit | Tle | None) -> None:
         self._dynamics, self._settings, self._initial = dynamics, settings, initial
-        self.engine: Engine | None = None  # made at the first start, since the unknowns depend on the orbit
+        self.kalman: KalmanFilter | None = None  # made at the first start, since the unknowns depend on the orbit
         self.method = ""  # of that start
         self.prior: Prior | None = None
         self.reason = "there are no measurements"
 
-    def start(self, arc: Arc, earlier: Belief | None = None) -> Belief | None:
+    def start(self, arc: Arc, earlier: GaussianState | None = None) -> GaussianState | None:
         """`earlier` is where a filter was when it lost the satellite."""
         opening = arc.within((arc.span[0], int(arc.instants_tai_ns[passes(arc.instants_tai_ns)[0][-1]])))
         trial = arc.within((arc.span[0], int(arc.instants_tai_ns[:TRIAL_INSTANTS][-1])))
         for method, orbit in self._candidates(arc, opening, earlier):
-            engine = self.engine or Engine(
-                Unknowns.of(arc, self._dynamics, self._settings, _circling(orbit, self._dynamics)), self._settings
+            kalman = self.kalman or KalmanFilter(
+                SolveForParameters.of(arc, self._dynamics, self._settings, _circling(orbit, self._dynamics)),
+                self._settings,
             )
-            belief = Belief.of(orbit, engine.unknowns)
+            estimate = GaussianState.of(orbit, kalman.unknowns)
             if _follows(
-                engine,
-                belief,
+                kalman,
+                estimate,
                 trial if orbit.epoch_tai_ns <= trial.span[1] else opening.within((orbit.epoch_tai_ns, arc.span[1])),
             ):
-                if self.engine is None:
-                    self.engine, self.method = engine, method
-                return belief
+                if self.kalman is None:
+                    self.kalman, self.method = kalman, method
+                return estimate
             self.reason = f"from {method}, the filter does not follow the first measurements"
         return None
 
-    def _candidates(self, arc: Arc, opening: Arc, earlier: Belief | None) -> Iterator[tuple[str, Orbit]]:
+    def _candidates(self, arc: Arc, opening: Arc, earlier: GaussianState | None) -> Iterator[tuple[str, Orbit]]:
         settings, first_ns = self._settings, arc.span[0]
-        if earlier is not None and self.engine is not None:
+        if earlier is not None and self.kalman is not None:
             with suppress(PropagationError):
-                orbit = self.engine.orbit_of(self.engine.carried(earlier, first_ns))
+                orbit = self.kalman.orbit_of(self.kalman.carried(earlier, first_ns))
                 doubt = np.diag(np.repeat([settings.prior_position_sigma_m, settings.prior_velocity_sigma_m_s], 3) ** 2)
                 yield "the orbit so far", replace(orbit, covariance=orbit.covariance + doubt)
         try:
@@ -111,8 +114,8 @@ class Starter:
     def _initialised(self, name: Initialiser, opening: Arc) -> Orbit:
         orbit = initialise(name, opening, np.random.default_rng(0))
         if name == "angles_smoother":
-            engine = Engine(Unknowns(self._dynamics, orbit.epoch_tai_ns, []), self._settings)
-            return smoothed_start(engine, opening, orbit)
+            kalman = KalmanFilter(SolveForParameters(self._dynamics, orbit.epoch_tai_ns, []), self._settings)
+            return smoothed_start(kalman, opening, orbit)
         widening = (
             np.repeat([_WIDENING, _WIDENING if orbit.velocity_m_s.any() else 1], 3)
             if "angles" not in name
@@ -127,13 +130,13 @@ def _circling(orbit: Orbit, dynamics: Dynamics) -> Orbit:
     return Orbit(orbit.epoch_tai_ns, np.array([radius_m, 0, 0, 0, np.sqrt(dynamics.earth.mu_m3_s2 / radius_m), 0]))
 
 
-def _follows(engine: Engine, belief: Belief, trial: Arc) -> bool:
+def _follows(kalman: KalmanFilter, estimate: GaussianState, trial: Arc) -> bool:
     """Whether most of every quantity passes the gate, and the orbit then stays above the ground."""
-    tape = tape_of(trial.series, engine.unknowns)
-    trace = Trace.empty(tape, engine.unknowns.size, keeps_states=False, smooths=False)
-    later, done = engine.run(belief, tape, trace)
-    shares = [trace.rejected[tape.codes == code].mean() for code in np.unique(tape.codes[tape.codes >= 0])]
+    packed = pack_measurements(trial.series, kalman.unknowns)
+    history = FilterHistory.empty(packed, kalman.unknowns.size, keeps_states=False, smooths=False)
+    later, done = kalman.run(estimate, packed, history)
+    shares = [history.rejected[packed.codes == code].mean() for code in np.unique(packed.codes[packed.codes >= 0])]
     radius_m, speed_m_s = np.linalg.norm(later.values[:6].reshape(2, 3), axis=1)
-    earth, doubt_m_s = engine.unknowns.dynamics.earth, 3 * np.sqrt(np.trace(later.covariance[3:6, 3:6]))
+    earth, doubt_m_s = kalman.unknowns.dynamics.earth, 3 * np.sqrt(np.trace(later.covariance[3:6, 3:6]))
     slowest_m_s = np.sqrt(2 * earth.mu_m3_s2 * earth.radius_m / (radius_m * (radius_m + earth.radius_m)))
-    return done == len(tape.tai_ns) and max(shares) <= 1 - _LEAST_KEPT and speed_m_s + doubt_m_s > slowest_m_s
+    return done == len(packed.tai_ns) and max(shares) <= 1 - _LEAST_KEPT and speed_m_s + doubt_m_s > slowest_m_s

@@ -12,20 +12,22 @@ from ...astro.time import seconds_between
 from ...errors import NoResultError
 from ...observations import Network, Observations
 from ..core.arc import Arc
-from ..core.parameters import Unknowns
+from ..core.parameters import SolveForParameters
 from ..settings import EstimatorSettings
 from ._kernels.time_update import carry, wander
-from .kalman import Belief, Engine
+from .kalman import GaussianState, KalmanFilter
 
 
-def random_paths(engine: Engine, prior: Orbit, tai_ns: np.ndarray, count: int, random: np.random.Generator) -> Floats:
+def random_paths(
+    kalman: KalmanFilter, prior: Orbit, tai_ns: np.ndarray, count: int, random: np.random.Generator
+) -> Floats:
     """States (count, n, 6) of satellites that are drawn from a prior, and then jostled by the process noise."""
-    belief = Belief.of(prior, engine.unknowns)
-    model, origin_ns = engine.unknowns.dynamics.force_model(min(prior.epoch_tai_ns, int(tai_ns[0])), int(tai_ns[-1]))
-    times_s, tuning = seconds_between(origin_ns, np.append(prior.epoch_tai_ns, tai_ns)), engine.tuned_for(belief)
-    starts = prior.state + random.standard_normal((count, 6)) @ belief.root[:6, :6].T
+    estimate = GaussianState.of(prior, kalman.unknowns)
+    model, origin_ns = kalman.unknowns.dynamics.force_model(min(prior.epoch_tai_ns, int(tai_ns[0])), int(tai_ns[-1]))
+    times_s, options = seconds_between(origin_ns, np.append(prior.epoch_tai_ns, tai_ns)), kalman.options_for(estimate)
+    starts = prior.state + random.standard_normal((count, 6)) @ estimate.root[:6, :6].T
     return np.array(
-        [wander(model, tuning, times_s, start, random.standard_normal((len(tai_ns), 6))) for start in starts]
+        [wander(model, options, times_s, start, random.standard_normal((len(tai_ns), 6))) for start in starts]
     )
 
 
@@ -47,14 +49,14 @@ def posterior_bound(
     continuous-discrete one integrates the same quantity in substeps.
     """
     arc = Arc.of(planned, network)
-    engine = Engine(
-        Unknowns(dynamics, prior.epoch_tai_ns, []), settings.replace(method="cdekf" if continuous else "ekf")
+    kalman = KalmanFilter(
+        SolveForParameters(dynamics, prior.epoch_tai_ns, []), settings.replace(method="cdekf" if continuous else "ekf")
     )
     instants_ns = arc.instants_tai_ns
     states = dynamics.propagate(prior, instants_ns).states(instants_ns)[None]
     information: list[list[Floats]] = [[] for _ in instants_ns]  # its roots
     if paths:
-        states = random_paths(engine, prior, instants_ns, paths, np.random.default_rng(seed))
+        states = random_paths(kalman, prior, instants_ns, paths, np.random.default_rng(seed))
     for series in arc.series:
         rows = np.searchsorted(instants_ns, series.tai_ns)
         whitened = whitener(series.covariance, series.present) @ (
@@ -64,15 +66,15 @@ def posterior_bound(
             information[row].append(slopes.reshape(-1, 6) / np.sqrt(len(states)))
 
     model, origin_ns = dynamics.force_model(min(prior.epoch_tai_ns, arc.span[0]), arc.span[1])
-    times_s, tuning = (
+    times_s, options = (
         seconds_between(origin_ns, np.append(prior.epoch_tai_ns, instants_ns)),
-        engine.tuned_for(Belief.of(prior, engine.unknowns)),
+        kalman.options_for(GaussianState.of(prior, kalman.unknowns)),
     )
     # In roots throughout: a covariance loses its thin directions to rounding once a prior is wide.
     state, root, bounds = prior.state.astype(float), root_of(np.asarray(prior.covariance)), []
     for start_s, duration_s, gained in zip(times_s[:-1], np.diff(times_s), information, strict=True):
         transition, noise = np.eye(PARAMETERS), np.zeros((6, 6))
-        if not carry(model, tuning, start_s, duration_s, state, transition, noise):
+        if not carry(model, options, start_s, duration_s, state, transition, noise):
             raise NoResultError("the prior orbit meets the ground")
         root = triangle_of(np.hstack([transition[:6, :6] @ root, noise]).T).T
         weights = triangle_of(np.vstack([np.eye(6), np.vstack(gained) @ root]))

@@ -10,21 +10,21 @@ from ..batch import checks
 from ..core.arc import Arc
 from ..result import Fit, Residuals
 from ..settings import EstimatorSettings
-from ._kernels.measurements import ABSENT, Tape, tape_of
-from ._kernels.passes import Trace, refresh_residuals
+from ._kernels.measurements import ABSENT, PackedMeasurements, pack_measurements
+from ._kernels.passes import FilterHistory, refresh_residuals
 from .filter import PATIENCE
-from .initialisation import Starter
-from .kalman import Belief, Engine
+from .initialisation import FilterInitialiser
+from .kalman import GaussianState, KalmanFilter
 
 _FIRST_INSTANTS = 0, 1, 2, 4, 8, 16, 32  # at which a start is tried, since the first may be false
 
 
 @dataclass
 class _Run:
-    """A stretch of the tape that the filter followed without a restart, and its belief at the end."""
+    """A stretch of the packed measurements that the filter followed without a restart, and its state at the end."""
 
     rows: slice
-    belief: Belief
+    estimate: GaussianState
 
 
 def filter_orbit(
@@ -38,38 +38,38 @@ def filter_orbit(
 
     Without `settings.smooth`, an epoch within the arc gets only what the measurements up to it say.
     """
-    starter = Starter(dynamics, settings, initial)
+    initialiser = FilterInitialiser(dynamics, settings, initial)
     checks.require_enough(arc)
     epoch_tai_ns = arc.span[1] if epoch_tai_ns is None else epoch_tai_ns
     starts = (
-        starter.start(arc.within((int(tai_ns), arc.span[1])))
+        initialiser.start(arc.within((int(tai_ns), arc.span[1])))
         for tai_ns in arc.instants_tai_ns[:-2].take(_FIRST_INSTANTS, mode="clip")
     )
-    belief, engine = next(filter(None, starts), None), starter.engine
-    if belief is None or engine is None:
-        raise NoResultError(f"the filter cannot start: {starter.reason}")
-    tape, at = _with_instant(tape_of(arc.series, engine.unknowns), max(epoch_tai_ns, belief.tai_ns))
-    trace = Trace.empty(tape, engine.unknowns.size, keeps_states=False, smooths=settings.smooth)
-    runs, stated = _follow(starter, engine, belief, arc, tape, trace, at)
+    estimate, kalman = next(filter(None, starts), None), initialiser.kalman
+    if estimate is None or kalman is None:
+        raise NoResultError(f"the filter cannot start: {initialiser.reason}")
+    packed, at = _with_instant(pack_measurements(arc.series, kalman.unknowns), max(epoch_tai_ns, estimate.tai_ns))
+    history = FilterHistory.empty(packed, kalman.unknowns.size, keeps_states=False, smooths=settings.smooth)
+    runs, stated = _follow(initialiser, kalman, estimate, arc, packed, history, at)
     for run in runs if settings.smooth else ():
-        engine.smooth(trace.rows(run.rows))
-        refresh_residuals(tape.rows(run.rows), engine.world, trace.rows(run.rows))
+        kalman.smooth(history.rows(run.rows))
+        refresh_residuals(packed.rows(run.rows), kalman.signal_path, history.rows(run.rows))
         if run.rows.start <= at < run.rows.stop:
-            stated = Belief(int(tape.tai_ns[at]), trace.values[at], trace.roots[at])
-    stated = engine.carried(stated or runs[-1].belief, epoch_tai_ns)
-    orbit, residuals = engine.orbit_of(stated), _residuals(arc, tape, trace)
+            stated = GaussianState(int(packed.tai_ns[at]), history.values[at], history.roots[at])
+    stated = kalman.carried(stated or runs[-1].estimate, epoch_tai_ns)
+    orbit, residuals = kalman.orbit_of(stated), _residuals(arc, packed, history)
     return Fit(
         orbit,
         residuals,
-        _problems(engine, runs[-1].belief, residuals, trace, tape),
-        starter.prior.orbit if starter.prior else None,
-        engine.unknowns.dynamics_of(stated.values),
-        engine.unknowns.parameters(stated.values, stated.covariance),
-        starter.method,
-        starter.prior.description if starter.prior else "",
-        (
+        _problems(kalman, runs[-1].estimate, residuals, history, packed),
+        prior=initialiser.prior.orbit if initialiser.prior else None,
+        dynamics=kalman.unknowns.dynamics_of(stated.values),
+        parameters=kalman.unknowns.parameters(stated.values, stated.covariance),
+        first_orbit=initialiser.method,
+        prior_description=initialiser.prior.description if initialiser.prior else "",
+        notes=(
             *(
-                f"the filter diverged, and was restarted at {format_utc(tape.tai_ns[run.rows.start], 0)}"
+                f"the filter diverged, and was restarted at {format_utc(packed.tai_ns[run.rows.start], 0)}"
                 for run in runs[1:]
             ),
             *checks.remarks(residuals),
@@ -77,36 +77,42 @@ def filter_orbit(
     )
 
 
-def _with_instant(tape: Tape, tai_ns: int) -> tuple[Tape, int]:
-    """The tape with a row that holds no measurement, and its place."""
-    at = int(np.searchsorted(tape.tai_ns, tai_ns, side="right"))
-    longer = tape.rows(np.insert(np.arange(len(tape.tai_ns)), at, 0))
+def _with_instant(packed: PackedMeasurements, tai_ns: int) -> tuple[PackedMeasurements, int]:
+    """The packed measurements with a row that holds no measurement, and its place."""
+    at = int(np.searchsorted(packed.tai_ns, tai_ns, side="right"))
+    longer = packed.rows(np.insert(np.arange(len(packed.tai_ns)), at, 0))
     longer.tai_ns[at], longer.legs[at], longer.codes[at], longer.sources[at] = tai_ns, 0, ABSENT, -1
     return longer, at
 
 
 def _follow(
-    starter: Starter, engine: Engine, belief: Belief, arc: Arc, tape: Tape, trace: Trace, at: int
-) -> tuple[list[_Run], Belief | None]:
-    """The runs, and the filter's belief at row `at`."""
-    row = int(np.searchsorted(tape.tai_ns, belief.tai_ns))
-    runs, stated, patience = [_Run(slice(row, row), belief)], None, PATIENCE
-    while row < len(tape.tai_ns):
-        stop = at + 1 if row <= at else len(tape.tai_ns)
-        belief, done = engine.run(belief, tape.rows(slice(row, stop)), trace.rows(slice(row, stop)), patience)
+    initialiser: FilterInitialiser,
+    kalman: KalmanFilter,
+    estimate: GaussianState,
+    arc: Arc,
+    packed: PackedMeasurements,
+    history: FilterHistory,
+    at: int,
+) -> tuple[list[_Run], GaussianState | None]:
+    """The runs, and the filter's state at row `at`."""
+    row = int(np.searchsorted(packed.tai_ns, estimate.tai_ns))
+    runs, stated, patience = [_Run(slice(row, row), estimate)], None, PATIENCE
+    while row < len(packed.tai_ns):
+        stop = at + 1 if row <= at else len(packed.tai_ns)
+        estimate, done = kalman.run(estimate, packed.rows(slice(row, stop)), history.rows(slice(row, stop)), patience)
         row += done
-        runs[-1] = _Run(slice(runs[-1].rows.start, row), belief)
+        runs[-1] = _Run(slice(runs[-1].rows.start, row), estimate)
         if row == stop:
-            stated = belief if row == at + 1 else stated
+            stated = estimate if row == at + 1 else stated
             continue
-        is_lost = done < patience or not trace.rejected[row - patience : row].any(axis=1).all()  # it met the ground
+        is_lost = done < patience or not history.rejected[row - patience : row].any(axis=1).all()  # it met the ground
         first = max(row if is_lost else row - patience, runs[-1].rows.start + 1)
-        rest = arc.within((int(tape.tai_ns[min(first, stop - 1)]), arc.span[1]))
-        fresh = starter.start(rest, belief) if len(rest.instants_tai_ns) >= PATIENCE else None
-        if fresh is not None and (first := int(np.searchsorted(tape.tai_ns, fresh.tai_ns))) > runs[-1].rows.start:
+        rest = arc.within((int(packed.tai_ns[min(first, stop - 1)]), arc.span[1]))
+        fresh = initialiser.start(rest, estimate) if len(rest.instants_tai_ns) >= PATIENCE else None
+        if fresh is not None and (first := int(np.searchsorted(packed.tai_ns, fresh.tai_ns))) > runs[-1].rows.start:
             runs[-1].rows = slice(runs[-1].rows.start, min(first, row))
-            belief, row, patience = fresh, first, PATIENCE
-            runs.append(_Run(slice(row, row), belief))
+            estimate, row, patience = fresh, first, PATIENCE
+            runs.append(_Run(slice(row, row), estimate))
         elif is_lost:
             break
         else:
@@ -115,17 +121,17 @@ def _follow(
     return runs, stated
 
 
-def _residuals(arc: Arc, tape: Tape, trace: Trace) -> tuple[Residuals, ...]:
+def _residuals(arc: Arc, packed: PackedMeasurements, history: FilterHistory) -> tuple[Residuals, ...]:
     found = []
     for number, series in enumerate(arc.series):
-        rows, width = tape.sources[:, 0] == number, len(series.quantities)
+        rows, width = packed.sources[:, 0] == number, len(series.quantities)
         sigmas = np.where(series.present, series.sigmas, np.nan)
         found.append(
             Residuals(
                 series.observations,
-                trace.innovations[rows, :width],
+                history.innovations[rows, :width],
                 sigmas,
-                trace.rejected[rows, :width],
+                history.rejected[rows, :width],
                 np.ones(width),
             )
         )
@@ -133,11 +139,15 @@ def _residuals(arc: Arc, tape: Tape, trace: Trace) -> tuple[Residuals, ...]:
 
 
 def _problems(
-    engine: Engine, last: Belief, residuals: tuple[Residuals, ...], trace: Trace, tape: Tape
+    kalman: KalmanFilter,
+    last: GaussianState,
+    residuals: tuple[Residuals, ...],
+    history: FilterHistory,
+    packed: PackedMeasurements,
 ) -> tuple[str, ...]:
-    settings, orbit = engine.settings, engine.orbit_of(last)
+    settings, orbit = kalman.settings, kalman.orbit_of(last)
     problems = [text for part in residuals for text in checks.too_many_rejected(part, settings)]
-    ratio = np.sqrt(trace.squared.sum() / max((tape.codes >= 0).sum() - trace.rejected.sum(), 1))
+    ratio = np.sqrt(history.squared.sum() / max((packed.codes >= 0).sum() - history.rejected.sum(), 1))
     if ratio > (1 + settings.max_residual_ratio) / 2:  # the gate has already cut off the worst
         problems.append(
             f"the filter's innovations are {ratio:.1f} times what it expects; the stations' sigmas may be too small"
@@ -150,4 +160,4 @@ def _problems(
             f"the orbit is unobservable: its sigmas are {orbit.position_sigma_m:,.0f} m and "
             f"{orbit.velocity_sigma_m_s:,.0f} m/s"
         )
-    return tuple(problems or checks.impossibilities(orbit, engine.unknowns.dynamics.earth))
+    return tuple(problems or checks.impossibilities(orbit, kalman.unknowns.dynamics.earth))

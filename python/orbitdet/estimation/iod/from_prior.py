@@ -8,7 +8,7 @@ from ...astro.time import to_ns
 from ..core.arc import Arc
 from ..core.prior import Prior, prior_about, state_at
 from ..settings import EstimatorSettings
-from .select import WINDOW_RAD, Start, costs
+from .select import WINDOW_RAD, InitialOrbit, costs
 
 _SLIDES = np.linspace(-1, 1, 81) ** 3  # fine near the initial orbit itself
 _FURTHEST_SLIDE_RAD = 0.5
@@ -16,7 +16,7 @@ _FURTHEST_SLIDE_RAD = 0.5
 
 def start_and_prior(
     initial: Orbit | Tle, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings
-) -> tuple[Start, Prior]:
+) -> tuple[InitialOrbit, Prior]:
     """Both are set in the pass nearest to the initial orbit's epoch, where it is at its best."""
     mu_m3_s2 = dynamics.earth.mu_m3_s2
     nearest_ns = int(arc.instants_tai_ns[np.argmin(np.abs(arc.instants_tai_ns - initial.epoch_tai_ns))])
@@ -31,5 +31,5 @@ def start_and_prior(
     cost = costs(slid, np.full(len(slid), orbit.epoch_tai_ns), seed, dynamics.earth)
     is_better = bool(cost.min() < cost[len(cost) // 2] - 1)
     state = slid[np.argmin(cost)] if is_better else orbit.state
-    start = Start(Orbit(orbit.epoch_tai_ns, state), seed.span, "the initial orbit", is_rival=is_better)
+    start = InitialOrbit(Orbit(orbit.epoch_tai_ns, state), seed.span, "the initial orbit", is_rival=is_better)
     return start, prior_about(initial, orbit, settings, mu_m3_s2)

@@ -1,6 +1,6 @@
-"""First orbits where no classical method applies, such as from several passes of range or Doppler alone.
+"""Initial orbits where no classical method applies, such as from several passes of range or Doppler alone.
 
-A swarm of nearly circular orbits is fitted to one pass, which leaves a family of them. Each further pass
+Many nearly circular orbits are fitted to one pass, which leaves a family of them. Each further pass
 thins the family out. The motion is Kepler's, with the secular effects of J2 (Brouwer, 1959).
 """
 
@@ -26,9 +26,9 @@ from ...observations import FIXES, Quantity, light_time
 from ..core.arc import Arc, column_medians, duration_s, fullest, passes, span_of
 from ..core.series import Series
 from . import geometry
-from .select import WINDOW_RAD, Start, sky_window_s
+from .select import WINDOW_RAD, InitialOrbit, sky_window_s
 
-_SWARM = 160
+_MEMBERS = 160
 _SAMPLE = 16  # measurements of each kind and pass
 _ITERATIONS = 14
 _STAGES = 4
@@ -41,21 +41,21 @@ _MOST_TURNS = 2.5  # by which a prediction may be early or late
 _STEP = 1e-7
 
 
-def searched_orbits(arc: Arc, earth: Earth) -> list[Start]:
+def searched_orbits(arc: Arc, earth: Earth) -> list[InitialOrbit]:
     """Distinct orbits that roughly fit the fullest passes, best first."""
     arc = Arc(one for one in arc.unambiguous().series if one.link != FIXES)
     if not len(arc.instants_tai_ns):
         return []
     span = span_of(arc.instants_tai_ns[fullest(arc.instants_tai_ns, _window_s(arc.thinned(1000), earth))])
-    swarm = _Swarm(arc.within(span), earth)
+    search = _MultiStart(arc.within(span), earth)
     for stage in range(_STAGES):
         if stage:
             if span == arc.span:
                 break
             span = arc.grown(span, duration_s(span))
         window = arc.within(span)
-        swarm.fit(window.thinned(_SAMPLE * len(passes(window.instants_tai_ns))), extends=stage > 0)
-    return [Start(orbit, span, "a search", is_rival=True) for orbit in swarm.best()]
+        search.fit(window.thinned(_SAMPLE * len(passes(window.instants_tai_ns))), extends=stage > 0)
+    return [InitialOrbit(orbit, span, "a search", is_rival=True) for orbit in search.best()]
 
 
 def _window_s(arc: Arc, earth: Earth) -> float:
@@ -68,14 +68,14 @@ def _window_s(arc: Arc, earth: Earth) -> float:
     return min(max(longest_s, 1200.0), 6 * 3600.0)
 
 
-class _Swarm:
+class _MultiStart:
     def __init__(self, seed: Arc, earth: Earth) -> None:
         series = max(seed.series, key=lambda one: one.present.sum())
         row = len(series) // 2
         self.earth, self.epoch_tai_ns = earth, int(series.tai_ns[row])
         self.elements = _scattered(series.select(slice(max(row - 2, 0), row + 3)), series.model.receivers[row], earth)
-        self.cost, self.axis_sigmas = np.zeros(_SWARM), np.ones(_SWARM)
-        self.misses, self.span = np.zeros((_SWARM, 1)), seed.span
+        self.cost, self.axis_sigmas = np.zeros(_MEMBERS), np.ones(_MEMBERS)
+        self.misses, self.span = np.zeros((_MEMBERS, 1)), seed.span
 
     def fit(self, arc: Arc, extends: bool) -> None:
         """Levenberg and Marquardt's method, on all members at once."""
@@ -98,7 +98,7 @@ class _Swarm:
 
     def _rephase(self, arc: Arc) -> None:
         """Try the periods that bring each member to the new measurements early or late, by up to a few turns."""
-        best = self._distinct()[: _SWARM // 2]
+        best = self._distinct()[: _MEMBERS // 2]
         elements, reach_s = self.elements[best], max(abs(seconds_between(self.epoch_tai_ns, end)) for end in arc.span)
         turned_rad = 1.5 * reach_s * np.sqrt(self.earth.mu_m3_s2 / np.exp(3 * elements[:, LOG_AXIS]))
         doubt_rad = np.minimum(3 * self.axis_sigmas[best] * turned_rad, 2 * np.pi * _MOST_TURNS)
@@ -110,7 +110,7 @@ class _Swarm:
         tried, family = self._bounded(np.concatenate(trials)), np.concatenate(families)
         new = arc.outside(self.span).thinned(6)
         order = np.argsort(_cost(self._compare(tried, new)[0], tried), kind="stable")
-        self.elements = tried[order[np.sort(np.unique(family[order], return_index=True)[1])][:_SWARM]]
+        self.elements = tried[order[np.sort(np.unique(family[order], return_index=True)[1])][:_MEMBERS]]
 
     def _bounded(self, elements: Floats) -> Floats:
         elements[:, LOG_AXIS] = elements[:, LOG_AXIS].clip(np.log(self.earth.radius_m), np.log(2e8))
@@ -169,7 +169,7 @@ def _model_errors(series: Series) -> Floats:
 
 def _scattered(near: Series, site: Floats, earth: Earth) -> Floats:
     """Circular orbits in all headings over a site, through the range and the direction if those were measured."""
-    around, up, far, heading = np.random.default_rng(0).random((4, _SWARM))
+    around, up, far, heading = np.random.default_rng(0).random((4, _MEMBERS))
     directions = direction_enu(2 * np.pi * around, np.arcsin(up)) @ site[light_time.EAST : light_time.UP + 1]
     if seen := geometry.sightings(Arc([near])):
         directions[:] = np.median(seen.directions, axis=0)
@@ -180,7 +180,7 @@ def _scattered(near: Series, site: Floats, earth: Earth) -> Floats:
     radii_m = np.maximum(np.linalg.norm(positions_m, axis=1), 1.02 * earth.radius_m)
     longitude_rad, latitude_rad = np.arctan2(*positions_m.T[1::-1]), np.arcsin(positions_m[:, 2] / radii_m)
     sine, cosine = np.sin(2 * np.pi * heading), np.cos(2 * np.pi * heading)
-    elements = np.zeros((_SWARM, 6))
+    elements = np.zeros((_MEMBERS, 6))
     elements[:, LOG_AXIS], elements[:, INCLINATION] = np.log(radii_m), np.arccos(np.cos(latitude_rad) * sine)
     elements[:, NODE] = longitude_rad - np.arctan2(np.sin(latitude_rad) * sine, cosine)
     elements[:, MEAN_LATITUDE] = np.arctan2(np.sin(latitude_rad), np.cos(latitude_rad) * cosine)

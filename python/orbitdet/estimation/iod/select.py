@@ -1,4 +1,4 @@
-"""First orbits from the measurements alone, by whichever classical method suits them."""
+"""Initial orbit determination from the measurements alone, by whichever classical method suits them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ _STARTS = 3  # that are tried before a misfit is believed
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class InitialOrbit:
     """An orbit that is good enough to fit the measurements within a span."""
 
     orbit: Orbit
@@ -45,7 +45,7 @@ class Start:
 _Candidate = tuple[int, Floats, str]  # an instant, the state then, and the method
 
 
-def first_orbits(arc: Arc, earth: Earth) -> list[Start]:
+def initial_orbits(arc: Arc, earth: Earth) -> list[InitialOrbit]:
     """Starts, best first; none if no method applies. Raises NoResultError if one applies but fails."""
     arc = arc.thinned(_SAMPLE)
     positions, anchors, prefix = geometry.fixes(arc) or geometry.radar_positions(arc, earth), _ANCHORS, ""
@@ -132,7 +132,7 @@ def _through(positions: geometry.Positions, rows: Integers, earth: Earth) -> Ite
             yield tai_ns[triple[1]], np.append(three_m[1], velocity_m_s), method
 
 
-def _from_angles(arc: Arc, earth: Earth) -> list[Start]:
+def _from_angles(arc: Arc, earth: Earth) -> list[InitialOrbit]:
     if (seen := geometry.sightings(arc)) is None:
         return []
     rows = _one_at_a_time(seen.tai_ns, sky_window_s(seen))
@@ -144,7 +144,7 @@ def _from_angles(arc: Arc, earth: Earth) -> list[Start]:
     starts, cost = _ranked(candidates, arc.within(span_of(seen.tai_ns[rows])), earth)
     radii_m = [np.linalg.norm(start.orbit.position_m) for start in starts]
     rivals = [
-        Start(start.orbit, start.span, start.method, is_rival=True)
+        InitialOrbit(start.orbit, start.span, start.method, is_rival=True)
         for start, radius_m, own in zip(starts, radii_m, cost, strict=True)
         if abs(radius_m / radii_m[0] - 1) > _OTHER_ROOT and own < cost[0] + 1 and _is_orbit(start.orbit, earth)
     ]
@@ -156,10 +156,10 @@ def _is_orbit(orbit: Orbit, earth: Earth) -> bool:
     return elements.eccentricity < 1 and elements.perigee_radius_m > earth.radius_m
 
 
-def _ranked(candidates: list[_Candidate], window: Arc, earth: Earth) -> tuple[list[Start], Floats]:
+def _ranked(candidates: list[_Candidate], window: Arc, earth: Earth) -> tuple[list[InitialOrbit], Floats]:
     if not candidates:
         return [], np.empty(0)
     epochs_ns, states, methods = zip(*candidates, strict=True)
     cost = costs(np.array(states), np.array(epochs_ns), window, earth)
     order = np.argsort(cost, kind="stable")[: np.isfinite(cost).sum()]
-    return [Start(Orbit(int(epochs_ns[i]), states[i]), window.span, methods[i]) for i in order], cost[order]
+    return [InitialOrbit(Orbit(int(epochs_ns[i]), states[i]), window.span, methods[i]) for i in order], cost[order]

@@ -1,4 +1,4 @@
-"""The orbit from a single look in each fan, which is less than the general fit will start from."""
+"""An initial orbit from only two radar looks. The general fit needs three."""
 
 import numpy as np
 

@@ -12,7 +12,7 @@ from ...astro.forces import PARAMETERS
 from ...astro.orbit import rtn_axes
 from ...astro.propagation import PropagationError
 from ...astro.time import to_ns
-from ..core.parameters import Unknown, Unknowns
+from ..core.parameters import SolveFor, SolveForParameters
 from ..result import Fit, Parameter
 
 DELTA_V_SIGMA_M_S = 100.0
@@ -50,11 +50,11 @@ def ephemeris_of(fit: Fit) -> Ephemeris:
     return Legs.of(coasts, [np.eye(PARAMETERS)] * len(coasts))
 
 
-class Burning(Unknowns):
+class ManoeuvreParameters(SolveForParameters):
     """Plain unknowns, then for each burn its delta-v in RTN and its delay. The epoch is before the first burn."""
 
-    def __init__(self, plain: Unknowns, burns_tai_ns: Sequence[int]) -> None:
-        burns = [Unknown("burn", prior) for _ in burns_tai_ns for prior in _PRIORS]
+    def __init__(self, plain: SolveForParameters, burns_tai_ns: Sequence[int]) -> None:
+        burns = [SolveFor("burn", prior) for _ in burns_tai_ns for prior in _PRIORS]
         super().__init__(plain.dynamics, plain.epoch_tai_ns, [*plain.further, *burns])
         self.plain, self.burns_tai_ns = plain, burns_tai_ns
         self.moving = [*plain.moving, *range(plain.size, self.size)]

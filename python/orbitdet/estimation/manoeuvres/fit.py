@@ -11,15 +11,15 @@ from ...astro import Dynamics, Ephemeris, format_utc
 from ...astro.time import SECOND_NS, seconds_between
 from ...errors import NoResultError
 from ..batch import checks
-from ..batch.differential_correction import Correction
+from ..batch.differential_correction import DifferentialCorrection
 from ..core.arc import Arc, Span, is_within, rows_within
-from ..core.parameters import Unknowns
+from ..core.parameters import SolveForParameters
 from ..core.series import Series
 from ..result import Fit, Manoeuvre, Residuals
 from ..settings import FILTERS, EstimatorSettings
-from .burns import Burning
-from .glr import Search, Verdict
-from .normal_points import Evidence, evidence_alone, evidence_of, middle_tai_ns, spans_of
+from .burns import ManoeuvreParameters
+from .glr import Hypothesis, ManoeuvreSearch
+from .normal_points import NormalPoint, middle_tai_ns, normal_point_about, normal_point_alone, spans_of
 
 _FEWEST_PASSES = 3
 _ROUNDS = 6
@@ -35,29 +35,32 @@ def with_manoeuvres(
     if not settings.manoeuvres or len(spans := spans_of(arc)) < _FEWEST_PASSES:
         return fit
     with suppress(NoResultError, np.linalg.LinAlgError):
-        plain = Unknowns.of(arc, dynamics, settings, fit.orbit)
+        plain = SolveForParameters.of(arc, dynamics, settings, fit.orbit)
         solved = {(one.key, one.station, one.tai_ns): one.value for one in fit.parameters}
         priors = [one.prior for one in plain.further]
         further = [solved.get((one.key, one.station, one.tai_ns), one.value) - one.value for one in priors]
         values = np.append(fit.orbit.state, further)
         ephemeris = plain.propagate(values, arc.ends_tai_ns)
-        evidence = [evidence_of(span, _kept(fit, arc, span), plain, ephemeris, values) for span in spans]
-        is_quiet = not fit.problems and Search(evidence, Burning(plain, []), values, ephemeris).is_quiet
+        normal_points = [normal_point_about(span, _kept(fit, arc, span), plain, ephemeris, values) for span in spans]
+        is_quiet = (
+            not fit.problems
+            and ManoeuvreSearch(normal_points, ManoeuvreParameters(plain, []), values, ephemeris).is_quiet
+        )
         if is_quiet and not checks.remarks(fit.residuals):
             return fit
         if fit.problems:
             values[6:] = 0.0
         states = ephemeris.states([middle_tai_ns(span) for span in spans])
-        evidence = [
-            evidence_alone(arc, span, plain, values, x, settings) for span, x in zip(spans, states, strict=True)
+        normal_points = [
+            normal_point_alone(arc, span, plain, values, x, settings) for span, x in zip(spans, states, strict=True)
         ]
-        values[:6] = evidence[0].values[:6] if fit.problems else states[0]
-        search, verdict, unknowns, values = _explained(
-            arc, evidence, Unknowns(dynamics, evidence[0].tai_ns, plain.further), values
+        values[:6] = normal_points[0].values[:6] if fit.problems else states[0]
+        search, hypothesis, unknowns, values = _explained(
+            arc, normal_points, SolveForParameters(dynamics, normal_points[0].tai_ns, plain.further), values
         )
-        if unknowns.burns_tai_ns or (verdict.events and not is_quiet):
+        if unknowns.burns_tai_ns or (hypothesis.events and not is_quiet):
             epoch_ns = fit.orbit.epoch_tai_ns if epoch_tai_ns is None else epoch_tai_ns
-            return _refitted(fit, arc, settings, search, verdict, unknowns, values, epoch_ns)
+            return _refitted(fit, arc, settings, search, hypothesis, unknowns, values, epoch_ns)
     return fit
 
 
@@ -69,38 +72,38 @@ def _kept(fit: Fit, arc: Arc, span: Span) -> list[tuple[Series, Booleans, Floats
 
 
 def _explained(
-    arc: Arc, evidence: Sequence[Evidence], plain: Unknowns, values: Floats
-) -> tuple[Search, Verdict, Burning, Floats]:
+    arc: Arc, normal_points: Sequence[NormalPoint], plain: SolveForParameters, values: Floats
+) -> tuple[ManoeuvreSearch, Hypothesis, ManoeuvreParameters, Floats]:
     """Search, and search again about the orbit found, until that orbit is near enough to be linear."""
-    unknowns, middles_ns = Burning(plain, []), [one.tai_ns for one in evidence]
+    unknowns, middles_ns = ManoeuvreParameters(plain, []), [one.tai_ns for one in normal_points]
     ephemeris = unknowns.propagate(values, arc.ends_tai_ns)
     for _ in range(_ROUNDS):
-        search = Search(evidence, unknowns, values, ephemeris)
-        verdict = search.best()
-        change, burns = search.solve(verdict)
-        unknowns = Burning(plain, [tai_ns for tai_ns, _ in burns])
+        search = ManoeuvreSearch(normal_points, unknowns, values, ephemeris)
+        hypothesis = search.best()
+        change, burns = search.solve(hypothesis)
+        unknowns = ManoeuvreParameters(plain, [tai_ns for tai_ns, _ in burns])
         values = np.concatenate([values[: plain.size] + change, *(np.append(size, 0.0) for _, size in burns)])
         earlier, ephemeris = ephemeris, unknowns.propagate(values, arc.ends_tai_ns)
         if np.abs(ephemeris.states(middles_ns) - earlier.states(middles_ns)).max() < _LINEAR_M:
             break
-    return search, verdict, unknowns, values
+    return search, hypothesis, unknowns, values
 
 
 def _refitted(
     fit: Fit,
     arc: Arc,
     settings: EstimatorSettings,
-    search: Search,
-    verdict: Verdict,
-    unknowns: Burning,
+    search: ManoeuvreSearch,
+    hypothesis: Hypothesis,
+    unknowns: ManoeuvreParameters,
     values: Floats,
     epoch_ns: int,
 ) -> Fit:
-    spans = [one.span for one in search.evidence]
+    spans = [one.span for one in search.normal_points]
     # A pass with a burn in it fits no one orbit, but is not bad.
     faults = {
         spans[event.index]: event.fault
-        for event in verdict.events
+        for event in hypothesis.events
         if event.tai_ns is None
         and not any(
             spans[event.index][0] - _NEAR_NS < ns < spans[event.index][1] + _NEAR_NS for ns in unknowns.burns_tai_ns
@@ -110,8 +113,8 @@ def _refitted(
     for span in faults:
         sound = sound.outside(span)
     checks.require_enough(sound)
-    fitted = Correction(sound, unknowns, settings, values, fit.prior)
-    fitted.approach()
+    fitted = DifferentialCorrection(sound, unknowns, settings, values, fit.prior)
+    fitted.reweighted_fit()
     fitted.finish()
     if checks.misfits(fitted, None):
         return fit
@@ -119,14 +122,14 @@ def _refitted(
     ephemeris = unknowns.propagate(values, [*arc.ends_tai_ns, epoch_ns])
     sound_ns = np.array([middle_tai_ns(span) for span in spans if span not in faults])
     manoeuvres = tuple(
-        _manoeuvre(number, fitted, unknowns, ephemeris, search, verdict, sound_ns)
+        _manoeuvre(number, fitted, unknowns, ephemeris, search, hypothesis, sound_ns)
         for number in range(len(unknowns.burns_tai_ns))
     )
     orbit = unknowns.orbit_on(ephemeris, epoch_ns, fitted.covariance)
-    doubt = fitted.bend_at(orbit)
+    doubt = fitted.nonlinearity_at(orbit)
     # A time that is in doubt by more than a fraction of a revolution is beyond the linear covariance.
     if any(one.time_sigma_s > _LINEAR_S or not one.confirmed for one in manoeuvres):
-        doubt += search.spread_at(verdict, ephemeris, epoch_ns)
+        doubt += search.spread_at(hypothesis, ephemeris, epoch_ns)
     residuals = _with_rejected(fitted, arc, list(faults), ephemeris)
     problems = checks.weaknesses(fitted) + [
         text for part in residuals for text in checks.too_many_rejected(part, settings)
@@ -163,17 +166,17 @@ def _refitted(
 
 def _manoeuvre(
     number: int,
-    fitted: Correction,
-    unknowns: Burning,
+    fitted: DifferentialCorrection,
+    unknowns: ManoeuvreParameters,
     ephemeris: Ephemeris,
-    search: Search,
-    verdict: Verdict,
+    search: ManoeuvreSearch,
+    hypothesis: Hypothesis,
     passes_ns: Integers,
 ) -> Manoeuvre:
     burns, first = unknowns.burns(fitted.values), unknowns.plain.size + 4 * number
     tai_ns, delta_v_m_s = burns[number]
     variances = np.diag(fitted.covariance)[first : first + 4]
-    times_ns, sizes_m_s, chances = search.alternatives(verdict, unknowns.burns_tai_ns[number])
+    times_ns, sizes_m_s, chances = search.alternatives(hypothesis, unknowns.burns_tai_ns[number])
     reach_ns = int(3 * np.sqrt(variances[3]) * SECOND_NS)
     window_ns = tai_ns - reach_ns, tai_ns + reach_ns
     if len(times_ns) > 1:  # other revolutions may fit as well, of which the linear covariance knows nothing
@@ -188,7 +191,9 @@ def _manoeuvre(
     return Manoeuvre(tai_ns, float(sigmas[3]), window_ns, delta_v_m_s, sigmas[:3], is_confirmed, before, after)
 
 
-def _with_rejected(fitted: Correction, arc: Arc, spans: Sequence[Span], ephemeris: Ephemeris) -> tuple[Residuals, ...]:
+def _with_rejected(
+    fitted: DifferentialCorrection, arc: Arc, spans: Sequence[Span], ephemeris: Ephemeris
+) -> tuple[Residuals, ...]:
     """The residuals of the whole arc, of which the fit left out some spans."""
     parts, whole = {part.observations.link: part for part in fitted.residuals}, []
     for series in arc.series:

@@ -20,11 +20,11 @@ from ...astro.kepler import turn_time_s
 from ...astro.orbit import rtn_axes
 from ...astro.time import seconds_between
 from ..filters.process_noise import left_out_noise_m2_s3
-from .burns import DELTA_V_SIGMA_M_S, Burning
-from .normal_points import Evidence
+from .burns import DELTA_V_SIGMA_M_S, ManoeuvreParameters
+from .normal_points import NormalPoint
 
 # By how much each event must lower twice the negative log-likelihood. Noise does so in under one arc in 1,000.
-_BURN_PRICE, _BIAS_PRICE, _LOSS_PRICE, _LOSS_PRICE_A_ROW = 32.0, 24.0, 25.0, 3.0
+_BURN_PENALTY, _BIAS_PENALTY, _LOSS_PENALTY, _LOSS_PENALTY_PER_ROW = 32.0, 24.0, 25.0, 3.0
 _MOST_EVENTS = 10
 _STEP_RAD, _MOST_TIMES = 0.07, 30_000
 _REFINED, _FINE_STEPS = 4, np.linspace(-1, 1, 41) ** 3
@@ -32,7 +32,7 @@ _FREE_STATE = np.repeat([1e6, 1e3], 3)
 _STEADY_DRAG = 10.0  # the sigma of a steady error in drag, over the drag expected
 _DRAG_ERROR, _DRAG_SPELLS_S = 0.3, (3 * 3600.0, 12 * 3600.0)
 _LEVELS = np.append(0.0, np.logspace(-7, 9, 33))  # of force errors, over the variance expected
-_PRICE_A_DECADE = 4.0  # of a level above 1
+_PENALTY_PER_DECADE = 4.0  # of a level above 1
 _PASS_BIAS_SIGMAS = 0.0, 2.0
 _DRAWS = 40
 _LIKELY = 12.0  # times that cost no more than this above the best remain possible
@@ -43,7 +43,7 @@ class Event:
     """A burn at `tai_ns`, or else a fault of the pass `index`. `columns` are its effects, each of prior sigma 1."""
 
     columns: Floats
-    price: float
+    penalty: float
     tai_ns: int | None = None
     index: int = -1
     fault: str = ""  # empty where no one bias accounts for the pass
@@ -54,26 +54,28 @@ class _Noise(NamedTuple):
 
     turn: Floats
     variances: Floats
-    prices: Floats
+    penalties: Floats
 
 
-class Verdict(NamedTuple):
+class Hypothesis(NamedTuple):
     cost: float
     events: Sequence[Event]
     whiten: Floats  # for the likeliest errors in the forces
 
 
-class Search:
+class ManoeuvreSearch:
     """An arc's passes, linearised about an orbit. That orbit's own burns are put back among what is to be explained."""
 
-    def __init__(self, evidence: Sequence[Evidence], unknowns: Burning, values: Floats, ephemeris: Ephemeris) -> None:
-        self.evidence, self._ephemeris, self._dynamics = evidence, ephemeris, unknowns.dynamics
+    def __init__(
+        self, normal_points: Sequence[NormalPoint], unknowns: ManoeuvreParameters, values: Floats, ephemeris: Ephemeris
+    ) -> None:
+        self.normal_points, self._ephemeris, self._dynamics = normal_points, ephemeris, unknowns.dynamics
         plain, earth, craft = unknowns.plain, unknowns.dynamics.earth, unknowns.dynamics.spacecraft
         self._dynamic = plain.dynamic
-        self._middles_ns = np.array([one.tai_ns for one in evidence])
-        self._owner = np.repeat(np.arange(len(evidence)), [len(one.residuals) for one in evidence])
+        self._middles_ns = np.array([one.tai_ns for one in normal_points])
+        self._owner = np.repeat(np.arange(len(normal_points)), [len(one.residuals) for one in normal_points])
         misses, partials = [], []
-        for one in evidence:
+        for one in normal_points:
             state, transition = plain.state_at(ephemeris, one.tai_ns)
             residuals, by_state = one.about(state, values[6 : plain.size], earth.mu_m3_s2)
             misses.append(residuals)
@@ -84,7 +86,7 @@ class Search:
 
         span_s = float(seconds_between(*self._middles_ns[[0, -1]]))
         step_s = turn_time_s(_STEP_RAD, float(np.linalg.norm(values[:3])), earth.mu_m3_s2)
-        count = int(np.clip(span_s / step_s, 10 * len(evidence), _MOST_TIMES))
+        count = int(np.clip(span_s / step_s, 10 * len(normal_points), _MOST_TIMES))
         self._step_s = span_s / count
         self._grid_ns = self._middles_ns[0] + ((np.arange(count) + 0.5) * self._step_s * 1e9).astype(np.int64)
         self._states, self._kicks = self._kicks_at(self._grid_ns)
@@ -110,12 +112,12 @@ class Search:
         columns = (
             self._from_pass(int(np.searchsorted(self._middles_ns, tai_ns))) @ self._kicks_at(np.array([tai_ns]))[1][0]
         )
-        return Event(columns * DELTA_V_SIGMA_M_S, _BURN_PRICE, tai_ns)
+        return Event(columns * DELTA_V_SIGMA_M_S, _BURN_PENALTY, tai_ns)
 
     def _drag_spells(self, spell_s: float) -> Floats:
         """The effect (n, spells) of the expected drag acting once more in each spell."""
         spells = (np.arange(len(self._grid_ns)) * self._step_s // spell_s).astype(int)
-        pushes = np.zeros((len(self.evidence), spells[-1] + 1, 6))
+        pushes = np.zeros((len(self.normal_points), spells[-1] + 1, 6))
         np.add.at(pushes, (self._next, spells), self._kicks[:, :, 1] * self._drag_m_s[:, None])
         return np.einsum("ni,nsi->ns", self._partials[:, :6], pushes.cumsum(axis=0)[self._owner])
 
@@ -128,15 +130,17 @@ class Search:
             [self._from_pass(gap) @ triangle_of(kicks[self._next == gap].reshape(-1, 6)).T for gap in gaps]
         )
         drag = _DRAG_ERROR * np.hstack([self._drag_spells(spell_s) for spell_s in _DRAG_SPELLS_S])
-        offsets, size, noises = block_diag(*(one.offsets for one in self.evidence)), len(self._misses), []
+        offsets, size, noises = block_diag(*(one.offsets for one in self.normal_points)), len(self._misses), []
         for bias in _PASS_BIAS_SIGMAS:
             root = np.linalg.cholesky(np.eye(size) + bias**2 * offsets @ offsets.T)
             whiten = np.linalg.inv(root)
             for factor in white, drag, np.hstack([white, 10 * drag]):
                 axes, singular, _ = np.linalg.svd(whiten @ factor)
                 variances: Floats = 1.0 + np.outer(_LEVELS, np.pad(singular, (0, size - len(singular))) ** 2)
-                prices = np.log(variances).sum(axis=1) + 2 * np.log(np.diag(root)).sum()
-                noises.append(_Noise(axes.T @ whiten, variances, prices + _PRICE_A_DECADE * np.log10(_LEVELS.clip(1))))
+                penalties = np.log(variances).sum(axis=1) + 2 * np.log(np.diag(root)).sum()
+                noises.append(
+                    _Noise(axes.T @ whiten, variances, penalties + _PENALTY_PER_DECADE * np.log10(_LEVELS.clip(1)))
+                )
         return noises
 
     def _system(self, events: Sequence[Event]) -> tuple[Floats, Floats]:
@@ -146,18 +150,18 @@ class Search:
         priors[: len(self._prior_misses), -1] = self._prior_misses
         return rows, priors
 
-    def _judged(self, events: Sequence[Event]) -> Verdict:
-        (rows, priors), verdicts, fixed = self._system(events), [], self._fixed.shape[1]
+    def _judged(self, events: Sequence[Event]) -> Hypothesis:
+        (rows, priors), hypotheses, fixed = self._system(events), [], self._fixed.shape[1]
         for noise in self._noises:
             whitened = noise.turn @ rows / np.sqrt(noise.variances)[:, :, None]
             stack = np.concatenate([whitened, np.broadcast_to(priors, (len(_LEVELS), *priors.shape))], axis=1)
             pivots = np.abs(np.diagonal(triangle_of(stack), axis1=1, axis2=2))
             # The orbit is integrated out, or its freedom would make the noise seem smaller than it is.
-            costs = pivots[:, -1] ** 2 + noise.prices + 2 * np.log(pivots[:, :fixed]).sum(axis=1)
+            costs = pivots[:, -1] ** 2 + noise.penalties + 2 * np.log(pivots[:, :fixed]).sum(axis=1)
             best = int(np.argmin(costs))
-            cost = float(costs[best]) + sum(event.price for event in events)
-            verdicts.append(Verdict(cost, events, noise.turn / np.sqrt(noise.variances[best])[:, None]))
-        return min(verdicts, key=lambda verdict: verdict.cost)
+            cost = float(costs[best]) + sum(event.penalty for event in events)
+            hypotheses.append(Hypothesis(cost, events, noise.turn / np.sqrt(noise.variances[best])[:, None]))
+        return min(hypotheses, key=lambda hypothesis: hypothesis.cost)
 
     def _remainder(self, events: Sequence[Event], whiten: Floats) -> Floats:
         """The matrix that whitens a column, and takes from it what the orbit and the events can account for."""
@@ -171,7 +175,7 @@ class Search:
         kicks = self._kicks if tai_ns is None else self._kicks_at(tai_ns)[1]
         gaps = self._next if tai_ns is None else np.searchsorted(self._middles_ns, tai_ns)
         misses = remainder @ np.append(self._misses, 1.0)
-        triangles = np.zeros((len(self.evidence), 7, 7))
+        triangles = np.zeros((len(self.normal_points), 7, 7))
         for gap in np.unique(gaps):
             triangles[gap] = triangle_of(np.column_stack([remainder[:, :-1] @ self._from_pass(gap), misses]))
         effects, left = triangles[gaps, :, :6] @ kicks, triangles[gaps, :, 6:]
@@ -180,12 +184,12 @@ class Search:
         return np.sum((left - effects @ delta_v_m_s) ** 2, axis=(1, 2)), delta_v_m_s[:, :, 0]
 
     def _faults(self, events: Sequence[Event]) -> Iterator[Event]:
-        for index in sorted(set(range(len(self.evidence))) - {event.index for event in events}):
-            one, rows = self.evidence[index], np.eye(len(self._owner))[:, self._owner == index]
+        for index in sorted(set(range(len(self.normal_points))) - {event.index for event in events}):
+            one, rows = self.normal_points[index], np.eye(len(self._owner))[:, self._owner == index]
             for fault, columns in ("a bias", 1e5 * one.offsets), ("an error in its times", 100 * one.clocks):
                 for column in columns.T:
-                    yield Event(rows @ column[:, None], _BIAS_PRICE, None, index, fault)
-            yield Event(1e7 * rows, _LOSS_PRICE + _LOSS_PRICE_A_ROW * rows.shape[1], None, index)
+                    yield Event(rows @ column[:, None], _BIAS_PENALTY, None, index, fault)
+            yield Event(1e7 * rows, _LOSS_PENALTY + _LOSS_PENALTY_PER_ROW * rows.shape[1], None, index)
 
     def _candidates(self, events: Sequence[Event], whiten: Floats) -> list[tuple[float, Event]]:
         """The best further burn and the best further fault, with what each gains beyond its price."""
@@ -197,36 +201,36 @@ class Search:
         is_dip = (here < np.minimum(before, after)) & (self._next[:-2] == self._next[2:])
         shifts = np.pad(is_dip * (before - after) / np.where(is_dip, 2 * (before + after - 2 * here), 1.0), 1)
         costs[1:-1] -= (before - after) * shifts[1:-1] / 4
-        near = np.argsort(costs + _extravagance(delta_v_m_s))[:_REFINED]
+        near = np.argsort(costs + _size_penalty(delta_v_m_s))[:_REFINED]
         fine_ns = self._grid_ns[near, None] + ((shifts[near, None] + _FINE_STEPS) * self._step_s * 1e9).astype(np.int64)
         fine_ns = fine_ns.ravel().clip(self._middles_ns[0] + 1, self._middles_ns[-1] - 1)
         costs, delta_v_m_s = self._scan(remainder, fine_ns)
-        best = int(np.argmin(costs + _extravagance(delta_v_m_s)))
+        best = int(np.argmin(costs + _size_penalty(delta_v_m_s)))
         burn = self._burn(int(fine_ns[best]))
         faults = []
         for fault in self._faults(events):
             rows = np.flatnonzero(self._owner == fault.index)
             effects = remainder[:, rows] @ fault.columns[rows]
             basis = np.linalg.qr(np.vstack([effects, np.eye(effects.shape[1])]))[0][: len(misses)]
-            faults.append((float(np.sum((misses @ basis) ** 2)) - fault.price, fault))
-        return [(misses @ misses - costs[best] - burn.price, burn), *sorted(faults, key=lambda pair: -pair[0])[:1]]
+            faults.append((float(np.sum((misses @ basis) ** 2)) - fault.penalty, fault))
+        return [(misses @ misses - costs[best] - burn.penalty, burn), *sorted(faults, key=lambda pair: -pair[0])[:1]]
 
     @property
     def is_quiet(self) -> bool:
         """Whether no event is worth its price even if the forces are exact."""
         return all(gain < 0 for gain, _ in self._candidates([], np.eye(len(self._misses))))
 
-    def _extended(self, events: Sequence[Event], whiten: Floats) -> Verdict | None:
+    def _extended(self, events: Sequence[Event], whiten: Floats) -> Hypothesis | None:
         exact = self._candidates(events, np.eye(len(whiten)))
         if all(gain < 0 for gain, _ in exact):
             return None
-        verdicts = (self._judged([*events, event]) for _, event in exact + self._candidates(events, whiten))
-        return min(verdicts, key=lambda verdict: verdict.cost)
+        hypotheses = (self._judged([*events, event]) for _, event in exact + self._candidates(events, whiten))
+        return min(hypotheses, key=lambda hypothesis: hypothesis.cost)
 
-    def best(self) -> Verdict:
+    def best(self) -> Hypothesis:
         """Add events one by one, even at a loss for a while, since two burns can hide each other as noise."""
         best = latest = self._judged([])
-        most = min(_MOST_EVENTS, len(self.evidence) // 2)
+        most = min(_MOST_EVENTS, len(self.normal_points) // 2)
         for _ in range(most):
             if len(latest.events) > len(best.events) + 2 or not (more := self._extended(latest.events, latest.whiten)):
                 break
@@ -234,56 +238,60 @@ class Search:
             for event in more.events if len(more.events) > 1 else ():
                 others = [other for other in latest.events if other is not event]
                 rivals = latest, self._judged(others), self._extended(others, latest.whiten)
-                latest = min(filter(None, rivals), key=lambda verdict: verdict.cost)
-            best = min(best, latest, key=lambda verdict: verdict.cost)
+                latest = min(filter(None, rivals), key=lambda hypothesis: hypothesis.cost)
+            best = min(best, latest, key=lambda hypothesis: hypothesis.cost)
         return best
 
-    def solve(self, verdict: Verdict) -> tuple[Floats, list[tuple[int, Floats]]]:
+    def solve(self, hypothesis: Hypothesis) -> tuple[Floats, list[tuple[int, Floats]]]:
         """The change to the plain unknowns, and the time and delta-v of each burn in order."""
-        rows, priors = self._system(verdict.events)
-        triangle = triangle_of(np.vstack([verdict.whiten @ rows, priors]))
-        widths = np.cumsum([self._fixed.shape[1], *(event.columns.shape[1] for event in verdict.events)])
+        rows, priors = self._system(hypothesis.events)
+        triangle = triangle_of(np.vstack([hypothesis.whiten @ rows, priors]))
+        widths = np.cumsum([self._fixed.shape[1], *(event.columns.shape[1] for event in hypothesis.events)])
         fixed, *each, _ = np.split(np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1]), widths)
         burns = [
-            (one.tai_ns, size * DELTA_V_SIGMA_M_S) for one, size in zip(verdict.events, each, strict=True) if one.tai_ns
+            (one.tai_ns, size * DELTA_V_SIGMA_M_S)
+            for one, size in zip(hypothesis.events, each, strict=True)
+            if one.tai_ns
         ]
         return fixed[:-1] * self._sigmas, sorted(burns, key=lambda burn: burn[0])
 
-    def alternatives(self, verdict: Verdict, tai_ns: int) -> tuple[Integers, Floats, Floats]:
+    def alternatives(self, hypothesis: Hypothesis, tai_ns: int) -> tuple[Integers, Floats, Floats]:
         """The times at which one of the burns may have been, its delta-v at each, and their probabilities."""
-        others = [event for event in verdict.events if event.tai_ns != tai_ns]
-        costs, delta_v_m_s = self._scan(self._remainder(others, verdict.whiten))
-        costs += _extravagance(delta_v_m_s)
+        others = [event for event in hypothesis.events if event.tai_ns != tai_ns]
+        costs, delta_v_m_s = self._scan(self._remainder(others, hypothesis.whiten))
+        costs += _size_penalty(delta_v_m_s)
         likely = costs < costs.min() + _LIKELY
         weights = np.exp((costs.min() - costs[likely]) / 2)
         return self._grid_ns[likely], delta_v_m_s[likely], weights / weights.sum()
 
-    def spread_at(self, verdict: Verdict, ephemeris: Ephemeris, tai_ns: int) -> Floats:
+    def spread_at(self, hypothesis: Hypothesis, ephemeris: Ephemeris, tai_ns: int) -> Floats:
         """What the other times at which the burns may have been add to the covariance of the state at an instant."""
         transition, spread = ephemeris.states_and_partials(tai_ns)[1][0], np.zeros((6, 6))
         by_unknowns = transition[:, self._dynamic]
 
         def state_of(events: Sequence[Event]) -> Floats:
-            change, burns = self.solve(verdict._replace(events=events))
+            change, burns = self.solve(hypothesis._replace(events=events))
             for burn_ns, delta_v_m_s in burns:
                 change[:6] += (burn_ns <= tai_ns) * self._kicks_at(np.array([burn_ns]))[1][0] @ delta_v_m_s
             return by_unknowns @ change[: len(self._dynamic)]
 
-        best = state_of(verdict.events)
-        for burn in verdict.events:
+        best = state_of(hypothesis.events)
+        for burn in hypothesis.events:
             if burn.tai_ns is None:
                 continue
-            times_ns, _, chances = self.alternatives(verdict, burn.tai_ns)
+            times_ns, _, chances = self.alternatives(hypothesis, burn.tai_ns)
             if len(times_ns) == 1:  # sharper than the grid, so the linear covariance has it
                 continue
             # The unlikely times are given more than their share, since their errors are the large ones.
             shares = np.cumsum(np.sqrt(chances))
             for other_ns in times_ns[np.searchsorted(shares, (np.arange(_DRAWS) + 0.5) / _DRAWS * shares[-1])]:
-                shift = state_of([self._burn(int(other_ns)) if one is burn else one for one in verdict.events]) - best
+                shift = (
+                    state_of([self._burn(int(other_ns)) if one is burn else one for one in hypothesis.events]) - best
+                )
                 spread += np.outer(shift, shift) / _DRAWS
         return spread
 
 
-def _extravagance(delta_v_m_s: Floats) -> Floats:
+def _size_penalty(delta_v_m_s: Floats) -> Floats:
     """The cost of a burn's size, if each decade is as likely as any other: of two that fit, believe the smaller."""
     return 3 * np.log(np.sum(delta_v_m_s**2, axis=1) + 1e-8)

@@ -1,4 +1,4 @@
-"""What each pass says of the state at its middle, in a form that stays linear far from an orbit."""
+"""Normal points: what each pass says of the state at its middle, in a form that stays linear far from an orbit."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,11 +14,11 @@ from ...astro.orbit import rtn_axes
 from ...astro.time import SECOND_NS
 from ...errors import NoResultError
 from ...observations import light_time
-from ..batch.differential_correction import Correction
+from ..batch.differential_correction import DifferentialCorrection
 from ..core.arc import Arc, Span, passes, span_of
-from ..core.parameters import Unknowns
+from ..core.parameters import SolveForParameters
 from ..core.series import Series
-from ..iod.select import first_orbits
+from ..iod.select import initial_orbits
 from ..settings import EstimatorSettings
 
 _LONGEST_NS = 1800 * SECOND_NS  # a longer pass is cut, so that a burn within it can show
@@ -30,7 +30,7 @@ _STEPS = np.repeat([10.0, 0.01], 3)
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class NormalPoint:
     """One pass, reduced to a few whitened residuals about `values`: the state, and then the further unknowns."""
 
     span: Span
@@ -68,9 +68,13 @@ def middle_tai_ns(span: Span) -> int:
     return (span[0] + span[1]) // 2
 
 
-def evidence_of(
-    span: Span, parts: list[tuple[Series, Booleans, Floats]], unknowns: Unknowns, ephemeris: Ephemeris, values: Floats
-) -> Evidence:
+def normal_point_about(
+    span: Span,
+    parts: list[tuple[Series, Booleans, Floats]],
+    unknowns: SolveForParameters,
+    ephemeris: Ephemeris,
+    values: Floats,
+) -> NormalPoint:
     """About a given orbit. `parts` are the series in the span, what to keep of each, and its noise scales."""
     tai_ns, count = middle_tai_ns(span), len(unknowns.dynamic)
     state, transition = unknowns.state_at(ephemeris, tai_ns)
@@ -92,7 +96,7 @@ def evidence_of(
     columns = np.hstack([whole[:, :-1], offset, clock])
     basis, singular, _ = np.linalg.svd(columns / np.linalg.norm(columns, axis=0).clip(1e-300), full_matrices=False)
     onto = basis[:, singular > 1e-9].T
-    return Evidence(
+    return NormalPoint(
         span,
         tai_ns,
         np.append(state, values[6:]),
@@ -103,17 +107,17 @@ def evidence_of(
     )
 
 
-def evidence_alone(
-    arc: Arc, span: Span, unknowns: Unknowns, values: Floats, state: Floats, settings: EstimatorSettings
-) -> Evidence:
+def normal_point_alone(
+    arc: Arc, span: Span, unknowns: SolveForParameters, values: Floats, state: Floats, settings: EstimatorSettings
+) -> NormalPoint:
     """About the pass's own fit, which rejects its outliers whatever the other passes say. `state` is a guess."""
     part, tai_ns = arc.within(span).thinned(_SAMPLE), middle_tai_ns(span)
-    local = Unknowns(unknowns.dynamics, tai_ns, unknowns.further)
+    local = SolveForParameters(unknowns.dynamics, tai_ns, unknowns.further)
     with suppress(NoResultError):
-        for start in first_orbits(part, unknowns.dynamics.earth)[: len(part.measured) > 2]:
+        for start in initial_orbits(part, unknowns.dynamics.earth)[: len(part.measured) > 2]:
             state = unknowns.dynamics.orbit_at(start.orbit, tai_ns).state
-    fitted = Correction(part, local, settings, np.append(state, values[6:]), Orbit(tai_ns, state, _LOOSE))
-    fitted.approach()
+    fitted = DifferentialCorrection(part, local, settings, np.append(state, values[6:]), Orbit(tai_ns, state, _LOOSE))
+    fitted.reweighted_fit()
     fitted.finish()
     parts = [(one, left.used, left.noise_scale) for one, left in zip(part.series, fitted.residuals, strict=True)]
-    return evidence_of(span, parts, local, local.propagate(fitted.values, list(span)), fitted.values)
+    return normal_point_about(span, parts, local, local.propagate(fitted.values, list(span)), fitted.values)

@@ -56,7 +56,7 @@ class Entry(NamedTuple):
         return int(read_times(Cells(self.key, [self.value], [self.line], self.path), scale)[0])
 
 
-class Block(dict[str, Entry]):
+class KeywordBlock(dict[str, Entry]):
     """The entries of a part of a message in which each keyword has one value."""
 
     def __init__(self, what: str, path: Path, line: int | None = None) -> None:

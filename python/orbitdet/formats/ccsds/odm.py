@@ -5,7 +5,7 @@ import numpy as np
 from ..._numeric import Floats, Integers
 from ...astro.frames import gcrf_from, gcrf_from_local
 from ...errors import InputError
-from .kvn_xml import Block, format_name
+from .kvn_xml import KeywordBlock, format_name
 
 AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 STATE_UNITS = 3 * [{"km": 1e3, "m": 1.0}] + 3 * [{"km/s": 1e3, "m/s": 1.0}]
@@ -28,13 +28,13 @@ def metadata_lines(name: str, object_id: str, frame: str = "GCRF") -> list[str]:
     ]
 
 
-def check_centre(metadata: Block) -> None:
+def check_centre(metadata: KeywordBlock) -> None:
     centre = metadata["CENTER_NAME"]
     if centre.value.upper() != "EARTH":
         raise centre.error(f"must be EARTH; orbits about {centre.value!r:.40} are not used")
 
 
-def to_gcrf(metadata: Block, tai_ns: int | Integers, block: Block | None = None) -> Floats:
+def to_gcrf(metadata: KeywordBlock, tai_ns: int | Integers, block: KeywordBlock | None = None) -> Floats:
     """The matrices from the frame of a message, or from that of its covariance `block`, to GCRF."""
     frame = block["COV_REF_FRAME"] if block and "COV_REF_FRAME" in block else metadata["REF_FRAME"]
     frame_ns = metadata["REF_FRAME_EPOCH"].time(metadata.scale()) if "REF_FRAME_EPOCH" in metadata else None
@@ -44,7 +44,7 @@ def to_gcrf(metadata: Block, tai_ns: int | Integers, block: Block | None = None)
         raise frame.error(error.cause) from None
 
 
-def read_covariance(block: Block, metadata: Block, tai_ns: int, state: Floats) -> Floats | None:
+def read_covariance(block: KeywordBlock, metadata: KeywordBlock, tai_ns: int, state: Floats) -> Floats | None:
     """The covariance in a block, in GCRF, where `state` is the GCRF state that it belongs to."""
     missing = [key for key, *_ in COVARIANCE if key not in block]
     if len(missing) == len(COVARIANCE) or not np.cross(state[:3], state[3:]).any():

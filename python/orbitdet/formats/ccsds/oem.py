@@ -15,7 +15,7 @@ from ...observations.observations import STATE_QUANTITIES
 from .._text.cells import Cells
 from .._text.dates import read_times
 from ..parts import Part, Reading
-from .kvn_xml import Block, Entry, comment_lines, entries, header
+from .kvn_xml import Entry, KeywordBlock, comment_lines, entries, header
 from .odm import AXES, COVARIANCE, METADATA, STATE_UNITS, check_centre, metadata_lines, read_covariance, to_gcrf
 
 _STATE_FORMAT = "%s" + 3 * " %.9f" + 3 * " %.12f"
@@ -53,10 +53,10 @@ def parse_oem(text: str, path: Path) -> Reading:
 
 class _Segment:
     def __init__(self, path: Path, line: int) -> None:
-        self.metadata = Block("has a segment", path, line)
+        self.metadata = KeywordBlock("has a segment", path, line)
         self.times: list[str] = []
         self.lines, self.values = array("q"), array("d")
-        self.covariances: list[Block] = []
+        self.covariances: list[KeywordBlock] = []
 
     def add_state(self, entry: Entry) -> None:
         """A line of text, or one element of XML."""
@@ -86,7 +86,7 @@ class _Segment:
 
     def add_covariance(self, entry: Entry) -> None:
         if entry.key == "EPOCH" or not self.covariances:
-            self.covariances.append(Block("has a covariance", entry.path, entry.line))
+            self.covariances.append(KeywordBlock("has a covariance", entry.path, entry.line))
         block = self.covariances[-1]
         if entry.key:
             block.add(entry)

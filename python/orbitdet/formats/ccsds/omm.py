@@ -13,7 +13,7 @@ from ...astro import Tle
 from ...astro.time import DAY_NS, unix_from_tai
 from ...astro.tle import MAX_TLE_NUMBER, REV_PER_DAY
 from ...errors import InputError
-from .kvn_xml import HEADER_KEYS, Block, comment_lines, entries, format_time, header
+from .kvn_xml import HEADER_KEYS, KeywordBlock, comment_lines, entries, format_time, header
 from .odm import METADATA, check_centre, metadata_lines, read_covariance
 
 _DEGREES = {"deg": math.pi / 180, "rad": 1.0}
@@ -60,25 +60,25 @@ def parse_omms(text: str, path: Path, norad_id: int | None = None) -> list[Tle]:
     return [_tle(found) for found in _messages(text, path) if norad_id in (None, _count(found, "NORAD_CAT_ID"))]
 
 
-def _messages(text: str, path: Path) -> Iterator[Block]:
-    found = Block("is an OMM", path)
+def _messages(text: str, path: Path) -> Iterator[KeywordBlock]:
+    found = KeywordBlock("is an OMM", path)
     for entry in entries(text, path):
         if entry.key in ("CCSDS_OMM_VERS", "META_START") and found:
             yield found
-            found = Block("has an OMM", path, entry.line)
+            found = KeywordBlock("has an OMM", path, entry.line)
         if entry.key not in HEADER_KEYS and not entry.key.startswith("USER_DEFINED"):
             found.add(entry)
     yield found
 
 
-def _count(found: Block, key: str) -> int:
+def _count(found: KeywordBlock, key: str) -> int:
     value = found.number(key)
     if not (0 <= value < 1e9 and value.is_integer()):
         raise found[key].error("must be a whole number of at most nine digits")
     return int(value)
 
 
-def _tle(found: Block) -> Tle:
+def _tle(found: KeywordBlock) -> Tle:
     found.require(*METADATA, "MEAN_ELEMENT_THEORY")
     theory = found["MEAN_ELEMENT_THEORY"]
     if theory.value.upper() not in _THEORIES:

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..._files import write_text
 from ...astro import Orbit, Spacecraft
 from ...errors import warn
-from .kvn_xml import Block, comment_lines, entries, format_time, header
+from .kvn_xml import KeywordBlock, comment_lines, entries, format_time, header
 from .odm import AXES, COVARIANCE, METADATA, STATE_UNITS, check_centre, metadata_lines, read_covariance, to_gcrf
 
 _REQUIRED = (*METADATA, "EPOCH", *AXES)
@@ -45,7 +45,7 @@ def write_opm(
 
 def parse_opm(text: str, path: Path) -> Orbit:
     """The orbit in a message, in GCRF. `path` is for messages."""
-    found = Block("is an OPM", path)
+    found = KeywordBlock("is an OPM", path)
     for entry in entries(text, path):
         if entry.key == "MAN_EPOCH_IGNITION":
             warn("its manoeuvres are not applied", path)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...errors import InputError, warn
 from ..parts import Reading
-from .kvn_xml import HEADER_KEYS, Block, Entry, entries, is_xml
+from .kvn_xml import HEADER_KEYS, Entry, KeywordBlock, entries, is_xml
 from .tdm_segment import Data, Segment
 
 _METADATA = {
@@ -40,7 +40,7 @@ def parse_tdm(text: str, path: Path, is_station: Callable[[str], bool]) -> Readi
         elif key == "META_START":
             if segment is not None:
                 segment.read_into(reading, is_station)
-            segment, section = Segment(Block("has a segment", path, entry.line)), "META"
+            segment, section = Segment(KeywordBlock("has a segment", path, entry.line)), "META"
         elif key in ("META_STOP", "DATA_START") and segment is not None:
             section = "DATA"
         elif key == "DATA_STOP":

@@ -17,7 +17,7 @@ from ...observations import Link, Observations, Quantity
 from .._text.cells import Cells, decimal_mark
 from .._text.dates import read_times
 from ..parts import Part, Reading, groups
-from .kvn_xml import Block, Entry
+from .kvn_xml import Entry, KeywordBlock
 
 _ANGLES = {
     "AZEL": (Quantity.AZIMUTH, Quantity.ELEVATION),
@@ -47,7 +47,7 @@ class _Series(NamedTuple):
 class Segment:
     """Metadata, and the times and values of each data keyword. Reading uses up the keywords that it understands."""
 
-    metadata: Block
+    metadata: KeywordBlock
     data: dict[str, Data] = field(default_factory=dict)
     written_units: dict[tuple[str, str], int] = field(default_factory=dict)
 

@@ -14,7 +14,7 @@ from ...astro.time import SECOND_NS, format_utc, parse_time
 from ...config.scenario import Scenario
 from ...errors import InputError, warn
 from ...hardware.datatypes import component_type, from_integers
-from .files import DATA, META, Located, is_archive_name, locate, plain_file
+from .files import DATA, META, RecordingFiles, is_archive_name, locate, plain_file
 
 __all__ = ["Capture", "Recording", "open_recording"]
 
@@ -47,7 +47,9 @@ def open_recording(scenario: Scenario) -> "Recording":
         "core:num_channels": len(radar.elements_enu_m),
     }
     capture = {"core:datetime": format_utc(scenario.source.need("start")), "core:frequency": radar.carrier_hz}
-    return Recording(Located(path, json.dumps({"global": overall, "captures": [capture]}), lambda _: plain_file(path)))
+    return Recording(
+        RecordingFiles(path, json.dumps({"global": overall, "captures": [capture]}), lambda _: plain_file(path))
+    )
 
 
 class Recording:
@@ -57,8 +59,8 @@ class Recording:
     no `core:datetime` takes its time from the one before, allowing for any jump in `core:global_index`.
     """
 
-    def __init__(self, path: str | Path | Located) -> None:
-        located = path if isinstance(path, Located) else locate(path)
+    def __init__(self, path: str | Path | RecordingFiles) -> None:
+        located = path if isinstance(path, RecordingFiles) else locate(path)
         self.path = located.path
         overall, segments, annotations = self._tables(located.metadata)
         self._component = component_type(overall.get("core:datatype"), self.path)

@@ -48,7 +48,7 @@ class Dataset:
                 raise InputError("became shorter while it was being read", self.path)
 
 
-class Located(NamedTuple):
+class RecordingFiles(NamedTuple):
     path: Path  # of the metadata; in an archive, the archive's path and then the member's name
     metadata: str | bytes
     dataset: Callable[[str], Dataset]  # of a name beside the metadata
@@ -72,7 +72,7 @@ def is_recording(path: Path) -> bool:
     return path.suffix.startswith(".sigmf") or Path(f"{path}{META}").exists() or _archive_of(path) is not None
 
 
-def locate(name: str | Path) -> Located:
+def locate(name: str | Path) -> RecordingFiles:
     given, path = Path(name).expanduser(), Path(base_of(name) + META)
     if (archive := _archive_of(given)) is not None:
         return _in_archive(archive, "" if given == archive else base_of(given.relative_to(archive)))
@@ -80,7 +80,7 @@ def locate(name: str | Path) -> Located:
         raise InputError("cannot be read: there is no such archive", given)
     if not path.exists() and given.is_file():
         raise InputError(f"has no {path.name} beside it; for a raw file, set recording.raw_datatype", given)
-    return Located(path, read_text(path, _MAX_META_BYTES), lambda beside: plain_file(path.parent / beside))
+    return RecordingFiles(path, read_text(path, _MAX_META_BYTES), lambda beside: plain_file(path.parent / beside))
 
 
 def plain_file(path: Path) -> Dataset:
@@ -105,7 +105,7 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"cannot be read: {cause}", path) from None
 
 
-def _in_archive(archive: Path, wanted: str) -> Located:
+def _in_archive(archive: Path, wanted: str) -> RecordingFiles:
     with _reading(archive):
         status = archive.stat()
         members = _members(archive.absolute(), status.st_size, status.st_mtime_ns)
@@ -130,7 +130,7 @@ def _in_archive(archive: Path, wanted: str) -> Located:
         raise InputError(f"is larger than the limit of {_MAX_META_BYTES >> 20} MiB for metadata", metadata.path)
     metadata.read_into(memoryview(text := bytearray(metadata.size)), 0)
     folder = posixpath.dirname(chosen[0])
-    return Located(metadata.path, bytes(text), lambda beside: dataset(posixpath.join(folder, beside)))
+    return RecordingFiles(metadata.path, bytes(text), lambda beside: dataset(posixpath.join(folder, beside)))
 
 
 def _head(archive: Path) -> bytes:

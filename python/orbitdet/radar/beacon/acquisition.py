@@ -8,8 +8,8 @@ import numpy as np
 import scipy.fft
 
 from ..._numeric import Floats, Samples
-from .chirp_fit import Chirp, fit_chirp, instants, turned_back
-from .receiver import Beacon, Window
+from .chirp_fit import ChirpFit, fit_chirp, instants, turned_back
+from .receiver import Beacon, FrequencyWindow
 
 _NOISE_CELLS = 1024
 _CLIP = 5.0  # times the noise power; a bin above it holds a signal
@@ -38,7 +38,9 @@ class ToneSearch:
         # After squaring, a hertz of the carrier is two.
         self._bins_per_hz = beacon.power * beacon.dwell_s
 
-    def tones(self, samples: Samples, window: Window, gates: Sequence[Window], spurs: Sequence[Tone]) -> list[Tone]:
+    def tones(
+        self, samples: Samples, window: FrequencyWindow, gates: Sequence[FrequencyWindow], spurs: Sequence[Tone]
+    ) -> list[Tone]:
         """The significant tones, strongest first. `spurs` may lie hidden under one of them."""
         band, centre_hz = self._band(samples, window)
         frequencies_hz, rates_hz_s, powers = self._bank(band, centre_hz, window)
@@ -48,7 +50,7 @@ class ToneSearch:
             inside = (gate.lowest_hz <= frequencies_hz) & (frequencies_hz <= gate.highest_hz)
             inside &= (gate.lowest_hz_s <= rates_hz_s) & (rates_hz_s <= gate.highest_hz_s)
             thresholds[inside] = np.minimum(thresholds[inside], self._threshold(gate, 0.5 / len(gates)))
-        found: list[tuple[Chirp, int]] = []
+        found: list[tuple[ChirpFit, int]] = []
         leakage, left = np.zeros(len(powers)), np.flatnonzero(noises > 0)
         for _ in range(_MOST_TRIES):
             left = left[powers[left] > _GRID_SHARE * thresholds[left] * (noises[left] + leakage[left])]
@@ -63,7 +65,7 @@ class ToneSearch:
         hidden = [spur for spur in spurs if not any(self._is_same(spur, chirp) for chirp, _ in found)]
         tones = []
         for chirp, cell in found:
-            others: list[Chirp | Tone] = [*hidden, *(other for other, _ in found if other is not chirp)]
+            others: list[ChirpFit | Tone] = [*hidden, *(other for other, _ in found if other is not chirp)]
             noise = noises[cell] + sum(other.power * _skirt(self._apart(chirp, other)) for other in others)
             covariance = chirp.covariance(noise)
             is_sharp = math.sqrt(covariance[0, 0]) * self._bins_per_hz < _VAGUEST_BINS
@@ -72,7 +74,7 @@ class ToneSearch:
                 tones.append(Tone(chirp.frequency_hz, chirp.rate_hz_s, covariance, chirp.power, noise))
         return tones
 
-    def _band(self, samples: Samples, window: Window) -> tuple[Samples, float]:
+    def _band(self, samples: Samples, window: FrequencyWindow) -> tuple[Samples, float]:
         """The part of the spectrum that the window needs, without DC and squared if need be, and its centre."""
         beacon = self._beacon
         reach_hz = (window.highest_hz - window.lowest_hz - window.lowest_hz_s * beacon.dwell_s) / 2
@@ -86,7 +88,7 @@ class ToneSearch:
         band = scipy.fft.ifft(kept, norm="ortho", overwrite_x=True)
         return band * band if beacon.power == 2 else band, (lowest + count // 2) / beacon.dwell_s
 
-    def _bank(self, band: Samples, centre_hz: float, window: Window) -> tuple[Floats, Floats, Floats]:
+    def _bank(self, band: Samples, centre_hz: float, window: FrequencyWindow) -> tuple[Floats, Floats, Floats]:
         """Every half bin of the window: its frequency, and the rate and power of its strongest chirp."""
         first, last = (2 * (edge_hz - centre_hz) * self._bins_per_hz for edge_hz in window[:2])
         cells = np.arange(max(math.floor(first), -len(band)), min(math.ceil(last) + 1, len(band)))
@@ -124,7 +126,7 @@ class ToneSearch:
         # At the triangle's feet a bin sums too few products to be Gaussian, so the level is kept up there.
         return np.interp(bins, starts + (length - len(band)) / 2, levels) * np.maximum(shape(bins), 0.25)
 
-    def _threshold(self, window: Window, share: float) -> float:
+    def _threshold(self, window: FrequencyWindow, share: float) -> float:
         """The SNR that noise passes in a window with that share of the false-alarm rate.
 
         Its peaks are counted by the expected Euler characteristic (Adler and Taylor, 2007).
@@ -143,7 +145,7 @@ class ToneSearch:
         cells = min(_NOISE_CELLS, beacon.dwell_samples) / (2 * beacon.power)
         return cells * math.expm1(snr / cells)
 
-    def _refined(self, band: Samples, centre_hz: float, frequency_hz: float, rate_hz_s: float) -> Chirp | None:
+    def _refined(self, band: Samples, centre_hz: float, frequency_hz: float, rate_hz_s: float) -> ChirpFit | None:
         power = self._beacon.power
         chirp = fit_chirp(band, self._beacon.dwell_s, power * (frequency_hz - centre_hz), power * rate_hz_s)
         return chirp and chirp._replace(
@@ -156,10 +158,10 @@ class ToneSearch:
         """How near two chirps come during the dwell."""
         return np.maximum(np.abs(apart_hz) - np.abs(apart_hz_s) * self._beacon.dwell_s / 2, 0) * self._bins_per_hz
 
-    def _apart(self, one: Chirp, other: Chirp | Tone) -> Floats:
+    def _apart(self, one: ChirpFit, other: ChirpFit | Tone) -> Floats:
         return self._gap_bins(one.frequency_hz - other.frequency_hz, one.rate_hz_s - other.rate_hz_s)
 
-    def _is_same(self, spur: Tone, chirp: Chirp) -> bool:
+    def _is_same(self, spur: Tone, chirp: ChirpFit) -> bool:
         reach_hz = max(self._beacon.settings.spur_wander_hz, 1 / self._bins_per_hz)
         return abs(spur.frequency_hz - chirp.frequency_hz) < reach_hz and chirp.power < 2 * spur.power
 

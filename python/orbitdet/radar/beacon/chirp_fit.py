@@ -20,7 +20,7 @@ _RIVAL_SHARE, _MOST_RIVALS = 0.75, 4  # of the highest peak's amplitude
 _LEAD_SIGMAS = 3.0
 
 
-class Chirp(NamedTuple):
+class ChirpFit(NamedTuple):
     """A chirp in some samples, at their middle. Powers are for one bin of their unitary spectrum."""
 
     frequency_hz: float
@@ -53,7 +53,7 @@ def turned_back(turns: Floats) -> Samples:
     return np.stack([np.cos(angles_rad), np.sin(angles_rad)], axis=-1).view(np.complex64)[..., 0]
 
 
-def fit_chirp(samples: Samples, dwell_s: float, frequency_hz: float, rate_hz_s: float) -> Chirp | None:
+def fit_chirp(samples: Samples, dwell_s: float, frequency_hz: float, rate_hz_s: float) -> ChirpFit | None:
     """The highest peak near a point of the search's grid, or None if there is no peak."""
     times = instants(len(samples))
     mixed = samples * turned_back((frequency_hz * dwell_s + rate_hz_s * dwell_s**2 / 2 * times) * times)
@@ -75,7 +75,7 @@ def fit_chirp(samples: Samples, dwell_s: float, frequency_hz: float, rate_hz_s: 
     segments = math.sqrt(2) * _SEGMENTS * aligned.reshape(_SEGMENTS, -1).sum(axis=1)
     scatter, flutter = segments.imag.var(ddof=3) / _SEGMENTS, segments.real.var(ddof=1) / _SEGMENTS
     frequency_hz, rate_hz_s = (frequency_hz, rate_hz_s) + values * units
-    return Chirp(frequency_hz, rate_hz_s, amplitude**2, spread, scatter, flutter, min(leads, default=math.inf))
+    return ChirpFit(frequency_hz, rate_hz_s, amplitude**2, spread, scatter, flutter, min(leads, default=math.inf))
 
 
 @lru_cache(maxsize=8)

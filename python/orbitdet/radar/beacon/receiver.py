@@ -22,7 +22,7 @@ _AHEAD_NS = 600 * SECOND_NS
 _HIDDEN_RAD = math.radians(-3.0)
 
 
-class Window(NamedTuple):
+class FrequencyWindow(NamedTuple):
     """Frequencies from the tuning, and their rates of change."""
 
     lowest_hz: float
@@ -73,11 +73,11 @@ class Beacon:
     def centre_of(self, start_tai_ns: int) -> int:
         return start_tai_ns + duration_ns(self.dwell_samples / 2, self.sample_rate_hz)
 
-    def window(self, range_rates_m_s: Floats, most_m_s2: float, least_m_s2: float = 0.0) -> Window:
+    def window(self, range_rates_m_s: Floats, most_m_s2: float, least_m_s2: float = 0.0) -> FrequencyWindow:
         """Where such motion puts the carrier, with both oscillators' errors, as far as the band reaches."""
         heard_hz = self.frequency_hz - self.carrier_hz - self.hz_per_m_s * range_rates_m_s
         slack_hz, edge_hz = self.settings.tolerance_ppm * self.frequency_hz / 1e6, self.sample_rate_hz / 2
-        return Window(
+        return FrequencyWindow(
             max(float(heard_hz.min()) - slack_hz, -edge_hz),
             min(float(heard_hz.max()) + slack_hz, edge_hz),
             -self.hz_per_m_s * most_m_s2,
@@ -95,7 +95,7 @@ class Aid:
         self._path: Ephemeris | None = None
         self._span_ns = 0, 0
 
-    def window(self, tai_ns: int) -> Window | None:
+    def window(self, tai_ns: int) -> FrequencyWindow | None:
         """None while the satellite is below the horizon."""
         instants_ns = tai_ns + to_ns(self._slips_s)
         quantities = Quantity.RANGE_RATE, Quantity.ELEVATION

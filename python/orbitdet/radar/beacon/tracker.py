@@ -9,7 +9,7 @@ from ...astro.time import seconds_between
 from ...observations import Observations, Quantity
 from ..dwells import Dwell
 from .acquisition import Tone, ToneSearch
-from .receiver import Aid, Beacon, Window
+from .receiver import Aid, Beacon, FrequencyWindow
 
 _GATE_SIGMAS = 5.0
 _CONFIRMING = 3  # dwells; a line's tones must have fallen in so many running
@@ -31,7 +31,7 @@ class _Line:
     def is_spur(self) -> bool:
         return self.heard >= _CONFIRMING and not self.is_falling and not self._fallen
 
-    def gate(self, tai_ns: int) -> Window:
+    def gate(self, tai_ns: int) -> FrequencyWindow:
         """Where the next tone can be, however sharply the Doppler curve bends."""
         beacon, tone, gap_s = self._beacon, self.tone, seconds_between(self.tai_ns, tai_ns)
         # The next measurement is as noisy as the last, and the search's grid is coarser than either.
@@ -40,7 +40,9 @@ class _Line:
         reach_hz += beacon.max_bend_hz_s2 * gap_s**2 / 2 + 0.5 / beacon.dwell_s
         reach_hz_s = _GATE_SIGMAS * 2 * sigma_hz_s + beacon.max_bend_hz_s2 * gap_s + 1 / beacon.dwell_s**2
         due_hz = tone.frequency_hz + tone.rate_hz_s * gap_s
-        return Window(due_hz - reach_hz, due_hz + reach_hz, tone.rate_hz_s - reach_hz_s, tone.rate_hz_s + reach_hz_s)
+        return FrequencyWindow(
+            due_hz - reach_hz, due_hz + reach_hz, tone.rate_hz_s - reach_hz_s, tone.rate_hz_s + reach_hz_s
+        )
 
     def add(self, tai_ns: int, tone: Tone) -> list[tuple[int, Tone]]:
         """Take the next tone, and give those that are now known to be a satellite's."""
@@ -94,7 +96,9 @@ class CarrierTracker:
 
         self._lines = sorted(filter(is_alive, self._lines), key=lambda line: -line.strength)[:_MOST_LINES]
 
-    def _share(self, tai_ns: int, tones: list[Tone], gates: list[Window]) -> dict[_Line | None, list[tuple[int, Tone]]]:
+    def _share(
+        self, tai_ns: int, tones: list[Tone], gates: list[FrequencyWindow]
+    ) -> dict[_Line | None, list[tuple[int, Tone]]]:
         """Pair lines and tones, the likeliest first, and start a line with each tone that is left."""
         pairs = sorted(
             (_cost(tone, gate), row, column) for row, gate in enumerate(gates) for column, tone in enumerate(tones)
@@ -124,7 +128,7 @@ class CarrierTracker:
         )
 
 
-def _cost(tone: Tone, gate: Window) -> float:
+def _cost(tone: Tone, gate: FrequencyWindow) -> float:
     """Twice the negative log-likelihood of a tone in a gate, and infinite outside it."""
     lowest, highest = np.reshape(gate, (2, 2)).T
     misses = (2 * np.array([tone.frequency_hz, tone.rate_hz_s]) - lowest - highest) / (highest - lowest)

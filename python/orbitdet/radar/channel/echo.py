@@ -99,9 +99,9 @@ class EchoChannel:
         seen = self._sight(radar.link, tai_ns)
         from_transmitter = seen[:, 1]
         if radar.link.is_bistatic:
-            from_transmitter = self._sight(Link(radar.link.transmitter or "", None, False, radar.carrier_hz), tai_ns)[
-                :, 1
-            ]
+            from_transmitter = self._sight(
+                Link(radar.link.transmitter or "", None, carrier_hz=radar.carrier_hz), tai_ns
+            )[:, 1]
         returns: list[Return | None] = []
         array = None if radar.cue is None else radar.pointed(start_tai_ns).array
         for target, (before, now, after), uplink in zip(self.targets, seen, from_transmitter, strict=True):

@@ -184,7 +184,7 @@ def strongest_cued(radar: Radar, aim: Aim, dwell: Dwell) -> Candidate:
 
 
 def _windows(radar: Radar, cued_m_s: float, reach_m_s: float) -> list[Window]:
-    """A ridge has a look-alike in every Doppler step, so one step finds it, until range walk smears the peak."""
+    """A ridge has a Doppler ambiguity in every Doppler step, so one step finds it, until range walk smears the peak."""
     window, ridge, resolution = radar.window, radar.waveform.ridge, radar.resolution()
     if ridge is None or not ridge.is_chirp:
         return [window]

@@ -16,7 +16,7 @@ _NEAR_REMNANT, _FAR_REMNANT = 10**-1.5, 1e-6
 _NEAR_CELLS = np.array([2.0, 3.0])
 
 
-class Cancellation:
+class Clean:
     """A dwell, the echoes found in it so far, and the residual without them."""
 
     def __init__(self, radar: Radar, false_alarms: FalseAlarms, dwell: Dwell) -> None:

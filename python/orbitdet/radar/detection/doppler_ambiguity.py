@@ -1,4 +1,4 @@
-"""Choosing among an echo's look-alikes, for chirps and pulse trains.
+"""Choosing among an echo's Doppler ambiguities, for chirps and pulse trains.
 
 Such a waveform fits almost as well at each Doppler step of 1 / period. The curvature of one peak says
 nothing of that, so the likelihood is sampled along the whole row of them.
@@ -12,7 +12,7 @@ import numpy as np
 from ..._numeric import Floats, Samples
 from ...astro.constants import SPEED_OF_LIGHT_M_S
 from ..radar import Candidate, Radar
-from ..waveforms import Ridge
+from ..waveforms import DopplerAmbiguities
 from .likelihood import Match, match
 
 _NEGLIGIBLE_NATS = 12.0
@@ -26,7 +26,9 @@ class Posterior(NamedTuple):
     covariance: Floats
 
 
-def walk_ridge(radar: Radar, ridge: Ridge, start_tai_ns: int, samples: Samples, peak: Match, noise: float) -> Posterior:
+def walk_ridge(
+    radar: Radar, ridge: DopplerAmbiguities, start_tai_ns: int, samples: Samples, peak: Match, noise: float
+) -> Posterior:
     """Where along the ridge through a peak the echo lies, if it is equally likely anywhere in the window."""
     step = _step_for(radar, ridge, peak.replica)
     lowest, highest = _steps_in_window(radar, peak.motion, step)
@@ -65,12 +67,12 @@ def walk_ridge(radar: Radar, ridge: Ridge, start_tai_ns: int, samples: Samples, 
     )
 
 
-def ridge_step(radar: Radar, ridge: Ridge) -> Floats:
-    """The change of motion from one look-alike to the next."""
+def ridge_step(radar: Radar, ridge: DopplerAmbiguities) -> Floats:
+    """The change of motion from one Doppler ambiguity to the next."""
     return np.array([SPEED_OF_LIGHT_M_S * ridge.delay_step_s, -radar.wavelength_m / radar.waveform.period_s, 0.0]) / 2
 
 
-def _step_for(radar: Radar, ridge: Ridge, replica: Samples) -> Floats:
+def _step_for(radar: Radar, ridge: DopplerAmbiguities, replica: Samples) -> Floats:
     """The step for one echo, whose pulses may be off the centre of the dwell, or cut by its ends."""
     edges = np.unique(np.linspace(0, len(replica), _ENVELOPE_POINTS + 1).astype(int))
     envelope = np.add.reduceat(np.abs(replica) ** 2, edges[:-1])

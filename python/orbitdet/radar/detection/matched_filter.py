@@ -9,7 +9,7 @@ from ..radar import Candidate, Radar, Window
 from .acquisition import GRID_LOSS, Cell, affordable_grid, search, strongest_cued
 from .ambiguity import Grid
 from .cfar import FalseAlarms
-from .clean import Cancellation
+from .clean import Clean
 from .ml_fit import Echo, channel_amplitudes, fit_echo
 from .tracking_gate import GATE_SIGMAS, Gate
 
@@ -39,7 +39,7 @@ class MatchedFilter:
         """The targets, strongest first. Where there is none, the strongest peak of the noise."""
         if self.radar.cue is not None:
             return [strongest_cued(self.radar, self.radar.cue.aim(self.radar.centre_of(dwell.start_tai_ns)), dwell)]
-        tai_ns, found = self.radar.centre_of(dwell.start_tai_ns), Cancellation(self.radar, self._false_alarms, dwell)
+        tai_ns, found = self.radar.centre_of(dwell.start_tai_ns), Clean(self.radar, self._false_alarms, dwell)
         interval_s = abs(tai_ns - (self._last_tai_ns or tai_ns)) / 1e9
         self._last_tai_ns, self._best_reject = tai_ns, None
         for gate in self._gates:
@@ -54,7 +54,7 @@ class MatchedFilter:
             return [self._best_reject.peak]
         return [echo.peak for echo in echoes] or [self.radar.window.centre]
 
-    def _follow(self, gate: Gate, found: Cancellation) -> None:
+    def _follow(self, gate: Gate, found: Clean) -> None:
         resolution = self.radar.resolution()
         if np.all(GATE_SIGMAS * gate.sigmas < resolution / 2):
             echo = fit_echo(self.radar, found.residual, gate.motion)
@@ -64,7 +64,7 @@ class MatchedFilter:
         window = Window.around(gate.motion, GATE_SIGMAS * gate.sigmas + resolution).within(self.radar.window)
         self._take_best(self._search(affordable_grid(self.radar, window), found), found)
 
-    def _sweep_hits(self, found: Cancellation, interval_s: float) -> bool:
+    def _sweep_hits(self, found: Clean, interval_s: float) -> bool:
         """Search the next slice of rates. It runs downwards, to meet targets, whose rates only rise."""
         grid = self._grid
         self._unspent += self._share_of_window(interval_s)
@@ -86,7 +86,7 @@ class MatchedFilter:
         per_second = _SWEEP_CELLS_PER_S / (self._grid.cells * self.radar.channels)
         return min(per_second * max(interval_s, self.radar.dwell_s), max(per_second, 1 / _SWEEP_DWELLS))
 
-    def _acquire(self, found: Cancellation) -> None:
+    def _acquire(self, found: Clean) -> None:
         """Search the whole window, and again after any find, whose sidelobes may have hidden a weaker one."""
         count = -1
         while count < len(found.echoes) < MOST_TARGETS:
@@ -97,10 +97,10 @@ class MatchedFilter:
                 if len(found.echoes) > before:
                     cells = self._promising([self._rescore(cell, found) for cell in cells])
 
-    def _search(self, grid: Grid, found: Cancellation) -> list[Cell]:
+    def _search(self, grid: Grid, found: Clean) -> list[Cell]:
         return search(grid, found.residual, self._false_alarms.threshold)
 
-    def _take_best(self, cells: list[Cell], found: Cancellation) -> list[Cell]:
+    def _take_best(self, cells: list[Cell], found: Clean) -> list[Cell]:
         """Fit the leading cells, any of which may be the true peak, and keep the best. Returns the rest."""
         most = _MOST_RIVALS if self.radar.waveform.ridge is None else 1  # a fit walks the ridge itself
         rivals = [cell for cell in cells[:most] if cell.snr >= GRID_LOSS * cells[0].snr]
@@ -113,10 +113,10 @@ class MatchedFilter:
             self._best_reject = fits[best]
         return cells[len(rivals) :]
 
-    def _fit(self, cell: Cell, found: Cancellation) -> Echo:
+    def _fit(self, cell: Cell, found: Clean) -> Echo:
         return fit_echo(self.radar, found.residual, cell.motion, cell.direction)
 
-    def _rescore(self, cell: Cell, found: Cancellation) -> Cell:
+    def _rescore(self, cell: Cell, found: Clean) -> Cell:
         """A cell's SNR now that another echo has been taken out."""
         residual = found.residual
         amplitudes, energy = channel_amplitudes(

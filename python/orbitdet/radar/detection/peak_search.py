@@ -12,7 +12,7 @@ from ..channel.error_floor import floor_root
 from ..dwells import Dwell
 from ..radar import Candidate, Radar
 from .cfar import FalseAlarms
-from .clean import Cancellation
+from .clean import Clean
 from .ml_fit import Echo, fit_echo, signal_snr
 
 _REFITS = 2
@@ -28,7 +28,7 @@ class PeakSearch:
         """One detection for each target, strongest first."""
         if self.radar.cue is not None:
             return PeakSearch(self.radar.pointed(dwell.start_tai_ns)).process(dwell, candidates)
-        found = Cancellation(self.radar, self._false_alarms, dwell)
+        found = Clean(self.radar, self._false_alarms, dwell)
         for candidate in candidates:
             echo = fit_echo(self.radar, found.residual, Candidate(*candidate))
             # Until they are taken out, the other targets count as noise; the refit judges them all.

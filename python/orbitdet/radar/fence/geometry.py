@@ -46,7 +46,7 @@ class Fan(Settings):
         return is_in_span & (np.abs(out_rad) <= np.radians(self.beamwidth_deg) / 2)
 
 
-class Passages(NamedTuple):
+class Crossings(NamedTuple):
     """Instants at which an orbit is in the plane of a fan, within its span or nearly so."""
 
     tai_ns: Integers
@@ -65,7 +65,7 @@ class Fence:
     fans: Sequence[Fan]
 
 
-class Watch:
+class CrossingPredictor:
     """A fence over a stretch of time, with its attitude worked out once for any number of orbits."""
 
     def __init__(self, fence: Fence, start_tai_ns: int, stop_tai_ns: int) -> None:
@@ -80,7 +80,7 @@ class Watch:
         self._half_spans_rad = np.radians([fan.span_deg for fan in fence.fans]) / 2
         self._widths_rad = np.radians([fan.beamwidth_deg for fan in fence.fans])
 
-    def passages(self, ephemeris: Ephemeris) -> Passages:
+    def crossings(self, ephemeris: Ephemeris) -> Crossings:
         """Changes of side on a coarse grid, refined by Newton's method."""
         sightlines_m = ephemeris.states(self.tai_ns)[:, :3] - self._sites_m
         ahead_m, above_m = (np.einsum("fnj,nj->fn", self._axes[:, :, row], sightlines_m) for row in (0, 2))
@@ -102,4 +102,4 @@ class Watch:
         durations_s = ranges_m * self._widths_rad[fans] / np.abs(rates_m_s)
         tai_ns = self.tai_ns[cells] + (offsets_s * SECOND_NS).astype(np.int64)
         kept = margins_rad > -_SPAN_MARGIN_RAD
-        return Passages(tai_ns[kept], fans[kept], margins_rad[kept], ranges_m[kept], durations_s[kept])
+        return Crossings(tai_ns[kept], fans[kept], margins_rad[kept], ranges_m[kept], durations_s[kept])

@@ -47,7 +47,7 @@ class History:
         for record in message["records"]:
             # The estimator tells of any that it cannot use.
             with suppress(InputError):
-                self._kept.add(self.scenario.network.calibrate(observations_from_record(record)))
+                self._kept.add(self.scenario.network.apply_biases_and_sigmas(observations_from_record(record)))
         if message["orbits"] != self.orbits:
             self.orbits = message["orbits"]
             self._sigmas.add(self.orbits)

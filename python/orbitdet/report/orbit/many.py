@@ -18,7 +18,7 @@ _PASS_GAP_NS = 1800e9
 _FALSE_M = 10e3  # an orbit that is this far from every simulated object is of none
 
 
-class Crowd:
+class ManyObjectReport:
     def __init__(self, solution: Solution, scenario: Scenario, truths: Truths = ()) -> None:
         self._solution, self._has_truth, earth = solution, bool(truths), scenario.earth
         elements = [Elements.from_state(orbit.state, earth.mu_m3_s2) for orbit in solution.orbits]

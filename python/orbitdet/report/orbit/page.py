@@ -19,7 +19,7 @@ from ...estimation.manoeuvres import ephemeris_of
 from ...observations import FIXES, Observations, Quantity, merge
 from ...tracking import Solution
 from ..html import figure_html, notices_html, write_html
-from ..truth import Match, Truths, match_truths
+from ..truth import TruthMatch, Truths, match_truths
 from .text import facts, heading, remarks, unit
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def _ephemeris(fit: Fit) -> Ephemeris | None:
     return None
 
 
-def _fit_section(fit: Fit, ephemeris: Ephemeris | None, match: Match | None, scenario: Scenario) -> Iterator[str]:
+def _fit_section(fit: Fit, ephemeris: Ephemeris | None, match: TruthMatch | None, scenario: Scenario) -> Iterator[str]:
     from . import plots  # matplotlib takes half a second to import
 
     rows = (f"<tr><th>{key}</th><td>{escape(text)}</td></tr>" for key, text in facts(fit, scenario, match))

@@ -12,7 +12,7 @@ from ...estimation.direct import DirectFit
 from ...observations import Quantity
 from ...tracking import Solution
 from ..terminal import printable
-from ..truth import Match, Truths, match_truths, target_name
+from ..truth import TruthMatch, Truths, match_truths, target_name
 
 RTN_NAMES = ("radial", "along-track", "cross-track")
 _UNITS = {"m_s": "m/s", "hz": "Hz"}
@@ -30,13 +30,13 @@ def summary(solution: Solution, scenario: Scenario, truths: Truths = ()) -> str:
     return printable(lines)
 
 
-def heading(solution: Solution, index: int, match: Match | None) -> str:
+def heading(solution: Solution, index: int, match: TruthMatch | None) -> str:
     number = f" {index + 1} of {len(solution.fits)}" if len(solution.fits) > 1 else ""
     name = f" ({match.name})" if match else ""
     return f"Orbit{number}{name}" + ("" if solution.fits[index].trustworthy else ": NOT TRUSTWORTHY")
 
 
-def remarks(solution: Solution, truths: Truths, matches: list[Match | None]) -> list[str]:
+def remarks(solution: Solution, truths: Truths, matches: list[TruthMatch | None]) -> list[str]:
     found = {match.index for match in matches if match}
     notes = [*(note for fit in solution.fits for note in fit.notes), *solution.notes]
     if solution.unassociated:
@@ -47,7 +47,7 @@ def remarks(solution: Solution, truths: Truths, matches: list[Match | None]) -> 
     return notes
 
 
-def facts(fit: Fit, scenario: Scenario, match: Match | None) -> list[tuple[str, str]]:
+def facts(fit: Fit, scenario: Scenario, match: TruthMatch | None) -> list[tuple[str, str]]:
     """Labelled lines about one fit."""
     orbit, axes = fit.orbit, rtn_axes(fit.orbit.state)
     rtn_sigmas_m = np.sqrt(np.diag(axes @ np.asarray(orbit.covariance)[:3, :3] @ axes.T))

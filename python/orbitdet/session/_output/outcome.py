@@ -16,7 +16,7 @@ from ...formats.results.result import write_result
 from ...observations import Network, Observations, merge
 from ...radar import RangeDopplerMap
 from ...report import summary, write_report
-from ...report.orbit.many import MOST_SHOWN_SINGLY, Crowd
+from ...report.orbit.many import MOST_SHOWN_SINGLY, ManyObjectReport
 from ...report.truth import Truths
 from ...simulation.truth import true_orbits
 from ...tracking import Solution
@@ -64,9 +64,9 @@ def write_findings(
     write_result(folder / "result.json", solution, result_fields(identities, tles))
     write_states(folder, solution, identities)
     if len(solution.fits) > MOST_SHOWN_SINGLY:
-        crowd = Crowd(solution, scenario, truths)
-        crowd.write_report(folder / "report.html")
-        return crowd.summary()
+        many = ManyObjectReport(solution, scenario, truths)
+        many.write_report(folder / "report.html")
+        return many.summary()
     solution = replace(solution, notes=(*solution.notes, *_catalogue_notes(solution)))
     write_report(folder / "report.html", solution, received, scenario, truths, range_doppler)
     return summary(solution, scenario, truths)
@@ -93,7 +93,7 @@ def simulated_truths(scenario: Scenario) -> Truths:
 
 def _shares(fits: Sequence[Fit], received: Observations, network: Network) -> list[Observations]:
     """Each fit's detections as they were received: its own are calibrated, and a reader would calibrate again."""
-    calibrated, shares = network.calibrate(received), []
+    calibrated, shares = network.apply_biases_and_sigmas(received), []
     for fit in fits:
         own = [part for part in fit.observations if part.link == received.link]
         keys, instants_ns = {key for part in own for key in _row_keys(part)}, [part.tai_ns for part in own]

@@ -42,7 +42,7 @@ def gnuradio() -> Found:
 def library() -> Found:
     """numba raises here if it has nowhere to keep compiled code."""
     importlib.import_module("orbitdet.session")
-    compiled = importlib.import_module("orbitdet.observations.light_time").sight_each
+    compiled = importlib.import_module("orbitdet.observations.light_time").predict_each
     return {"cache": compiled.stats.cache_path if hasattr(compiled, "stats") else None}
 
 

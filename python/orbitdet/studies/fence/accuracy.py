@@ -15,10 +15,10 @@ from ...design.fence.accuracy import KNOWN_OBJECT, UNKNOWN_OBJECT
 from ...design.fence.coverage import SPHERE
 from ...estimation import EstimatorSettings
 from ...estimation.core.arc import Arc
-from ...estimation.core.parameters import Unknowns
-from ...estimation.filters._kernels.measurements import tape_of
-from ...estimation.filters._kernels.passes import Trace
-from ...estimation.filters.kalman import Belief, Engine
+from ...estimation.core.parameters import SolveForParameters
+from ...estimation.filters._kernels.measurements import pack_measurements
+from ...estimation.filters._kernels.passes import FilterHistory
+from ...estimation.filters.kalman import GaussianState, KalmanFilter
 from ...estimation.iod.two_looks import through_positions, with_range_rates
 from ...observations import Observations
 from ..study import Study
@@ -55,10 +55,12 @@ def _scene(case: str) -> tuple[Observations, Orbit, Orbit]:
 def _tracked(looks: Observations, first: Orbit, random: np.random.Generator) -> Orbit:
     sigmas = np.repeat(KNOWN_OBJECT, 3)
     prior = Orbit(first.epoch_tai_ns, random.normal(first.state, sigmas), np.diag(sigmas**2))
-    engine = Engine(Unknowns(_DYNAMICS, first.epoch_tai_ns, []), EstimatorSettings(method="ukf", process_noise_m2_s3=0))
-    tape = tape_of(Arc.of([looks], _NETWORK).series, engine.unknowns)
-    trace = Trace.empty(tape, 6, keeps_states=False, smooths=False)
-    return engine.orbit_of(engine.run(Belief.of(prior, engine.unknowns), tape, trace)[0])
+    kalman = KalmanFilter(
+        SolveForParameters(_DYNAMICS, first.epoch_tai_ns, []), EstimatorSettings(method="ukf", process_noise_m2_s3=0)
+    )
+    packed = pack_measurements(Arc.of([looks], _NETWORK).series, kalman.unknowns)
+    trace = FilterHistory.empty(packed, 6, keeps_states=False, smooths=False)
+    return kalman.orbit_of(kalman.run(GaussianState.of(prior, kalman.unknowns), packed, trace)[0])
 
 
 def trial(case: str, seed: int) -> Floats:

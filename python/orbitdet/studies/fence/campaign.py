@@ -9,7 +9,7 @@ from ...astro.orbit import rtn_axes
 from ...astro.time import to_ns
 from ...config.scenario import Scenario, load_scenario
 from ...pipeline.tracker import build_tracker
-from ...radar.fence.geometry import Watch
+from ...radar.fence.geometry import CrossingPredictor
 from ...radar.link_budget import from_decibels
 from ...report.truth import match_truths
 from ...simulation.measurements import MeasurementSource
@@ -70,8 +70,8 @@ def _crossing_share(scenario: Scenario) -> float:
     circular = scenario.changed({"population.mean_eccentricity": 0.0, "population.count": _OBJECTS // 4})
     source, start_ns = MeasurementSource(circular), scenario.source.need("start")
     assert scenario.fence is not None
-    watch, dynamics = Watch(scenario.fence, start_ns, start_ns + to_ns(_DURATION_S)), scenario.dynamics
-    each = (watch.passages(dynamics.propagate(orbit, watch.tai_ns)) for orbit in source.orbits)
+    watch, dynamics = CrossingPredictor(scenario.fence, start_ns, start_ns + to_ns(_DURATION_S)), scenario.dynamics
+    each = (watch.crossings(dynamics.propagate(orbit, watch.tai_ns)) for orbit in source.orbits)
     return float(np.mean([len(set(one.fans[one.margins_rad >= 0])) == 2 for one in each]))
 
 

@@ -25,7 +25,7 @@ class Score:
 
 def score(scenario: Scenario, solution: Solution, detections: Observations, objects: Integers, fans: Integers) -> Score:
     """`objects` and `fans` are the simulator's labels of the detections."""
-    calibrated = scenario.network.calibrate(detections)
+    calibrated = scenario.network.apply_biases_and_sigmas(detections)
     order = np.lexsort((detections.tai_ns, objects))
     is_pair = (np.diff(objects[order]) == 0) & (np.diff(fans[order]) != 0)
     is_pair &= np.diff(detections.tai_ns[order]) < to_ns(scenario.tracker.longest_gap_s)

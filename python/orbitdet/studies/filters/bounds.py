@@ -42,9 +42,9 @@ def bound(case: str, continuous: bool = True, paths: int = 0) -> Floats:
 
 def trial(case: str, seed: int) -> Floats:
     (prior, noise), random = _prior_and_noise(case), np.random.default_rng(seed)
-    engine = world.published_filter("cdekf", noise)
-    (states,) = random_paths(engine, prior, world.instants(_SAMPLES), 1, random)
-    return world.scores(engine, prior, world.measured(case, states, random), states)
+    kalman = world.published_filter("cdekf", noise)
+    (states,) = random_paths(kalman, prior, world.instants(_SAMPLES), 1, random)
+    return world.scores(kalman, prior, world.measured(case, states, random), states)
 
 
 def conduct(study: Study) -> None:

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from ..._numeric import Floats
-from ...estimation.filters._kernels.measurements import tape_of
-from ...estimation.filters._kernels.passes import Trace
-from ...estimation.filters.kalman import Belief
+from ...estimation.filters._kernels.measurements import pack_measurements
+from ...estimation.filters._kernels.passes import FilterHistory
+from ...estimation.filters.kalman import GaussianState
 from ..study import Study
 from .world import (
     SMALL_NOISE,
@@ -55,16 +55,16 @@ def poor_prior_trial(sigma_m: float, seed: int) -> list[Floats]:
 
 
 def _step_time_s(method: str, substep_s: float) -> float:
-    random, states, engine = (
+    random, states, kalman = (
         np.random.default_rng(0),
         true_states(700),
         published_filter(method, SMALL_NOISE, substep_s),
     )
-    tape = tape_of(measured("AER", states, random).series, engine.unknowns)
-    belief, times_s = Belief.of(drawn_about(states[0], 2500, 50, random), engine.unknowns), []
+    packed = pack_measurements(measured("AER", states, random).series, kalman.unknowns)
+    estimate, times_s = GaussianState.of(drawn_about(states[0], 2500, 50, random), kalman.unknowns), []
     for _ in range(5):
         start_s = time.process_time()
-        engine.run(belief, tape, Trace.empty(tape, 6, keeps_states=False, smooths=False))
+        kalman.run(estimate, packed, FilterHistory.empty(packed, 6, keeps_states=False, smooths=False))
         times_s.append(time.process_time() - start_s)
     return min(times_s) / len(states)
 

@@ -87,12 +87,12 @@ def _gauss(study: Study) -> None:
 
 def trial(case: str, count: int, names: tuple[Initialiser, ...], seed: int) -> list[Floats]:
     """The EKF's scores from each initialiser, on the same measurements."""
-    random, states, engine = np.random.default_rng(seed), true_states(count), published_filter("ekf", STATION_NOISE)
+    random, states, kalman = np.random.default_rng(seed), true_states(count), published_filter("ekf", STATION_NOISE)
     arc = measured(case, states, random)
     starts: dict[str, Orbit] = {name: initialise(name, arc, random) for name in names if name != "angles_smoother"}
     if "angles_smoother" in names:
-        starts["angles_smoother"] = smoothed_start(engine, arc, starts["angles_one_point"])
-    return [scores(engine, starts[name], arc, states) for name in names]
+        starts["angles_smoother"] = smoothed_start(kalman, arc, starts["angles_one_point"])
+    return [scores(kalman, starts[name], arc, states) for name in names]
 
 
 def conduct(study: Study) -> None:

@@ -7,7 +7,7 @@ from ...astro import Dynamics, Orbit
 from ...astro.integrator import EULER, RK4
 from ...astro.propagation import TWO_BODY
 from ...astro.time import SECOND_NS
-from ...estimation.filters.kalman import Belief
+from ...estimation.filters.kalman import GaussianState
 from ..study import Study
 from .world import EARTH, EPOCH, pair_rows, published_filter
 
@@ -21,10 +21,10 @@ _CASES = {
 }
 
 
-def _predicted(method: str, substep_s: float, tableau: Floats) -> Belief:
-    engine = published_filter(method, (1.0, 0.01), substep_s, Dynamics(EARTH, TWO_BODY))
-    engine.tuning = engine.tuning._replace(short_tableau=tableau)
-    return engine.carried(Belief.of(_START, engine.unknowns), EPOCH + SECOND_NS)
+def _predicted(method: str, substep_s: float, tableau: Floats) -> GaussianState:
+    kalman = published_filter(method, (1.0, 0.01), substep_s, Dynamics(EARTH, TWO_BODY))
+    kalman.options = kalman.options._replace(short_tableau=tableau)
+    return kalman.carried(GaussianState.of(_START, kalman.unknowns), EPOCH + SECOND_NS)
 
 
 def conduct(study: Study) -> None:

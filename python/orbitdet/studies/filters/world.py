@@ -11,10 +11,10 @@ from ...astro.propagation import J2_ONLY
 from ...astro.time import SECOND_NS
 from ...estimation import EstimatorSettings
 from ...estimation.core.arc import Arc
-from ...estimation.core.parameters import Unknowns
-from ...estimation.filters._kernels.measurements import tape_of
-from ...estimation.filters._kernels.passes import Trace
-from ...estimation.filters.kalman import Belief, Engine
+from ...estimation.core.parameters import SolveForParameters
+from ...estimation.filters._kernels.measurements import pack_measurements
+from ...estimation.filters._kernels.passes import FilterHistory
+from ...estimation.filters.kalman import GaussianState, KalmanFilter
 from ...observations import FIXES, Link, MeasurementModel, Network, Quantity
 from ...observations.model import RADAR_QUANTITIES
 from ...observations.network import FixSettings
@@ -77,11 +77,11 @@ def settings_of(method: str, noise: tuple[float, float], substep_s: float = 0.5)
 
 def published_filter(
     method: str, noise: tuple[float, float], substep_s: float = 0.5, dynamics: Dynamics = DYNAMICS
-) -> Engine:
+) -> KalmanFilter:
     """The textbook filter: it has no gate, and makes no allowance for a vague state."""
-    engine = Engine(Unknowns(dynamics, EPOCH, []), settings_of(method, noise, substep_s))
-    engine.tuning = engine.tuning._replace(gate_sigmas=np.inf, allows_for_bends=False)
-    return engine
+    kalman = KalmanFilter(SolveForParameters(dynamics, EPOCH, []), settings_of(method, noise, substep_s))
+    kalman.options = kalman.options._replace(gate_sigmas=np.inf, is_second_order=False)
+    return kalman
 
 
 def drawn_about(state: Floats, position_m: float, velocity_m_s: float, random: np.random.Generator) -> Orbit:
@@ -89,15 +89,15 @@ def drawn_about(state: Floats, position_m: float, velocity_m_s: float, random: n
     return Orbit(EPOCH, random.normal(state, sigmas), np.diag(sigmas**2))
 
 
-def scores(engine: Engine, start: Orbit, arc: Arc, states: Floats) -> Floats:
+def scores(kalman: KalmanFilter, start: Orbit, arc: Arc, states: Floats) -> Floats:
     """At each instant (n, 3): the squared errors of position and velocity, and the NEES. NaN where there is no
     estimate.
     """
-    tape = tape_of(arc.within((start.epoch_tai_ns, arc.span[1])).series, engine.unknowns)
-    trace, found = Trace.empty(tape, 6, keeps_states=True, smooths=False), np.full((len(states), 3), np.nan)
-    rows = np.flatnonzero(np.diff(tape.tai_ns, append=2**62))
-    rows = rows[rows < engine.run(Belief.of(start, engine.unknowns), tape, trace)[1]]
-    when = (tape.tai_ns[rows] - EPOCH) // SECOND_NS
+    packed = pack_measurements(arc.within((start.epoch_tai_ns, arc.span[1])).series, kalman.unknowns)
+    trace, found = FilterHistory.empty(packed, 6, keeps_states=True, smooths=False), np.full((len(states), 3), np.nan)
+    rows = np.flatnonzero(np.diff(packed.tai_ns, append=2**62))
+    rows = rows[rows < kalman.run(GaussianState.of(start, kalman.unknowns), packed, trace)[1]]
+    when = (packed.tai_ns[rows] - EPOCH) // SECOND_NS
     errors = trace.values[rows] - states[when]
     found[when, :2] = (errors**2).reshape(-1, 2, 3).sum(axis=2)
     found[when, 2] = (np.linalg.solve(trace.roots[rows], errors[..., None]) ** 2).sum(axis=(1, 2))

@@ -9,7 +9,7 @@ from ...astro import Dynamics, Earth, Elements, Orbit, Station, parse_time
 from ...astro.constants import SPEED_OF_LIGHT_M_S
 from ...astro.propagation import TWO_BODY
 from ...astro.time import to_ns
-from ...estimation.convex.pass_data import Pass, View
+from ...estimation.convex.pass_data import PassData, View
 from ...observations import Link, Network, Observations, Quantity
 
 EPOCH, TIMES_S = parse_time("2021-01-01"), np.arange(-350.0, 351, 10)
@@ -71,8 +71,8 @@ def view_of(noise: str, seed: int | None) -> View:
     )
 
 
-def pass_of(view: View) -> Pass:
-    return Pass((view,), view.times_s, EPOCH, EARTH.mu_m3_s2)
+def pass_of(view: View) -> PassData:
+    return PassData((view,), view.times_s, EPOCH, EARTH.mu_m3_s2)
 
 
 def observations_of(view: View) -> Observations:

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...estimation import EstimatorSettings
 from ...estimation.orbit_fit import DEFAULT_SETTINGS
 from ...observations import Network, Observations, Quantity, merge
-from .misfit import CarrierModel, Evidence, Misfits, with_nominal_carrier
+from .misfit import CarrierModel, CatalogueResiduals, Misfits, with_nominal_carrier
 
 _SCREEN_INSTANTS = 24
 _SCREEN_STATES = 100_000  # held in memory at once
@@ -27,7 +27,7 @@ _OLD_DAYS, _USELESS_DAYS = 14, 180
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class RankedObject:
     """One element set against the measurements."""
 
     tle: Tle
@@ -43,10 +43,10 @@ class Candidate:
 class Identification:
     """The candidates, best first. `problems` says why the first is not to be taken as the answer."""
 
-    matches: tuple[Candidate, ...]
+    matches: tuple[RankedObject, ...]
     problems: tuple[str, ...]
     notes: tuple[str, ...]
-    evidence: Evidence
+    evidence: CatalogueResiduals
     used: Booleans
     objects: int
     below_horizon: int
@@ -71,14 +71,14 @@ def identify_object(
     or for each pass, or nothing where it is known.
     """
     parts = _prepared(observations, network, carrier)
-    evidence = Evidence(parts, network, _MOST_INSTANTS)
+    evidence = CatalogueResiduals(parts, network, _MOST_INSTANTS)
     middle_ns = int(np.median(evidence.tai_ns))
     # Of several sets for one object, the one nearest in time is written last, and stays.
     by_age = sorted(catalogue, key=lambda tle: -abs(tle.epoch_tai_ns - middle_ns))
     tles = list({tle.norad_id: tle for tle in by_age}.values())
     if not tles:
         raise InputError("the catalogue is empty")
-    shortlist, hidden, lost = _screen(tles, Evidence(parts, network, _SCREEN_INSTANTS), carrier)
+    shortlist, hidden, lost = _screen(tles, CatalogueResiduals(parts, network, _SCREEN_INSTANTS), carrier)
     misfits = evidence.compare(shortlist) if shortlist else None
     if misfits is None or not misfits.is_in_view.any():
         cause = (
@@ -112,10 +112,12 @@ def _prepared(observations: Sequence[Observations], network: Network, carrier: C
     parts = merge(part.select(np.isfinite(part.values).any(axis=1)) for part in observations)
     if not parts:
         raise InputError("there are no measurements to identify")
-    return [network.calibrate(part) for part in (parts if carrier == "known" else with_nominal_carrier(parts))]
+    return [
+        network.apply_biases_and_sigmas(part) for part in (parts if carrier == "known" else with_nominal_carrier(parts))
+    ]
 
 
-def _screen(tles: list[Tle], sample: Evidence, carrier: CarrierModel) -> tuple[list[Tle], int, int]:
+def _screen(tles: list[Tle], sample: CatalogueResiduals, carrier: CarrierModel) -> tuple[list[Tle], int, int]:
     """The likeliest objects by a few instants, and how many were below the horizon or lost by SGP4."""
     scores, lost = np.full(len(tles), np.inf), 0
     batch = max(_SCREEN_STATES // sample.instants, 1)
@@ -129,11 +131,13 @@ def _screen(tles: list[Tle], sample: Evidence, carrier: CarrierModel) -> tuple[l
     return shortlist, int(np.sum(~np.isfinite(scores))) - lost, lost
 
 
-def _robust_scores(residuals: Floats, evidence: Evidence) -> Floats:
+def _robust_scores(residuals: Floats, evidence: CatalogueResiduals) -> Floats:
     return np.log1p((residuals / evidence.sigmas) ** 2).mean(axis=1)
 
 
-def _not_stray(evidence: Evidence, misfits: Misfits, carrier: CarrierModel, settings: EstimatorSettings) -> Booleans:
+def _not_stray(
+    evidence: CatalogueResiduals, misfits: Misfits, carrier: CarrierModel, settings: EstimatorSettings
+) -> Booleans:
     """Leave out what is grossly off the curve that most points follow; else it would swamp every RMS alike."""
     residuals = evidence.fit_carrier(misfits, carrier, None)[0]
     leader = np.argmin(_robust_scores(residuals, evidence))
@@ -149,12 +153,12 @@ def _not_stray(evidence: Evidence, misfits: Misfits, carrier: CarrierModel, sett
 
 def _rank(
     tles: list[Tle],
-    evidence: Evidence,
+    evidence: CatalogueResiduals,
     misfits: Misfits,
     carrier: CarrierModel,
     used: Booleans,
     settings: EstimatorSettings,
-) -> tuple[tuple[Candidate, ...], bool, list[str]]:
+) -> tuple[tuple[RankedObject, ...], bool, list[str]]:
     residuals, carriers_hz = evidence.fit_carrier(misfits, carrier, used)
     squares = np.mean((residuals / evidence.sigmas)[:, used] ** 2, axis=1)
     order = np.argsort(squares, kind="stable")
@@ -173,7 +177,7 @@ def _rank(
         to_unit = np.mean(evidence.sigmas[used] ** -2) ** -0.5 / next(iter(evidence.columns)).si_per_unit
     frequencies, middle_ns = evidence.columns.get(Quantity.FREQUENCY), int(np.median(evidence.tai_ns))
     matches = tuple(
-        Candidate(
+        RankedObject(
             tles[i],
             float(np.sqrt(squares[i]) * to_unit),
             {key: float(np.mean(residuals[i, column & used] ** 2) ** 0.5) for key, column in evidence.columns.items()},
@@ -211,7 +215,7 @@ def _chance(squares: Floats) -> float:
     return float(rank * (squares[0] / squares[rank]) ** power)
 
 
-def _misfit(best: Candidate, excesses: dict[Quantity, float], settings: EstimatorSettings) -> str:
+def _misfit(best: RankedObject, excesses: dict[Quantity, float], settings: EstimatorSettings) -> str:
     worst = max(excesses, key=excesses.__getitem__)
     advice = "The object may be missing from the catalogue, or its elements stale"
     if worst is Quantity.FREQUENCY:
@@ -224,7 +228,7 @@ def _misfit(best: Candidate, excesses: dict[Quantity, float], settings: Estimato
     )
 
 
-def _ambiguity(matches: Sequence[Candidate], chance: float) -> list[str]:
+def _ambiguity(matches: Sequence[RankedObject], chance: float) -> list[str]:
     best = matches[0]
     if best.probability < _CLEAR_ODDS / (1 + _CLEAR_ODDS):
         rivals = [matches[1], *(match for match in matches[2:] if match.probability * _CLEAR_ODDS > best.probability)]

@@ -29,7 +29,7 @@ class Misfits:
     sensitivity: Floats  # (in view, k), the change of a prediction for an error of one metre on each axis
 
 
-class Evidence:
+class CatalogueResiduals:
     """Calibrated measurements, at most about `most` instants of them, laid out as k scalars."""
 
     def __init__(self, parts: Sequence[Observations], network: Network, most: int) -> None:

@@ -10,7 +10,7 @@ from ...errors import NoResultError
 from ...estimation.core.series import Series
 from ...observations import Observations, merge
 from ...observations.observations import distinct
-from .track import Context, Track, nearest_in_each_dwell
+from .track import FitContext, Track, nearest_in_each_dwell
 from .tracklets import find_tracklets
 
 _GROWTHS = 20  # each reaches several times further than the last
@@ -26,7 +26,7 @@ class Failure:
 
 
 class Association:
-    """Made on construction. The outcome depends on which detections there are, not on their order.
+    """The constructor does the work. The outcome depends on which detections there are, not on their order.
 
     `known` tracks may grow, and keep their places at the head of `tracks`. Only tracklets that reach
     `since_tai_ns` are tried.
@@ -34,7 +34,7 @@ class Association:
 
     def __init__(
         self,
-        context: Context,
+        context: FitContext,
         detections: Sequence[Observations],
         known: Sequence[Track] = (),
         since_tai_ns: int | None = None,
@@ -94,11 +94,11 @@ class Association:
         """Shed strays, take in free detections within the gate, and fit again, until nothing changes."""
         for _ in range(_GROWTHS):
             gated = [self._gated(track, link) for link in range(len(self.detections))]
-            if not track.strays and not any(map(len, gated)):
+            if not track.outliers and not any(map(len, gated)):
                 break
             try:
                 newcomers = map(Observations.select, self.detections, gated)
-                grown = Track(self.context, [*track.without_strays(), *newcomers], track)
+                grown = Track(self.context, [*track.without_outliers(), *newcomers], track)
             except NoResultError:
                 break
             if not grown.is_confirmed:

@@ -31,7 +31,7 @@ class LiveTrack:
                 self._filter.add(part)
 
     def _restart(self, track: Track) -> None:
-        self.track, self.belief = track, (track.estimate.values, track.estimate.covariance)
+        self.track, self.posterior = track, (track.estimate.values, track.estimate.covariance)
         self.last_tai_ns = int(track.estimate.arc.instants_tai_ns[-1])
         self.recent: list[Observations] = []
         self._until_refit = _REFIT_GROWTH * len(track)
@@ -46,8 +46,8 @@ class LiveTrack:
         if self._until_refit <= 0 and self._refit():
             return
         series = Series(detections, self.track.context.network)
-        compared, _ = self.track.predict(series, self.belief)
-        values, covariance = self.belief
+        compared, _ = self.track.predict(series, self.posterior)
+        values, covariance = self.posterior
         # In square-root form, with the state in units of its own sigmas, so the covariance stays positive.
         root, whiten = np.linalg.cholesky(covariance), whitener(self.track.noise(series), series.present)
         system = Linearised(
@@ -55,7 +55,7 @@ class LiveTrack:
             np.vstack([(whiten @ compared.partials).reshape(-1, len(values)) @ root, np.eye(len(values))]),
         )
         values, root = values + root @ system.solve(system.residuals), root @ system.root
-        self.belief = values, root @ root.T
+        self.posterior = values, root @ root.T
 
     def _refit(self) -> bool:
         self._until_refit = _REFIT_GROWTH * (len(self.track) + sum(map(len, self.recent)))
@@ -72,9 +72,9 @@ class LiveTrack:
         if self._filter is not None and (filtered := self._filter.orbit) is not None:
             return filtered
         estimate = self.track.estimate
-        linear = estimate.unknowns.orbit(*self.belief)
+        linear = estimate.unknowns.orbit(*self.posterior)
         try:
-            orbit = replace(linear, covariance=np.asarray(linear.covariance) + estimate.bend)
-            return estimate.unknowns.dynamics_of(self.belief[0]).orbit_at(orbit, self.last_tai_ns)
+            orbit = replace(linear, covariance=np.asarray(linear.covariance) + estimate.nonlinearity)
+            return estimate.unknowns.dynamics_of(self.posterior[0]).orbit_at(orbit, self.last_tai_ns)
         except PropagationError:
             return linear

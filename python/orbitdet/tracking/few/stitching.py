@@ -20,7 +20,7 @@ _LARGEST_BURN_M_S = 30.0
 _BAD_PASS_M = 50e3  # a pass this near the prediction that no burn explains is bad; a further one is another object
 
 
-class Joined(Track):
+class StitchedTrack(Track):
     """Several tracks as one. It predicts as the last of them does."""
 
     def __init__(self, members: Sequence[Track]) -> None:
@@ -37,12 +37,12 @@ class Joined(Track):
         return self.latest if epoch_tai_ns is None else self._fitted(epoch_tai_ns)
 
 
-def joined_across_burns(tracks: Sequence[Track], detections: Sequence[Observations]) -> list[Track]:
+def stitch_tracks(tracks: Sequence[Track], detections: Sequence[Observations]) -> list[Track]:
     """Tracks in order of first detection, with those that one manoeuvring orbit explains made into one."""
     left = [*tracks, *_shed(tracks, detections)]
     found: list[Track] = []
     while left and left[0] in tracks:
-        group = _kin(left[0], left[1:])
+        group = _stitch_candidates(left[0], left[1:])
         # All together first: the pass after a burn may not prove it until the next has been seen.
         for members in [group, *([group[0], other] for other in group[1:] if len(group) > 2)]:
             if joined := _joined(members):
@@ -54,7 +54,7 @@ def joined_across_burns(tracks: Sequence[Track], detections: Sequence[Observatio
     return found
 
 
-class Watch:
+class TrackStitcher:
     """Retires a live track once a later one is shown to be the same satellite after a burn."""
 
     def __init__(self) -> None:
@@ -69,7 +69,7 @@ class Watch:
                 if trial[-1] < 2 or trial in self._tried:
                     continue
                 self._tried.add(trial)
-                if (joined := _joined(_kin(old.track, [new.track]))) and joined.latest.manoeuvres:
+                if (joined := _joined(_stitch_candidates(old.track, [new.track]))) and joined.latest.manoeuvres:
                     burn = joined.latest.manoeuvres[-1]
                     size_m_s = np.linalg.norm(burn.delta_v_rtn_m_s)
                     warn(f"a target manoeuvred by {size_m_s:.3g} m/s at about {format_utc(burn.tai_ns, 0)}")
@@ -78,7 +78,7 @@ class Watch:
         return kept
 
 
-def _kin(first: Track, others: Sequence[Track]) -> list[Track]:
+def _stitch_candidates(first: Track, others: Sequence[Track]) -> list[Track]:
     """A track, and those that burns could lead to and that are never seen together with one of them."""
     group = [first]
     for other in others if first.context.settings.manoeuvres else ():
@@ -128,11 +128,11 @@ def _is_within_reach(earlier: Track, later: Track) -> bool:
     )
 
 
-def _joined(members: Sequence[Track]) -> Joined | None:
+def _joined(members: Sequence[Track]) -> StitchedTrack | None:
     if len(members) < 2 or sum(len(passes(track.estimate.arc.instants_tai_ns)) for track in members) < 3:
         return None
     with suppress(NoResultError):
-        joined, longest = Joined(members), max(members, key=len)
+        joined, longest = StitchedTrack(members), max(members, key=len)
         if not joined.latest.problems and all(_belongs(track, joined.latest, longest) for track in members):
             return joined
     return None

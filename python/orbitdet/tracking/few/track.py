@@ -18,18 +18,18 @@ from ...estimation.batch.estimate import Estimate
 from ...estimation.batch.solver import best_estimate
 from ...estimation.core.arc import Arc, is_within, span_of
 from ...estimation.core.series import Comparison, Series
-from ...estimation.orbit_fit import explained, fit_orbit, through_changes
+from ...estimation.orbit_fit import fit_orbit, fit_with_diagnostics, fit_with_manoeuvres
 from ...estimation.settings import FILTERS
 from ...observations import Link, Network, Observations, merge
 
 _WIDEST_GATE = 100.0  # in measurement sigmas; a vaguer prediction would gather false alarms one by one
 _REACH_NS = 3 * DAY_NS  # beyond a short arc, within which single detections are gated
 
-Belief = tuple[Floats, Floats]  # the values of a fit's unknowns, and their covariance
+MeanAndCovariance = tuple[Floats, Floats]  # the values of a fit's unknowns, and their covariance
 
 
 @dataclass(frozen=True)
-class Context:
+class FitContext:
     """What every fit of a run has in common."""
 
     network: Network
@@ -41,7 +41,7 @@ class Context:
 class Track:
     """Detections, as they were received, and their batch fit. Raises NoResultError if they give no orbit."""
 
-    def __init__(self, context: Context, detections: Sequence[Observations], earlier: "Track | None" = None) -> None:
+    def __init__(self, context: FitContext, detections: Sequence[Observations], earlier: "Track | None" = None) -> None:
         self.context, self.detections = context, merge(detections)
         arc = Arc.of(self.detections, context.network)
         if earlier is None or earlier.estimate.prior is not None:
@@ -63,7 +63,9 @@ class Track:
                 )
             except NoResultError as error:
                 notes = (f"this is the batch fit, since {error}",)
-        fit = through_changes(self.estimate, epoch_tai_ns) or explained(self.estimate, context.initial, epoch_tai_ns)
+        fit = fit_with_manoeuvres(self.estimate, epoch_tai_ns) or fit_with_diagnostics(
+            self.estimate, context.initial, epoch_tai_ns
+        )
         return replace(fit, notes=(*fit.notes, *notes))
 
     @property
@@ -72,14 +74,14 @@ class Track:
         clean = sum(int((~part.rejected.any(axis=1)).sum()) for part in self.estimate.residuals)
         return self.estimate.explains_data and clean >= self.context.settings.min_detections
 
-    def without_strays(self) -> list[Observations]:
+    def without_outliers(self) -> list[Observations]:
         """The detections, less those of which half or more was rejected: they are of something else."""
         pairs = zip(self.detections, self.estimate.residuals, strict=True)
         return [part.select(fitted.rejected.sum(axis=1) < fitted.used.sum(axis=1)) for part, fitted in pairs]
 
     @property
-    def strays(self) -> int:
-        return len(self) - sum(map(len, self.without_strays()))
+    def outliers(self) -> int:
+        return len(self) - sum(map(len, self.without_outliers()))
 
     def dwells_tai_ns(self, link: Link) -> Integers:
         return next((part.tai_ns for part in self.detections if part.link == link), np.empty(0, np.int64))
@@ -95,7 +97,7 @@ class Track:
         widening = np.array([scales.get(quantity, 1.0) ** 2 - 1 for quantity in series.observations.quantities])
         return series.covariance + series.sigmas[:, None, :] ** 2 * np.diag(widening)
 
-    def distances(self, series: Series, belief: Belief | None = None) -> Floats:
+    def distances(self, series: Series, posterior: MeanAndCovariance | None = None) -> Floats:
         """The squared Mahalanobis distance (n,) of each detection from the orbit; infinite outside the gate."""
         first_ns, last_ns = self.estimate.arc.span
         reach_ns = max(_REACH_NS, last_ns - first_ns)
@@ -104,11 +106,11 @@ class Track:
         distances = np.full(len(series), np.inf)
         if len(rows):
             with suppress(PropagationError):
-                distances[rows] = self._gated(series.select(rows), belief)
+                distances[rows] = self._gated(series.select(rows), posterior)
         return distances
 
-    def _gated(self, series: Series, belief: Belief | None) -> Floats:
-        compared, spread = self.predict(series, belief)
+    def _gated(self, series: Series, posterior: MeanAndCovariance | None) -> Floats:
+        compared, spread = self.predict(series, posterior)
         noise = self.noise(series)
         sharp = np.all(diagonals(spread) <= _WIDEST_GATE**2 * diagonals(noise), axis=1) & series.present.any(axis=1)
         information = np.linalg.inv(masked(noise + spread, series.present & sharp[:, None]))
@@ -116,14 +118,14 @@ class Track:
         gate = chdtri(series.present.sum(axis=1), chdtrc(1, self.context.settings.gate_sigma**2))
         return np.where(sharp & (distances < gate), distances, np.inf)
 
-    def predict(self, series: Series, belief: Belief | None = None) -> tuple[Comparison, Floats]:
+    def predict(self, series: Series, posterior: MeanAndCovariance | None = None) -> tuple[Comparison, Floats]:
         """How some measurements compare with the orbit, and the covariances (n, m, m) of its predictions.
 
-        `belief` is a filter's update of the batch fit. It too is linearised about the batch fit,
+        `posterior` is a filter's update of the batch fit. It too is linearised about the batch fit,
         since a moving reference would find information in a bent valley where there is none.
         """
         unknowns, reference = self.estimate.unknowns, self.estimate.values
-        values, covariance = belief or (reference, self.estimate.covariance)
+        values, covariance = posterior or (reference, self.estimate.covariance)
         compared = unknowns.compare(series, unknowns.propagate(reference, list(span_of(series.tai_ns))), reference)
         partials = compared.partials
         return (
@@ -147,7 +149,7 @@ class Track:
             return None
         allowed = self.context.settings.max_rejected_fraction * min(len(tracklet), len(self))
         spoilt = both.estimate.problems and not self.estimate.problems
-        return both if both.is_confirmed and both.strays <= allowed and not spoilt else None
+        return both if both.is_confirmed and both.outliers <= allowed and not spoilt else None
 
 
 def nearest_in_each_dwell(distances: Floats, tai_ns: Integers) -> Integers:

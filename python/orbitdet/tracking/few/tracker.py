@@ -15,8 +15,8 @@ from ..catalogue.correlate import match_catalogue
 from ..solution import Solution
 from .association import Association
 from .live_track import LiveTrack
-from .stitching import Watch, joined_across_burns
-from .track import Context, Track, nearest_in_each_dwell
+from .stitching import TrackStitcher, stitch_tracks
+from .track import FitContext, Track, nearest_in_each_dwell
 
 _POOL_SIZE = 2000  # the latest unclaimed detections, among which new targets are sought
 _SEARCH_GROWTH = 0.25  # searching at each such growth of the pool costs a constant amount for each detection
@@ -35,11 +35,11 @@ class Tracker:
         catalogue: Sequence[Tle] = (),
     ) -> None:
         self._catalogue = catalogue
-        self._context = Context(network, dynamics, settings, initial)
+        self._context = FitContext(network, dynamics, settings, initial)
         self._received: list[Observations] = []
         self._live: list[LiveTrack] = []
         self._tentative: list[Track] = []
-        self._watch = Watch()
+        self._stitcher = TrackStitcher()
         self._pool: deque[Observations] = deque(maxlen=_POOL_SIZE)
         self._unsearched_tai_ns: list[int] = []
 
@@ -56,7 +56,7 @@ class Tracker:
         self._received.append(observations)
         free = np.ones(len(observations), dtype=bool)
         if self._live:
-            distances = np.array([live.track.distances(series, live.belief) for live in self._live])
+            distances = np.array([live.track.distances(series, live.posterior) for live in self._live])
             for index, live in enumerate(self._live):
                 own = np.where(distances.argmin(axis=0) == index, distances[index], np.inf)
                 if len(rows := nearest_in_each_dwell(own, observations.tai_ns)):
@@ -82,7 +82,7 @@ class Tracker:
         # A vague orbit is no basis for a filter, so its detections wait in the pool for more.
         self._tentative = [track for track in found.tracks[len(known) :] if track.estimate.problems]
         self._live += [LiveTrack(track) for track in found.tracks[len(known) :] if not track.estimate.problems]
-        self._live = self._watch.current(self._live)
+        self._live = self._stitcher.current(self._live)
         for part in [*found.unassociated, *(part for track in self._tentative for part in track.detections)]:
             self._add_to_pool(part)
         self._pool = deque(sorted(self._pool, key=lambda detection: detection.tai_ns[0]), _POOL_SIZE)
@@ -106,7 +106,7 @@ class Tracker:
             except NoResultError as error:
                 return Solution(problems=(str(error),), unassociated=count)
         sound.sort(key=lambda track: track.estimate.arc.instants_tai_ns[0])
-        sound = joined_across_burns(sound, found.detections)
+        sound = stitch_tracks(sound, found.detections)
         fits = tuple(track.fit(epoch_tai_ns) for track in sound)
         problems = tuple(problem for fit in fits for problem in fit.problems)
         matches = match_catalogue([fit.orbit for fit in fits], self._catalogue, self._context.settings)
@@ -119,8 +119,8 @@ class Tracker:
         try:
             whole = Track(self._context, split_off_strays(found.detections)[0])
             # A vague orbit can bend to meet part of a false alarm, and seem precise for it.
-            while whole.strays and not whole.estimate.problems:
-                whole = Track(self._context, whole.without_strays())
+            while whole.outliers and not whole.estimate.problems:
+                whole = Track(self._context, whole.without_outliers())
         except NoResultError:
             if not doubtful:
                 raise

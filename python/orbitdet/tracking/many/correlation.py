@@ -1,4 +1,4 @@
-"""Joining crossings into orbits: two fans of one pass, and then later passes."""
+"""Correlating tracklets into orbits: two fans of one pass, and then later passes."""
 
 import math
 from collections import defaultdict, deque
@@ -11,13 +11,13 @@ from ...astro import Dynamics, Orbit
 from ...astro.kepler import kepler_states
 from ...astro.propagation import PropagationError
 from ...astro.time import DAY_NS, SECOND_NS, to_ns
-from ...observations.light_time import Propagation
-from ...radar.fence.geometry import Fence, Watch
+from ...observations.light_time import SignalPath
+from ...radar.fence.geometry import CrossingPredictor, Fence
 from .jpda import Detections
-from .pairing import Lobby, Offer
+from .pairing import PairingHypothesis, TrackletPool
 from .refinement import Refined, refine
 from .settings import TrackerSettings
-from .tracklets import Crossing, joined, rows_of
+from .tracklets import Tracklet, joined, rows_of
 
 _FORECAST_NS = 7200 * SECOND_NS
 _LONGEST_LULL_NS = 2 * DAY_NS  # after a longer one, the radar is taken to have been off
@@ -30,7 +30,7 @@ _COST_OF_NO_PAIR = 1e3  # beyond that of any offer
 
 
 @dataclass(eq=False)
-class Followed:
+class FenceTrack:
     """A confirmed track."""
 
     numbers: Integers
@@ -44,37 +44,37 @@ class Followed:
 
 @dataclass(frozen=True, eq=False)
 class _Pair:
-    second: Crossing
+    second: Tracklet
     cost: float
-    offers: list[Offer]
-    track: Followed
+    hypotheses: list[PairingHypothesis]
+    track: FenceTrack
 
 
 @dataclass(frozen=True, eq=False)
 class _Forecast:
-    track: Followed
+    track: FenceTrack
     fan: int
     state: Floats
 
 
-class Linker:
+class Correlator:
     """Takes crossings in order of time. Each is compared only with those tracks that are due at its fan just then."""
 
     def __init__(self, dynamics: Dynamics, fence: Fence, settings: TrackerSettings, look_s: float) -> None:
         self._dynamics, self._fence, self._settings, self._look_s = dynamics, fence, settings, look_s
         self._mu_m3_s2 = dynamics.earth.mu_m3_s2
-        self.tracks: list[Followed] = []
+        self.tracks: list[FenceTrack] = []
         self.unpaired = 0  # confirmed crossings for which no second one came
-        self._lobby = Lobby(self._mu_m3_s2, settings.gate_sigmas)
-        self._pairs: dict[Crossing, _Pair] = {}  # by first crossing, while that is in the lobby
+        self._pool = TrackletPool(self._mu_m3_s2, settings.gate_sigmas)
+        self._pairs: dict[Tracklet, _Pair] = {}  # by first crossing, while that is in the pool
         self._forecasts: dict[int, list[_Forecast]] = defaultdict(list)  # by bucket of time
-        self._unforecast: deque[Followed] = deque()
-        self._watch: Watch | None = None
+        self._unforecast: deque[FenceTrack] = deque()
+        self._predictor: CrossingPredictor | None = None
 
-    def add(self, crossing: Crossing, how: Propagation) -> None:
+    def add(self, crossing: Tracklet, signal_path: SignalPath) -> None:
         self._advance(crossing.tai_ns)
-        if not self._extend(crossing, how):
-            self._pair(crossing, self._lobby.offers(crossing), how)
+        if not self._extend(crossing, signal_path):
+            self._pair(crossing, self._pool.hypotheses(crossing), signal_path)
 
     def close(self, end_tai_ns: int) -> None:
         """The watch is over, and nothing more will come."""
@@ -84,8 +84,8 @@ class Linker:
 
     def _advance(self, now_ns: int) -> None:
         """Go through a lull forecast by forecast, since tracks can be missed in it."""
-        while self._watch is not None and any(track.lost_tai_ns is None for track in self.tracks):
-            renewal_ns = int(self._watch.tai_ns[-1]) - to_ns(_LONGEST_WINDOW_S)
+        while self._predictor is not None and any(track.lost_tai_ns is None for track in self.tracks):
+            renewal_ns = int(self._predictor.tai_ns[-1]) - to_ns(_LONGEST_WINDOW_S)
             if not 0 < now_ns - renewal_ns < _LONGEST_LULL_NS:
                 break
             self._look_ahead(renewal_ns)
@@ -95,56 +95,60 @@ class Linker:
 
     def _expire(self, tai_ns: int) -> None:
         """Settle the pairs, and give up the crossings, that have waited long enough for a second."""
-        for first in self._lobby.expired(tai_ns - to_ns(self._settings.longest_gap_s)):
+        for first in self._pool.expired(tai_ns - to_ns(self._settings.longest_gap_s)):
             if self._pairs.pop(first, None) is None:
                 self.unpaired += self._is_confirmed(first)
 
-    def _is_confirmed(self, *crossings: Crossing) -> bool:
+    def _is_confirmed(self, *crossings: Tracklet) -> bool:
         """M hits in N looks, leaving out the looks between the fans."""
         steps = [np.append(1, np.rint(np.diff(one.seen.tai_ns) / SECOND_NS / self._look_s)) for one in crossings]
         looks, reach = np.cumsum(np.concatenate(steps)), self._settings.confirm_hits - 1
         return len(looks) > reach and bool((looks[reach:] - looks[:-reach] < self._settings.confirm_looks).any())
 
-    def _pair(self, second: Crossing, offers: list[Offer], how: Propagation, may_displace: bool = True) -> None:
+    def _pair(
+        self, second: Tracklet, hypotheses: list[PairingHypothesis], signal_path: SignalPath, may_displace: bool = True
+    ) -> None:
         """Take the best first crossing; even another's, if the two seconds are then better off on the whole."""
-        for offer in offers:
-            first, held = offer.first, self._pairs.get(offer.first)
-            if first not in self._lobby:
+        for hypothesis in hypotheses:
+            first, held = hypothesis.first, self._pairs.get(hypothesis.first)
+            if first not in self._pool:
                 continue
             if held is not None:
-                gain, loss = self._fallback(offers) - offer.cost, self._fallback(held.offers) - held.cost
+                gain, loss = self._fallback(hypotheses) - hypothesis.cost, self._fallback(held.hypotheses) - held.cost
                 if not may_displace or gain <= loss or held.track.fit.last.epoch_tai_ns > held.second.tai_ns:
                     continue
             numbers, seen = np.append(first.numbers, second.numbers), joined(first.seen, second.seen)
-            if self._is_confirmed(first, second) and (track := self._fitted(numbers, seen, offer.start, None, how)):
-                self._pairs[first] = _Pair(second, offer.cost, offers, track)
+            if self._is_confirmed(first, second) and (
+                track := self._fitted(numbers, seen, hypothesis.start, None, signal_path)
+            ):
+                self._pairs[first] = _Pair(second, hypothesis.cost, hypotheses, track)
                 self.tracks.append(track)
                 self._unforecast.append(track)
                 if held is not None:
                     held.track.is_withdrawn = True
                     self.tracks.remove(held.track)
-                    self._pair(held.second, held.offers, how, may_displace=False)
+                    self._pair(held.second, held.hypotheses, signal_path, may_displace=False)
                 return
-        self._lobby.add(second)
+        self._pool.add(second)
 
-    def _fallback(self, offers: list[Offer]) -> float:
-        return min((one.cost for one in offers if self._is_free(one.first)), default=_COST_OF_NO_PAIR)
+    def _fallback(self, hypotheses: list[PairingHypothesis]) -> float:
+        return min((one.cost for one in hypotheses if self._is_free(one.first)), default=_COST_OF_NO_PAIR)
 
-    def _is_free(self, first: Crossing) -> bool:
-        return first not in self._pairs and first in self._lobby
+    def _is_free(self, first: Tracklet) -> bool:
+        return first not in self._pairs and first in self._pool
 
     def _fitted(
-        self, numbers: Integers, seen: Detections, start: Orbit, earlier: Refined | None, how: Propagation
-    ) -> Followed | None:
-        fit = refine(seen, start, self._dynamics, how)
+        self, numbers: Integers, seen: Detections, start: Orbit, earlier: Refined | None, signal_path: SignalPath
+    ) -> FenceTrack | None:
+        fit = refine(seen, start, self._dynamics, signal_path)
         if fit is not None and not fit.extends(earlier) and len(numbers) > (len(earlier.squares) if earlier else 3) + 3:
             # One stray, such as a false alarm that began the crossing, must not cost the link.
             rows = np.delete(np.arange(len(numbers)), fit.squares.argmax())
             numbers, seen = numbers[rows], rows_of(seen, rows)
-            fit = refine(seen, fit.orbit, self._dynamics, how)
-        return Followed(numbers, seen, fit) if fit is not None and fit.extends(earlier) else None
+            fit = refine(seen, fit.orbit, self._dynamics, signal_path)
+        return FenceTrack(numbers, seen, fit) if fit is not None and fit.extends(earlier) else None
 
-    def _extend(self, crossing: Crossing, how: Propagation) -> bool:
+    def _extend(self, crossing: Tracklet, signal_path: SignalPath) -> bool:
         due = [
             one
             for one in self._forecasts.get(crossing.tai_ns // _BUCKET_NS, ())
@@ -165,7 +169,7 @@ class Linker:
             track = due[index].track
             if squares[index] < (gate + 2) ** 2:
                 numbers, seen = np.append(track.numbers, crossing.numbers), joined(track.seen, crossing.seen)
-                if longer := self._fitted(numbers, seen, track.fit.orbit, track.fit, how):
+                if longer := self._fitted(numbers, seen, track.fit.orbit, track.fit, signal_path):
                     track.numbers, track.seen, track.fit = longer.numbers, longer.seen, longer.fit
                     track.misses, track.lost_tai_ns = 0.0, None
                     return True
@@ -173,8 +177,8 @@ class Linker:
 
     def _look_ahead(self, now_ns: int) -> None:
         """Keep the table of who is due at which fan ahead of the clock."""
-        if self._watch is None or now_ns > self._watch.tai_ns[-1] - to_ns(_LONGEST_WINDOW_S):
-            self._watch = Watch(self._fence, now_ns - to_ns(_LONGEST_WINDOW_S), now_ns + _FORECAST_NS)
+        if self._predictor is None or now_ns > self._predictor.tai_ns[-1] - to_ns(_LONGEST_WINDOW_S):
+            self._predictor = CrossingPredictor(self._fence, now_ns - to_ns(_LONGEST_WINDOW_S), now_ns + _FORECAST_NS)
             self._forecasts.clear()
             self._count_misses(now_ns)
             self._unforecast = deque(track for track in self.tracks if track.lost_tai_ns is None)
@@ -183,22 +187,22 @@ class Linker:
         # With two fans, a track that has crossed both cannot be back for a while.
         ripe_ns = now_ns - (to_ns(self._settings.longest_gap_s) if len(self._fence.fans) == 2 else 0)
         while self._unforecast and self._unforecast[0].fit.orbit.epoch_tai_ns <= ripe_ns:
-            self._forecast(self._unforecast.popleft(), self._watch, now_ns)
+            self._forecast(self._unforecast.popleft(), self._predictor, now_ns)
 
-    def _forecast(self, track: Followed, watch: Watch, now_ns: int) -> None:
+    def _forecast(self, track: FenceTrack, predictor: CrossingPredictor, now_ns: int) -> None:
         orbit = track.fit.last
         try:
-            ephemeris = self._dynamics.propagate(orbit, watch.tai_ns[[0, -1]])
+            ephemeris = self._dynamics.propagate(orbit, predictor.tai_ns[[0, -1]])
         except PropagationError:
             return
-        passages = watch.passages(ephemeris)
+        crossings = predictor.crossings(ephemeris)
         # An error in the orbit's energy makes it early or late in proportion to the time since.
         radius_m, speed_m_s = np.linalg.norm(orbit.state.reshape(2, 3), axis=1)
         by_state = np.append(self._mu_m3_s2 * orbit.position_m / radius_m**3, orbit.velocity_m_s)
         drift = 3 * math.sqrt(max(by_state @ np.asarray(orbit.covariance) @ by_state, 0)) / speed_m_s**2
         farthest_m = track.seen.values[:, 0].max()
         for tai_ns, fan, margin_rad, range_m, duration_s, state in zip(
-            *(column.tolist() for column in passages), ephemeris.states(passages.tai_ns), strict=True
+            *(column.tolist() for column in crossings), ephemeris.states(crossings.tai_ns), strict=True
         ):
             late_s = self._settings.gate_sigmas * drift * abs(tai_ns - orbit.epoch_tai_ns) / SECOND_NS
             window_s = min(5 + duration_s + late_s, _LONGEST_WINDOW_S)

@@ -8,7 +8,7 @@ import numpy as np
 from ..._linalg import cut, factorise, paste, triangularise
 from ..._numeric import Floats, Integers, compiled
 from ...estimation.filters._kernels.unscented import sigma_offsets, summarise
-from ...observations.light_time import AZIMUTH, OUTPUTS, Propagation, sight
+from ...observations.light_time import AZIMUTH, OUTPUTS, SignalPath, predict_measurements
 
 _NEW_SPEED_SIGMA_M_S = 1e4
 _NEGLIGIBLE = 1e-3  # an association less probable than this is left out of the mixture
@@ -56,7 +56,7 @@ def _predict(state: Floats, root: Floats, step_s: float, mu_m3_s2: float) -> Non
 
 @compiled
 def _correct(
-    seen: Detections, row: int, how: Propagation, state: Floats, root: Floats, change: Floats, new_root: Floats
+    seen: Detections, row: int, signal_path: SignalPath, state: Floats, root: Floats, change: Floats, new_root: Floats
 ) -> tuple[float, float]:
     """Fill in the update by one detection. Gives its squared distance, and the logarithm of its odds."""
     points, misses = sigma_offsets(root), np.zeros((13, 4))
@@ -64,7 +64,7 @@ def _correct(
     for n in range(13):
         for i in range(6):
             points[n, i] += state[i]
-        sight(points[n], seen.receivers[row], seen.transmitters[row], how, values, partials)
+        predict_measurements(points[n], seen.receivers[row], seen.transmitters[row], signal_path, values, partials)
         for j in range(4):
             miss = values[j] - seen.values[row, j]
             miss -= math.tau * np.rint(miss / math.tau) if j == AZIMUTH else 0.0
@@ -165,7 +165,7 @@ def _is_near(seen: Detections, row: int, state: Floats, root: Floats, step_s: fl
 
 @compiled
 def follow(
-    seen: Detections, how: Propagation, gate_sigmas: float, patience_ns: int
+    seen: Detections, signal_path: SignalPath, gate_sigmas: float, patience_ns: int
 ) -> tuple[Integers, Integers, Floats, Floats]:
     """Each detection's track; and of each track the instant, state and root of the covariance at its last update.
 
@@ -193,9 +193,9 @@ def follow(
                 step_s = (now_ns - at_ns[track]) / 1e9
                 if pairs < room and _is_near(seen, row, state, root, step_s, gate_sigmas):
                     if step_s:
-                        _predict(state, root, step_s, how.mu_m3_s2)
+                        _predict(state, root, step_s, signal_path.mu_m3_s2)
                         at_ns[track] = now_ns
-                    squared, log_odds = _correct(seen, row, how, state, root, changes[pairs], new_roots[pairs])
+                    squared, log_odds = _correct(seen, row, signal_path, state, root, changes[pairs], new_roots[pairs])
                     if squared <= gate_sigmas**2:
                         tracks[pairs], rows[pairs], odds[pairs] = slot, row - first, math.exp(min(log_odds, 30.0))
                         pairs += 1
@@ -213,7 +213,7 @@ def follow(
                 for i in range(3):
                     states[row, i], roots[row, i, i] = seen.positions_m[row, i], seen.spreads_m[row]
                     roots[row, 3 + i, 3 + i] = _NEW_SPEED_SIGMA_M_S
-                _correct(seen, row, how, states[row], roots[row], changes[0], roots[row])
+                _correct(seen, row, signal_path, states[row], roots[row], changes[0], roots[row])
                 for i in range(6):
                     states[row, i] += changes[0, i]
                 active[live], live = row, live + 1

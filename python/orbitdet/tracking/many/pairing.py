@@ -8,46 +8,46 @@ import numpy as np
 from ...astro import Orbit
 from ...astro.kepler import kepler_states
 from ...astro.time import SECOND_NS
-from .tracklets import Crossing
+from .tracklets import Tracklet
 
 _UNMODELLED_M_S2 = 0.03  # mostly the Earth's oblateness
-_MOST_OFFERS = 4
+_MOST_HYPOTHESES = 4
 _NUDGES = np.vstack([np.zeros(6), np.diag([10.0, 10, 10, 0.1, 0.1, 0.1])])
 
 
-class Offer(NamedTuple):
-    first: Crossing
+class PairingHypothesis(NamedTuple):
+    first: Tracklet
     cost: float  # twice the negative logarithm of the pair's likelihood, less a constant
     start: Orbit
 
 
-class Lobby:
+class TrackletPool:
     """The recent crossings that may be the first of a pass."""
 
     def __init__(self, mu_m3_s2: float, gate_sigmas: float) -> None:
         self._mu_m3_s2, self._gate_sigmas = mu_m3_s2, gate_sigmas
-        self._waiting: list[Crossing] = []
-        self._members: set[Crossing] = set()
+        self._waiting: list[Tracklet] = []
+        self._members: set[Tracklet] = set()
         self._table = np.empty((0, 10))  # time, fan, position and velocity sigmas, state
 
-    def __contains__(self, crossing: Crossing) -> bool:
+    def __contains__(self, crossing: Tracklet) -> bool:
         return crossing in self._members
 
-    def add(self, crossing: Crossing) -> None:
+    def add(self, crossing: Tracklet) -> None:
         variances = crossing.covariance.diagonal().reshape(2, 3).sum(axis=1)
         row = [crossing.tai_ns / SECOND_NS, crossing.fan, *np.sqrt(variances), *crossing.state]
         self._waiting.append(crossing)
         self._members.add(crossing)
         self._table = np.vstack([self._table, row])
 
-    def expired(self, oldest_tai_ns: int) -> list[Crossing]:
+    def expired(self, oldest_tai_ns: int) -> list[Tracklet]:
         """Remove and return those from before an instant."""
         count = next((i for i, one in enumerate(self._waiting) if one.tai_ns >= oldest_tai_ns), len(self._waiting))
         gone, self._waiting, self._table = self._waiting[:count], self._waiting[count:], self._table[count:]
         self._members.difference_update(gone)
         return gone
 
-    def offers(self, second: Crossing) -> list[Offer]:
+    def hypotheses(self, second: Tracklet) -> list[PairingHypothesis]:
         """The likeliest first crossings by two-body motion, each with the orbit that the pair suggests."""
         table, gate = self._table, self._gate_sigmas
         gaps_s = second.tai_ns / SECOND_NS - table[:, 0]
@@ -71,5 +71,5 @@ class Lobby:
         squares, starts = np.einsum("ij,ij->i", misses, pulls[:, :, 0]), table[near, 4:] + (across @ pulls)[:, :, 0]
         passed = np.flatnonzero(squares < (gate + 2) ** 2)
         costs = squares[passed] + np.linalg.slogdet(spread[passed])[1]
-        ranked = sorted(zip(costs.tolist(), passed.tolist(), strict=True))[:_MOST_OFFERS]
-        return [Offer(firsts[i], cost, Orbit(firsts[i].tai_ns, starts[i])) for cost, i in ranked]
+        ranked = sorted(zip(costs.tolist(), passed.tolist(), strict=True))[:_MOST_HYPOTHESES]
+        return [PairingHypothesis(firsts[i], cost, Orbit(firsts[i].tai_ns, starts[i])) for cost, i in ranked]

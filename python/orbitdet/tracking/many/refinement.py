@@ -30,7 +30,7 @@ class Refined:
         return bool(self.squares.sum() - squared <= chdtri(self.values - values, _CHANCE_OF_REFUSAL))
 
 
-def refine(seen: Detections, start: Orbit, dynamics: Dynamics, how: light_time.Propagation) -> Refined | None:
+def refine(seen: Detections, start: Orbit, dynamics: Dynamics, signal_path: light_time.SignalPath) -> Refined | None:
     """Gauss and Newton's method. None if it does not settle."""
     state, epoch_ns = start.state, start.epoch_tai_ns
     for _ in range(_MOST_ITERATIONS):
@@ -39,7 +39,7 @@ def refine(seen: Detections, start: Orbit, dynamics: Dynamics, how: light_time.P
         except PropagationError:
             return None
         states, transitions = ephemeris.states_and_partials(seen.tai_ns)
-        predicted, partials = light_time.sight_each(states, seen.receivers, seen.transmitters, how)
+        predicted, partials = light_time.predict_each(states, seen.receivers, seen.transmitters, signal_path)
         residuals, slopes = seen.values - predicted[:, :4], partials[:, :4] @ transitions[:, :, :6]
         residuals[:, light_time.AZIMUTH] = (residuals[:, light_time.AZIMUTH] + np.pi) % (2 * np.pi) - np.pi
         whitened = (seen.whiteners @ residuals[:, :, None]).ravel()

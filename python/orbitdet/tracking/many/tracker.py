@@ -17,9 +17,9 @@ from ...observations.observations import distinct
 from ...radar.fence.geometry import Fence
 from ..catalogue.correlate import match_catalogue
 from ..solution import Solution
-from .correlation import Followed, Linker
+from .correlation import Correlator, FenceTrack
 from .settings import TrackerSettings
-from .tracklets import CrossingFinder
+from .tracklets import TrackletFinder
 
 _BATCH = 5000  # detections that wait before they are worked on together, unless the orbits are asked for
 _NEEDED = (Quantity.RANGE, Quantity.AZIMUTH, Quantity.ELEVATION)
@@ -45,8 +45,8 @@ class FenceTracker:
 
     def _restart(self, pending: list[Observations]) -> None:
         look_s = self._settings.need("look_interval_s")
-        self._finder = CrossingFinder(self._network, self._fence, self._settings, look_s)
-        self._linker = Linker(self._dynamics, self._fence, self._settings, look_s)
+        self._finder = TrackletFinder(self._network, self._fence, self._settings, look_s)
+        self._correlator = Correlator(self._dynamics, self._fence, self._settings, look_s)
         self._pending, self._count = pending, 0
         self._taken: list[Observations] = []
         self._late: list[Observations] = []
@@ -55,7 +55,7 @@ class FenceTracker:
     def orbits(self) -> list[Orbit]:
         """The current estimates of the confirmed tracks, each at its latest detection."""
         self._work(is_last=False)
-        return [track.fit.last for track in self._linker.tracks if track.lost_tai_ns is None]
+        return [track.fit.last for track in self._correlator.tracks if track.lost_tai_ns is None]
 
     def add(self, observations: Observations) -> None:
         """Take in one or more detections. If they raise InputError, none of them is kept."""
@@ -75,7 +75,7 @@ class FenceTracker:
             raise InputError(f'tracker.kind = "many" takes the echoes of one radar alone, which is station {name}')
         if not set(_NEEDED) <= set(observations.quantities) <= set(RADAR_QUANTITIES):
             raise InputError('tracker.kind = "many" needs range, azimuth and elevation; range rate is optional')
-        self._network.calibrate(observations)
+        self._network.apply_biases_and_sigmas(observations)
         self._link = link
 
     def _work(self, is_last: bool) -> None:
@@ -90,10 +90,10 @@ class FenceTracker:
             self._pending, self._count = [whole.select(is_held)], 0
             if len(ready := whole.select(~is_late & ~is_held)):
                 self._taken.append(ready)
-                batch = _widened(self._network.calibrate(ready))
+                batch = _widened(self._network.apply_biases_and_sigmas(ready))
         if batch is not None or is_last:
             for crossing in self._finder.add(batch, is_last):
-                self._linker.add(crossing, self._finder.how)
+                self._correlator.add(crossing, self._finder.signal_path)
 
     def finish(self, epoch_tai_ns: int | None = None) -> Solution:
         """Each orbit is stated at `epoch_tai_ns`, or else at its last detection."""
@@ -103,13 +103,13 @@ class FenceTracker:
         self._work(is_last=True)
         if not self._taken:
             return Solution(problems=("nothing was detected",))
-        everything = self._network.calibrate(merge(self._taken)[0])
-        linker = self._linker
-        linker.close(int(everything.tai_ns[-1]))
-        tracks = sorted(linker.tracks, key=lambda track: track.numbers[0])
+        everything = self._network.apply_biases_and_sigmas(merge(self._taken)[0])
+        correlator = self._correlator
+        correlator.close(int(everything.tai_ns[-1]))
+        tracks = sorted(correlator.tracks, key=lambda track: track.numbers[0])
         fits = [self._fit(track, everything, epoch_tai_ns) for track in tracks]
-        notes = [f"{linker.unpaired} crossing(s) of one fan have no second one, and give no orbit"] * bool(
-            linker.unpaired
+        notes = [f"{correlator.unpaired} crossing(s) of one fan have no second one, and give no orbit"] * bool(
+            correlator.unpaired
         )
         problems = [] if any(fit.trustworthy for fit in fits) else ["no orbit was followed through two fans"]
         doubtful = sum(not fit.trustworthy for fit in fits)
@@ -118,7 +118,7 @@ class FenceTracker:
         unassociated = len(everything) - sum(len(track.numbers) for track in tracks)
         return Solution(tuple(fits), tuple(problems), unassociated, tuple(notes), matches)
 
-    def _fit(self, track: Followed, everything: Observations, epoch_tai_ns: int | None) -> Fit:
+    def _fit(self, track: FenceTrack, everything: Observations, epoch_tai_ns: int | None) -> Fit:
         own, orbit, earth = everything.select(track.numbers), track.fit.last, self._dynamics.earth
         columns = [RADAR_QUANTITIES.index(quantity) for quantity in own.quantities]
         values = np.where(np.isnan(own.values), np.nan, track.fit.residuals[:, columns])

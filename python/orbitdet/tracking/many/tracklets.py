@@ -1,4 +1,4 @@
-"""From detections to crossings: the short tracks that objects leave as they go through one fan."""
+"""From detections to tracklets: the short tracks that objects leave as they cross one fan."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _REFRACTION_RAD = 3e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Crossing:
+class Tracklet:
     """With the filter's last estimate, whose velocity is still vague across the line of sight."""
 
     numbers: Integers  # of its detections, in the order in which the tracker took them
@@ -40,10 +40,10 @@ def joined(first: Detections, second: Detections) -> Detections:
     return Detections._make(map(np.concatenate, zip(first, second, strict=True)))
 
 
-class CrossingFinder:
+class TrackletFinder:
     """Takes detections in order of time, in batches of any size."""
 
-    how: light_time.Propagation
+    signal_path: light_time.SignalPath
 
     def __init__(self, network: Network, fence: Fence, settings: TrackerSettings, look_s: float) -> None:
         self._network, self._settings = network, settings
@@ -52,7 +52,7 @@ class CrossingFinder:
         self._open: Detections | None = None  # those of tracks that may go on, which are filtered again next time
         self._numbers, self._count = np.empty(0, np.int64), 0
 
-    def add(self, calibrated: Observations | None, is_last: bool) -> list[Crossing]:
+    def add(self, calibrated: Observations | None, is_last: bool) -> list[Tracklet]:
         """The crossings that have ended, in order of time."""
         seen, numbers = self._open, self._numbers
         if calibrated is not None:
@@ -62,7 +62,7 @@ class CrossingFinder:
             self._count += len(calibrated)
         if seen is None or not len(numbers):
             return []
-        owners, at_ns, states, roots = follow(seen, self.how, self._settings.gate_sigmas, self._patience_ns)
+        owners, at_ns, states, roots = follow(seen, self.signal_path, self._settings.gate_sigmas, self._patience_ns)
         last_ns = seen.tai_ns.copy()
         np.maximum.at(last_ns, owners, seen.tai_ns)
         is_open = (last_ns >= seen.tai_ns[-1] - self._patience_ns) & (not is_last)
@@ -79,13 +79,13 @@ class CrossingFinder:
             if np.isfinite(covariance).all():
                 state = states[track].copy()
                 crossings.append(
-                    Crossing(numbers[rows], rows_of(seen, rows), fan, int(at_ns[track]), state, covariance)
+                    Tracklet(numbers[rows], rows_of(seen, rows), fan, int(at_ns[track]), state, covariance)
                 )
         return crossings
 
     def _prepared(self, part: Observations) -> Detections:
         model = MeasurementModel(self._network, part.link, RADAR_QUANTITIES, part.tai_ns)
-        self.how, sites, settings = model.propagation, model.receivers, self._settings
+        self.signal_path, sites, settings = model.signal_path, model.receivers, self._settings
         present, values = np.isfinite(part.values), np.nan_to_num(part.values)
         covariance = masked(np.asarray(part.covariance), present)
         whiteners = np.ascontiguousarray(whitener(covariance, present))

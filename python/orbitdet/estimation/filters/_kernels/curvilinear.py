@@ -22,7 +22,7 @@ def has_track(values: Floats, root: Floats) -> bool:
 
 
 @compiled
-def slide_s(state: Floats, offset: Floats) -> float:
+def along_track_s(state: Floats, offset: Floats) -> float:
     return (state[3] * offset[0] + state[4] * offset[1] + state[5] * offset[2]) / (
         state[3] ** 2 + state[4] ** 2 + state[5] ** 2
     )
@@ -39,9 +39,9 @@ def advance(state: Floats, mu_m3_s2: float, duration_s: float, offset: Floats) -
 
 
 @compiled
-def bend(state: Floats, mu_m3_s2: float, sign: float, offset: Floats) -> None:
+def curvilinear_transform(state: Floats, mu_m3_s2: float, sign: float, offset: Floats) -> None:
     """Turn an offset along the track into a Cartesian one, or with a sign of -1 back."""
-    duration_s, halfway = slide_s(state, offset), np.empty(6)
+    duration_s, halfway = along_track_s(state, offset), np.empty(6)
     pull = -mu_m3_s2 / (state[0] ** 2 + state[1] ** 2 + state[2] ** 2) ** 1.5
     for i in range(6):
         halfway[i] = offset[i] - duration_s / 2 * (state[3 + i] if i < 3 else pull * state[i - 3])
@@ -55,13 +55,13 @@ def bend(state: Floats, mu_m3_s2: float, sign: float, offset: Floats) -> None:
 def correct(values: Floats, root: Floats, change: Floats, mu_m3_s2: float, follows_track: bool) -> None:
     """Add a change to a state. If it slides along the track, the axes of its covariance turn with it."""
     if follows_track:
-        duration_s, column = slide_s(values, change), np.empty(6)
+        duration_s, column = along_track_s(values, change), np.empty(6)
         for j in range(len(values)):
             for i in range(6):
                 column[i] = root[i, j]
             advance(values, mu_m3_s2, duration_s, column)
             for i in range(6):
                 root[i, j] = column[i]
-        bend(values, mu_m3_s2, 1.0, change)
+        curvilinear_transform(values, mu_m3_s2, 1.0, change)
     for i in range(len(values)):
         values[i] += change[i]

@@ -7,10 +7,10 @@ import numpy as np
 from ...._linalg import cut, factorise, paste, product, triangularise
 from ...._numeric import Booleans, Floats, compiled
 from ....astro.constants import SPEED_OF_LIGHT_M_S
-from ....observations.light_time import OUTPUTS, POSITION, RANGE, RANGE_RATE, SPIN, Propagation, sight
+from ....observations.light_time import OUTPUTS, POSITION, RANGE, RANGE_RATE, SPIN, SignalPath, predict_measurements
 from .curvilinear import correct, has_track
-from .measurements import ABSENT, FIRST_FIX, Tape
-from .time_update import UKF, Tuning
+from .measurements import ABSENT, FIRST_FIX, PackedMeasurements
+from .time_update import UKF, FilterOptions
 from .unscented import sigma_offsets, summarise
 
 
@@ -20,26 +20,30 @@ def wrapped(difference: float, period: float) -> float:
 
 
 @compiled
-def measure(tape: Tape, row: int, world: Propagation, values: Floats, predicted: Floats, partials: Floats) -> None:
+def measure(
+    packed: PackedMeasurements, row: int, signal_path: SignalPath, values: Floats, predicted: Floats, partials: Floats
+) -> None:
     """Fill what a state predicts (m,) for one row, and the partials (m, n)."""
-    state, motion, clock = values[:6].copy(), np.zeros(6), tape.clock_columns[row]
+    state, motion, clock = values[:6].copy(), np.zeros(6), packed.clock_columns[row]
     seen, by_state = np.zeros(OUTPUTS), np.zeros((OUTPUTS, 6))
     if clock:
-        _rewind(state, tape.receivers[row, SPIN], world.mu_m3_s2, values[clock], motion)
-    if tape.legs[row]:
-        how = Propagation(tape.legs[row] == 2, tape.tagged_at_transmission[row], world.slowness_s_m, world.mu_m3_s2)
-        sight(state, tape.receivers[row], tape.transmitters[row], how, seen, by_state)
+        _rewind(state, packed.receivers[row, SPIN], signal_path.mu_m3_s2, values[clock], motion)
+    if packed.legs[row]:
+        own_path = SignalPath(
+            packed.legs[row] == 2, packed.tagged_at_transmission[row], signal_path.slowness_s_m, signal_path.mu_m3_s2
+        )
+        predict_measurements(state, packed.receivers[row], packed.transmitters[row], own_path, seen, by_state)
     for i in range(len(predicted)):
-        code, scale, doppler = tape.codes[row, i], 1.0, 0.0
+        code, scale, doppler = packed.codes[row, i], 1.0, 0.0
         predicted[i] = 0.0 if code == ABSENT else seen[code] if code < FIRST_FIX else state[code - FIRST_FIX]
-        if tape.carriers_hz[row, i]:
-            carrier_hz, doppler = tape.carriers_hz[row, i], 1 - tape.legs[row] * predicted[i] / SPEED_OF_LIGHT_M_S
+        if packed.carriers_hz[row, i]:
+            carrier_hz, doppler = packed.carriers_hz[row, i], 1 - packed.legs[row] * predicted[i] / SPEED_OF_LIGHT_M_S
             for j in range(6, len(values)):
-                carrier_hz += tape.levers[row, i, j - 6] * values[j]
-            predicted[i], scale = carrier_hz * doppler, -tape.legs[row] * carrier_hz / SPEED_OF_LIGHT_M_S
+                carrier_hz += packed.carrier_partials[row, i, j - 6] * values[j]
+            predicted[i], scale = carrier_hz * doppler, -packed.legs[row] * carrier_hz / SPEED_OF_LIGHT_M_S
         for j in range(6, len(values)):
-            predicted[i] += tape.biases[row, i, j - 6] * values[j]
-            partials[i, j] = tape.biases[row, i, j - 6] + doppler * tape.levers[row, i, j - 6]
+            predicted[i] += packed.bias_partials[row, i, j - 6] * values[j]
+            partials[i, j] = packed.bias_partials[row, i, j - 6] + doppler * packed.carrier_partials[row, i, j - 6]
         for j in range(6):
             partials[i, j] = scale * by_state[code, j] if 0 <= code < FIRST_FIX else 1.0 * (j == code - FIRST_FIX)
             if clock:
@@ -61,83 +65,85 @@ def _rewind(state: Floats, spin_rad_s: Floats, mu_m3_s2: float, lag_s: float, mo
 
 @compiled
 def linearise(
-    tape: Tape, row: int, world: Propagation, tuning: Tuning, values: Floats, root: Floats
+    packed: PackedMeasurements, row: int, signal_path: SignalPath, options: FilterOptions, values: Floats, root: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The prediction (m,), and a root of its covariance in the two parts that `summarise` describes."""
-    width, size = tape.codes.shape[1], len(values)
-    predicted, partials, bends = np.empty(width), np.empty((width, size)), np.zeros((width, size + 1 + width))
-    measure(tape, row, world, values, predicted, partials)
+    width, size = packed.codes.shape[1], len(values)
+    predicted, partials, second_order = np.empty(width), np.empty((width, size)), np.zeros((width, size + 1 + width))
+    measure(packed, row, signal_path, values, predicted, partials)
     slopes = product(partials, root)
-    if tuning.allows_for_bends and tape.legs[row]:
-        _add_bends(tape, row, values, root, partials, bends)
-    if tuning.method == UKF:
+    if options.is_second_order and packed.legs[row]:
+        _add_second_order_noise(packed, row, values, root, partials, second_order)
+    if options.method == UKF:
         points, offsets, shift = sigma_offsets(root), np.zeros((2 * size + 1, width)), np.empty(width)
         for n in range(1, len(points)):
             for j in range(size):
                 points[n, j] += values[j]
-            measure(tape, row, world, points[n], offsets[n], partials)
+            measure(packed, row, signal_path, points[n], offsets[n], partials)
             for i in range(width):
-                offsets[n, i] = wrapped(offsets[n, i] - predicted[i], tape.periods[row, i])
-        summarise(offsets, shift, slopes, bends)
+                offsets[n, i] = wrapped(offsets[n, i] - predicted[i], packed.periods[row, i])
+        summarise(offsets, shift, slopes, second_order)
         for i in range(width):
             predicted[i] += shift[i]
-    return predicted, slopes, bends
+    return predicted, slopes, second_order
 
 
 @compiled
-def _add_bends(tape: Tape, row: int, values: Floats, root: Floats, partials: Floats, bends: Floats) -> None:
+def _add_second_order_noise(
+    packed: PackedMeasurements, row: int, values: Floats, root: Floats, partials: Floats, second_order: Floats
+) -> None:
     """While the state is vague, a measurement's second-order term can exceed its noise. Count it as noise.
 
     Sigma points miss much of that term too, since each moves along one axis and the term is a product of two.
     """
     position_m2 = velocity_m2_s2 = distance_m2 = speed_m2_s2 = 0.0
     for i in range(3):
-        distance_m2 += (values[i] - tape.receivers[row, POSITION, i]) ** 2
+        distance_m2 += (values[i] - packed.receivers[row, POSITION, i]) ** 2
         speed_m2_s2 += values[3 + i] ** 2
         for j in range(len(values)):
             position_m2, velocity_m2_s2 = position_m2 + root[i, j] ** 2, velocity_m2_s2 + root[3 + i, j] ** 2
     for i in range(len(partials)):
-        if tape.codes[row, i] == RANGE:
-            bend = position_m2 / math.sqrt(distance_m2)
-        elif tape.codes[row, i] == RANGE_RATE:
-            bend = math.sqrt(position_m2 / distance_m2 * (velocity_m2_s2 + speed_m2_s2 * position_m2 / distance_m2))
-            bend *= math.sqrt(partials[i, 3] ** 2 + partials[i, 4] ** 2 + partials[i, 5] ** 2)
+        if packed.codes[row, i] == RANGE:
+            term = position_m2 / math.sqrt(distance_m2)
+        elif packed.codes[row, i] == RANGE_RATE:
+            term = math.sqrt(position_m2 / distance_m2 * (velocity_m2_s2 + speed_m2_s2 * position_m2 / distance_m2))
+            term *= math.sqrt(partials[i, 3] ** 2 + partials[i, 4] ** 2 + partials[i, 5] ** 2)
         else:
-            bend = position_m2 * (partials[i, 0] ** 2 + partials[i, 1] ** 2 + partials[i, 2] ** 2)
-        bends[i, len(values) + 1 + i] = bend
+            term = position_m2 * (partials[i, 0] ** 2 + partials[i, 1] ** 2 + partials[i, 2] ** 2)
+        second_order[i, len(values) + 1 + i] = term
 
 
 @compiled
 def update(
-    tape: Tape,
+    packed: PackedMeasurements,
     row: int,
-    world: Propagation,
-    tuning: Tuning,
+    signal_path: SignalPath,
+    options: FilterOptions,
     values: Floats,
     root: Floats,
     innovations: Floats,
     rejected: Booleans,
 ) -> float:
     """Correct a state and its root by the values that pass the gate. Gives their normalised innovation squared."""
-    predicted, slopes, bends = linearise(tape, row, world, tuning, values, root)
+    predicted, slopes, second_order = linearise(packed, row, signal_path, options, values, root)
     kept, count, size = np.empty(len(predicted), np.int64), 0, len(values)
     for i in range(len(predicted)):
         innovations[i], rejected[i] = math.nan, False
-        if tape.codes[row, i] != ABSENT:
+        if packed.codes[row, i] != ABSENT:
             innovations[i], variance = (
-                wrapped(tape.values[row, i] - predicted[i], tape.periods[row, i]),
-                tape.covariance[row, i, i],
+                wrapped(packed.values[row, i] - predicted[i], packed.periods[row, i]),
+                packed.covariance[row, i, i],
             )
-            for j in range(bends.shape[1]):
-                variance += bends[i, j] ** 2 + (slopes[i, j] ** 2 if j < size else 0.0)
-            rejected[i] = not innovations[i] ** 2 <= tuning.gate_sigmas**2 * variance
+            for j in range(second_order.shape[1]):
+                variance += second_order[i, j] ** 2 + (slopes[i, j] ** 2 if j < size else 0.0)
+            rejected[i] = not innovations[i] ** 2 <= options.gate_sigmas**2 * variance
             kept[count], count = i, count + (not rejected[i])
-    joint = np.zeros((count + size, count + size + bends.shape[1]))
+    joint = np.zeros((count + size, count + size + second_order.shape[1]))
     for a in range(count):
         for b in range(count):
-            joint[a, b] = tape.covariance[row, kept[a], kept[b]]
-        for j in range(bends.shape[1]):
-            joint[a, count + size + j] = bends[kept[a], j]
+            joint[a, b] = packed.covariance[row, kept[a], kept[b]]
+        for j in range(second_order.shape[1]):
+            joint[a, count + size + j] = second_order[kept[a], j]
         for j in range(size):
             joint[a, count + j] = slopes[kept[a], j]
     factorise(joint, count)
@@ -151,14 +157,14 @@ def update(
         whitened[a] /= joint[a, a]
         squared += whitened[a] ** 2
     # Values that pass one by one can still contradict each other, where their errors are correlated.
-    if not squared <= (tuning.gate_sigmas + math.sqrt(count)) ** 2:
+    if not squared <= (options.gate_sigmas + math.sqrt(count)) ** 2:
         for a in range(count):
             rejected[kept[a]] = True
         return 0.0
-    change, follows_track = np.zeros(size), tuning.allows_for_bends and has_track(values, root)
+    change, follows_track = np.zeros(size), options.is_second_order and has_track(values, root)
     for i in range(size):
         for a in range(count):
             change[i] += joint[count + i, a] * whitened[a]
     cut(joint, count, count, root)
-    correct(values, root, change, world.mu_m3_s2, follows_track)
+    correct(values, root, change, signal_path.mu_m3_s2, follows_track)
     return squared

@@ -16,14 +16,14 @@ from ....astro.integrator import (
     longest_step_s,
     take_step,
 )
-from .curvilinear import bend, has_track
+from .curvilinear import curvilinear_transform, has_track
 from .unscented import sigma_offsets, summarise
 
 EKF, UKF, CD_EKF = range(3)
 _SHORT_STEP = 0.08  # of the longest; over less, the fourth order is exact to a micrometre
 
 
-class Tuning(NamedTuple):
+class FilterOptions(NamedTuple):
     """What the compiled filter needs to know. The state is position, velocity, and any further unknowns."""
 
     method: int
@@ -36,13 +36,13 @@ class Tuning(NamedTuple):
     reflectivity_column: int
     floor_m: float
     gate_sigmas: float
-    allows_for_bends: bool
+    is_second_order: bool
 
 
 @compiled
-def _with_offsets(model: ForceModel, tuning: Tuning, values: Floats) -> ForceModel:
-    drag = model.drag_coefficient + (values[tuning.drag_column] if tuning.drag_column else 0.0)
-    reflectivity = model.reflectivity + (values[tuning.reflectivity_column] if tuning.reflectivity_column else 0.0)
+def _with_offsets(model: ForceModel, options: FilterOptions, values: Floats) -> ForceModel:
+    drag = model.drag_coefficient + (values[options.drag_column] if options.drag_column else 0.0)
+    reflectivity = model.reflectivity + (values[options.reflectivity_column] if options.reflectivity_column else 0.0)
     return ForceModel(
         model.mu_m3_s2, model.spin_rad_s, model.spin_at_start_rad, model.harmonics, model.field_radius_m, model.sky,
         model.sun_moon, model.log_density, drag, model.radiation_pressure, reflectivity, model.area_to_mass_m2_kg,
@@ -52,7 +52,7 @@ def _with_offsets(model: ForceModel, tuning: Tuning, values: Floats) -> ForceMod
 @compiled
 def carry(
     model: ForceModel,
-    tuning: Tuning,
+    options: FilterOptions,
     start_s: float,
     duration_s: float,
     values: Floats,
@@ -64,8 +64,8 @@ def carry(
     Unless they are empty, `transition` (8, 8) is multiplied by the motion's, and `noise` (6, 6) becomes a
     root of the process noise gathered on the way.
     """
-    model, is_linearised = _with_offsets(model, tuning, values), len(transition) > 0
-    columns = 1 + PARAMETERS if is_linearised and tuning.method != CD_EKF else 1
+    model, is_linearised = _with_offsets(model, options, values), len(transition) > 0
+    columns = 1 + PARAMETERS if is_linearised and options.method != CD_EKF else 1
     work, state, stages = workspace(model), np.empty(6), np.empty((len(DORMAND_PRINCE_8), 3, 3 * columns))
     step, earlier = np.zeros(transition.shape), np.empty((3, PARAMETERS))
     done_s = 0.0
@@ -75,20 +75,20 @@ def carry(
             fill_acceleration(model, start_s + done_s, stages[0], state, work)
         radius_m = math.sqrt(values[0] ** 2 + values[1] ** 2 + values[2] ** 2)
         longest_s = longest_step_s(model, state, radius_m, work)
-        if not (radius_m > tuning.floor_m and longest_s > SHORTEST_STEP_S):
+        if not (radius_m > options.floor_m and longest_s > SHORTEST_STEP_S):
             return False
-        allowed_s = min(longest_s, tuning.substep_s) if tuning.method == CD_EKF else longest_s
+        allowed_s = min(longest_s, options.substep_s) if options.method == CD_EKF else longest_s
         next_s = (
             duration_s
             if abs(duration_s - done_s) < 1.001 * allowed_s
             else done_s + math.copysign(allowed_s, duration_s)
         )
         step_s = next_s - done_s
-        if tuning.method == CD_EKF:
+        if options.method == CD_EKF:
             copy_into(work.partials, earlier)
-        if tuning.method == CD_EKF or abs(step_s) < _SHORT_STEP * longest_s:
-            take_step(model, tuning.short_tableau, start_s + done_s, step_s, stages, state, work)
-            copy_into(stages[len(tuning.short_tableau) - 1], stages[0])
+        if options.method == CD_EKF or abs(step_s) < _SHORT_STEP * longest_s:
+            take_step(model, options.short_tableau, start_s + done_s, step_s, stages, state, work)
+            copy_into(stages[len(options.short_tableau) - 1], stages[0])
         else:
             take_step(model, DORMAND_PRINCE_8.copy(), start_s + done_s, step_s, stages, state, work)
             copy_into(stages[-1], stages[0])
@@ -96,12 +96,12 @@ def carry(
             values[i] = state[i]
         done_s = next_s
         if is_linearised:
-            if tuning.method == CD_EKF:
+            if options.method == CD_EKF:
                 _held_transition(earlier, work.partials, step_s, step)
             else:
                 _read_transition(stages[0], step)
             copy_into(product(step, transition), transition)
-            _gather_noise(tuning, values, step, step_s, noise)
+            _gather_noise(options, values, step, step_s, noise)
     return math.isfinite(values[0])
 
 
@@ -138,16 +138,16 @@ def _held_transition(earlier: Floats, later: Floats, step_s: float, step: Floats
 
 
 @compiled
-def _gather_noise(tuning: Tuning, values: Floats, step: Floats, step_s: float, noise: Floats) -> None:
+def _gather_noise(options: FilterOptions, values: Floats, step: Floats, step_s: float, noise: Floats) -> None:
     wide, root_s = np.zeros((6, 15)), math.sqrt(abs(step_s))
     speed_m2_s2 = max(values[3] ** 2 + values[4] ** 2 + values[5] ** 2, 1e-9)
-    across, along = math.sqrt(tuning.across_noise_m2_s3), math.sqrt(tuning.along_noise_m2_s3)
+    across, along = math.sqrt(options.across_noise_m2_s3), math.sqrt(options.along_noise_m2_s3)
     for i in range(6):
         for k in range(6):
             for j in range(6):
                 wide[i, j] += step[i, k] * noise[k, j]
     for i in range(3):
-        wide[i, 6 + i] = math.sqrt(tuning.position_noise_m2_s) * root_s
+        wide[i, 6 + i] = math.sqrt(options.position_noise_m2_s) * root_s
         for j in range(3):
             # A root of white acceleration's [[t³/3, t²/2], [t²/2, t]].
             level = root_s * (across * (i == j) + (along - across) * values[3 + i] * values[3 + j] / speed_m2_s2)
@@ -162,7 +162,13 @@ def _gather_noise(tuning: Tuning, values: Floats, step: Floats, step_s: float, n
 
 @compiled
 def predict(
-    model: ForceModel, tuning: Tuning, start_s: float, duration_s: float, values: Floats, root: Floats, backward: Floats
+    model: ForceModel,
+    options: FilterOptions,
+    start_s: float,
+    duration_s: float,
+    values: Floats,
+    root: Floats,
+    backward: Floats,
 ) -> bool:
     """Move a state and its root, unless it meets the ground.
 
@@ -172,39 +178,39 @@ def predict(
     size, transition, noise = len(values), np.zeros((PARAMETERS, PARAMETERS)), np.zeros((6, 6))
     for i in range(PARAMETERS):
         transition[i, i] = 1.0
-    moved, slopes, bends = values.copy(), root.copy(), np.zeros((6, size + 1 if tuning.method == UKF else 0))
-    if not carry(model, tuning, start_s, duration_s, moved, transition, noise):
+    moved, slopes, second_order = values.copy(), root.copy(), np.zeros((6, size + 1 if options.method == UKF else 0))
+    if not carry(model, options, start_s, duration_s, moved, transition, noise):
         return False
-    if tuning.method == UKF:
+    if options.method == UKF:
         points, nothing, shift = sigma_offsets(root), np.empty((0, 0)), np.empty(6)
-        sign = 1.0 if tuning.allows_for_bends and has_track(values, root) else 0.0
+        sign = 1.0 if options.is_second_order and has_track(values, root) else 0.0
         for point in points[1:]:
             if sign:
-                bend(values, model.mu_m3_s2, sign, point)
+                curvilinear_transform(values, model.mu_m3_s2, sign, point)
             for i in range(size):
                 point[i] += values[i]
-            if not carry(model, tuning, start_s, duration_s, point, nothing, nothing):
+            if not carry(model, options, start_s, duration_s, point, nothing, nothing):
                 return False
             for i in range(6):
                 point[i] -= moved[i]
             if sign:
-                bend(moved, model.mu_m3_s2, -sign, point)
-        summarise(points, shift, slopes, bends)
+                curvilinear_transform(moved, model.mu_m3_s2, -sign, point)
+        summarise(points, shift, slopes, second_order)
         for i in range(6):
             moved[i] += shift[i]
     else:
         for i in range(6):
             for j in range(size):
-                slopes[i, j] = transition[i, 6] * root[tuning.drag_column, j] if tuning.drag_column else 0.0
+                slopes[i, j] = transition[i, 6] * root[options.drag_column, j] if options.drag_column else 0.0
                 slopes[i, j] += (
-                    transition[i, 7] * root[tuning.reflectivity_column, j] if tuning.reflectivity_column else 0.0
+                    transition[i, 7] * root[options.reflectivity_column, j] if options.reflectivity_column else 0.0
                 )
                 for k in range(6):
                     slopes[i, j] += transition[i, k] * root[k, j]
-    joint = np.zeros((size + len(backward), size + max(6 + bends.shape[1], len(backward))))
+    joint = np.zeros((size + len(backward), size + max(6 + second_order.shape[1], len(backward))))
     paste(slopes, joint, 0, 0)
     paste(noise, joint, 0, size)
-    paste(bends, joint, 0, size + 6)
+    paste(second_order, joint, 0, size + 6)
     if len(backward):
         paste(root, joint, size, 0)
     triangularise(joint)
@@ -216,12 +222,12 @@ def predict(
 
 
 @compiled
-def wander(model: ForceModel, tuning: Tuning, times_s: Floats, state: Floats, normals: Floats) -> Floats:
+def wander(model: ForceModel, options: FilterOptions, times_s: Floats, state: Floats, normals: Floats) -> Floats:
     """The states at all times but the first, of a satellite that suffers the process noise."""
     states = np.empty((len(normals), 6))
     for n in range(len(normals)):
         transition, noise = np.zeros((PARAMETERS, PARAMETERS)), np.zeros((6, 6))
-        carry(model, tuning, times_s[n], times_s[n + 1] - times_s[n], state, transition, noise)
+        carry(model, options, times_s[n], times_s[n + 1] - times_s[n], state, transition, noise)
         for i in range(6):
             for j in range(6):
                 state[i] += noise[i, j] * normals[n, j]

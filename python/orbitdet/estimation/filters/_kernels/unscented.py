@@ -24,10 +24,10 @@ def sigma_offsets(root: Floats) -> Floats:
 
 
 @compiled
-def summarise(offsets: Floats, shift: Floats, slopes: Floats, bends: Floats) -> None:
+def summarise(offsets: Floats, shift: Floats, slopes: Floats, second_order: Floats) -> None:
     """From the transformed points' offsets from the first: the mean's offset, and a root of the covariance.
 
-    The root comes in two parts. `slopes` (m, n) goes with the original's root; `bends` (m, n + 1) is independent.
+    The root has two parts. `slopes` (m, n) goes with the original's root; `second_order` (m, n + 1) is independent.
     """
     size = (len(offsets) - 1) // 2
     reach = _ALPHA * math.sqrt(size)
@@ -37,5 +37,5 @@ def summarise(offsets: Floats, shift: Floats, slopes: Floats, bends: Floats) -> 
             shift[i] += offsets[j, i] / (2 * reach**2)
         for j in range(size):
             slopes[i, j] = (offsets[2 * j + 1, i] - offsets[2 * j + 2, i]) / (2 * reach)
-            bends[i, j] = ((offsets[2 * j + 1, i] + offsets[2 * j + 2, i]) / 2 - shift[i]) / reach
-        bends[i, size] = math.sqrt(1 - 1 / _ALPHA**2) * shift[i]
+            second_order[i, j] = ((offsets[2 * j + 1, i] + offsets[2 * j + 2, i]) / 2 - shift[i]) / reach
+        second_order[i, size] = math.sqrt(1 - 1 / _ALPHA**2) * shift[i]
