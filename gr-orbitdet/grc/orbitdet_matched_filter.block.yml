@@ -69,10 +69,10 @@ templates:
         )
 
 documentation: |-
-    Searches each dwell over range, range rate, acceleration and direction. It acquires targets with no prior, then follows each in a small gate while it keeps searching. A dwell that a gap breaks is dropped and counted.
+    Detects echoes: it searches each dwell over range, range rate, acceleration and direction, and fits those that pass the threshold. The Peak Search then refines them together. It acquires targets with no prior, then follows each in a small gate while it keeps searching. A dwell that a gap breaks is dropped and counted.
 
     Input: received samples, one complex vector for each instant, timed by rx_time tags or else from the scenario's source.start.
-    Output: the same samples in whole dwells, with rx_time and orbitdet_candidates on the first of each.
+    Output: the same samples in whole dwells, with rx_time, orbitdet_candidates and orbitdet_directions on the first of each.
 
     Parameters (an empty one is taken from the scenario):
         Scenario: a scenario file or a built-in name; normally the flowgraph's scenario parameter.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from orbitdet.studies.geosar import imaging, first_orbits, least_squares, perturbed, samples
+from orbitdet.studies.geosar import first_orbits, imaging, least_squares, perturbed, samples
 from orbitdet.studies.passive import differencing, methods
 from support.trials import failures_of, part_of
 

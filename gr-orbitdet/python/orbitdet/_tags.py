@@ -10,6 +10,7 @@ import pmt
 from orbitdet.astro.time import SECOND_NS, format_utc, tai_from_unix, unix_from_tai
 from orbitdet.errors import InputError
 from orbitdet.radar import Candidate
+from orbitdet.radar.radar import DirectedCandidate, direction_of
 
 TIME = "rx_time"
 RATE = "rx_rate"
@@ -21,6 +22,7 @@ LEAD_IN = "orbitdet_lead_in"
 CHANGES = "orbitdet_changes"
 DWELLS = "orbitdet_dwells"
 CANDIDATES = "orbitdet_candidates"
+DIRECTIONS = "orbitdet_directions"
 
 # The tags of one item: PMT values by key.
 Tags: TypeAlias = dict[str, Any]
@@ -68,12 +70,19 @@ def read_changes(tags: Tags) -> dict[str, Any]:
 
 def candidates_tags(candidates: Sequence[Candidate]) -> Tags:
     values = np.array(candidates, dtype=float).ravel().tolist()
-    return {CANDIDATES: pmt.init_f64vector(len(values), values)}
+    tags = {CANDIDATES: pmt.init_f64vector(len(values), values)}
+    directions = [direction for direction in map(direction_of, candidates) if direction is not None]
+    if directions and len(directions) == len(candidates):
+        tags[DIRECTIONS] = pmt.init_f64vector(3 * len(directions), np.ravel(directions).tolist())
+    return tags
 
 
 def read_candidates(tags: Tags) -> list[Candidate]:
     rows = np.reshape(pmt.f64vector_elements(tags[CANDIDATES]), (-1, len(Candidate._fields)))
-    return [Candidate(*row) for row in rows.tolist()]
+    candidates = [Candidate(*row) for row in rows.tolist()]
+    directions = np.reshape(pmt.f64vector_elements(tags[DIRECTIONS]) if DIRECTIONS in tags else [], (-1, 3))
+    # A block between the two may have edited the candidates alone.
+    return list(map(DirectedCandidate.of, candidates, directions)) if len(directions) == len(rows) else candidates
 
 
 def to_pdu(payload: bytes) -> Any:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric import Floats, compiled, in_place
+from .._vectors import Triple, minus, norm
 from .constants import (
     ASTRONOMICAL_UNIT_M,
     EARTH_FLATTENING,
@@ -18,8 +19,6 @@ from .constants import (
 from .environment import DENSITY_HEIGHTS_M, SKY_KNOTS_PER_DAY
 
 PARAMETERS = 8  # the state, the drag coefficient and the reflectivity
-
-Triple = tuple[float, float, float]
 
 
 class ForceModel(NamedTuple):
@@ -75,22 +74,12 @@ def accelerate(model: ForceModel, time_s: float, state: Floats, work: Workspace)
     if len(model.log_density):
         _add_drag(model, time_s, state, sun_m, work)
     if model.radiation_pressure:
-        from_sun_m = _minus(position_m, sun_m)
-        scale = SOLAR_PRESSURE_PA * model.area_to_mass_m2_kg * ASTRONOMICAL_UNIT_M**2 / _norm(from_sun_m) ** 3
+        from_sun_m = minus(position_m, sun_m)
+        scale = SOLAR_PRESSURE_PA * model.area_to_mass_m2_kg * ASTRONOMICAL_UNIT_M**2 / norm(from_sun_m) ** 3
         scale *= _sunlit_fraction(shadow_depth_rad(position_m, sun_m))
         for i in range(3):
             work.partials[i, 7] = scale * from_sun_m[i]
             work.acceleration_m_s2[i] += model.reflectivity * work.partials[i, 7]
-
-
-@compiled
-def _norm(a: Triple) -> float:
-    return math.sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2])
-
-
-@compiled
-def _minus(a: Triple, b: Triple) -> Triple:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 @in_place
@@ -106,7 +95,7 @@ def _interpolate_sky(table: Floats, time_s: float, row: Floats) -> None:
 
 @in_place
 def _attract(mu_m3_s2: float, offset_m: Triple, work: Workspace) -> None:
-    distance_m = _norm(offset_m)
+    distance_m = norm(offset_m)
     scale = mu_m3_s2 / distance_m**3
     tidal = 3 * scale / distance_m**2
     for i in range(3):
@@ -118,8 +107,8 @@ def _attract(mu_m3_s2: float, offset_m: Triple, work: Workspace) -> None:
 
 @in_place
 def _add_third_body(mu_m3_s2: float, body_m: Triple, position_m: Triple, work: Workspace) -> None:
-    _attract(mu_m3_s2, _minus(position_m, body_m), work)
-    on_earth = mu_m3_s2 / _norm(body_m) ** 3
+    _attract(mu_m3_s2, minus(position_m, body_m), work)
+    on_earth = mu_m3_s2 / norm(body_m) ** 3
     for i in range(3):
         work.acceleration_m_s2[i] -= on_earth * body_m[i]
 
@@ -133,7 +122,7 @@ def _add_harmonics(model: ForceModel, time_s: float, position_m: Triple, work: W
     z = despun[2] * position_m[0] + despun[5] * position_m[1] + despun[8] * position_m[2]
     ax, ay, az = _field(model, (cosine * x + sine * y, cosine * y - sine * x, z), work.legendre)
     ax, ay = cosine * ax - sine * ay, cosine * ay + sine * ax
-    distance_m = _norm(position_m)
+    distance_m = norm(position_m)
     sine_latitude = z / distance_m
     oblate = 1.5 * model.harmonics[0, 2, 0] * model.mu_m3_s2 * model.field_radius_m**2 / distance_m**5
     for i in range(3):
@@ -154,7 +143,7 @@ def _field(model: ForceModel, fixed_m: Triple, legendre: Floats) -> Triple:
     """The acceleration beyond the point mass in Earth-fixed axes, by Cunningham's recursion (1970)."""
     c, s, v, w = model.harmonics[0], model.harmonics[1], legendre[0], legendre[1]
     degree, order = c.shape[0] - 1, c.shape[1] - 1
-    scale = model.field_radius_m / _norm(fixed_m) ** 2
+    scale = model.field_radius_m / norm(fixed_m) ** 2
     x, y, z, squared = (
         fixed_m[0] * scale,
         fixed_m[1] * scale,
@@ -188,7 +177,7 @@ def _field(model: ForceModel, fixed_m: Triple, legendre: Floats) -> Triple:
 
 @in_place
 def _add_drag(model: ForceModel, time_s: float, state: Floats, sun_m: Triple, work: Workspace) -> None:
-    distance_m = _norm((state[0], state[1], state[2]))
+    distance_m = norm((state[0], state[1], state[2]))
     sine_latitude = state[2] / distance_m
     height_m = distance_m - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * sine_latitude**2)
     if not 0 <= height_m < DENSITY_HEIGHTS_M[-1]:
@@ -198,7 +187,7 @@ def _add_drag(model: ForceModel, time_s: float, state: Floats, sun_m: Triple, wo
         model.log_density, time_s / 86_400 + 0.5, height_m, 0.5 + math.asin(sine_latitude) / math.pi, day_fraction
     )
     wind_m_s = (state[3] + model.spin_rad_s * state[1], state[4] - model.spin_rad_s * state[0], state[5])
-    speed_m_s = _norm(wind_m_s)
+    speed_m_s = norm(wind_m_s)
     scale = -0.5 * density_kg_m3 * model.area_to_mass_m2_kg * speed_m_s
     for i in range(3):
         work.partials[i, 6] = scale * wind_m_s[i]
@@ -233,9 +222,9 @@ def _density(table: Floats, day: float, height_m: float, northward: float, hour:
 @compiled
 def shadow_depth_rad(position_m: Triple, sun_m: Triple) -> float:
     """How far behind the Earth's limb the centre of the Sun is; negative where it is in view."""
-    to_sun_m, distance_m = _minus(sun_m, position_m), _norm(position_m)
+    to_sun_m, distance_m = minus(sun_m, position_m), norm(position_m)
     toward_earth = -(position_m[0] * to_sun_m[0] + position_m[1] * to_sun_m[1] + position_m[2] * to_sun_m[2])
-    separation_rad = math.acos(min(max(toward_earth / (distance_m * _norm(to_sun_m)), -1.0), 1.0))
+    separation_rad = math.acos(min(max(toward_earth / (distance_m * norm(to_sun_m)), -1.0), 1.0))
     return math.asin(min(EARTH_RADIUS_M / distance_m, 1.0)) - separation_rad
 
 

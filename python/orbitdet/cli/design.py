@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import FitContext, Option
+from typer import Context, Option
 
 from . import options
 from .terminal import conclude
@@ -17,7 +17,7 @@ def _option(text: str, default: float) -> Any:
 
 
 def design(
-    context: FitContext,
+    context: Context,
     size_cm: Annotated[_Number, _option("The diameter of the smallest object.", 2)] = None,
     altitude_km: Annotated[_Number, _option("Where that must be detected, out to a fan's edge.", 825)] = None,
     min_altitude_km: Annotated[_Number, _option("The lowest orbit to cover.", 300)] = None,

@@ -10,7 +10,7 @@ from ..astro import Dynamics, Orbit, Tle, format_utc
 from ..astro.time import DAY_NS
 from ..errors import NoResultError
 from ..observations import Network, Observations, merge
-from ..observations.observations import distinct
+from ..observations.observations import without_repeats
 from .batch.estimate import Estimate
 from .batch.solver import best_estimate
 from .batch.troubleshoot import likely_causes
@@ -41,7 +41,7 @@ def fit_orbit(
     `initial` is also a prior. A doubtful orbit comes back with its `problems`. If there is none at all,
     NoResultError says why.
     """
-    parts = [_each_value_once(distinct(part)) for part in sorted(merge(observations), key=lambda one: repr(one.link))]
+    parts = [without_repeats(part) for part in sorted(merge(observations), key=lambda one: repr(one.link))]
     near, far = split_off_strays(parts)
     arc = Arc(Series(part, network) for part in near if len(part))
     try:
@@ -57,7 +57,7 @@ def fit_orbit(
         if causes := likely_causes(arc, dynamics, settings, initial, None):
             raise NoResultError("; ".join([*causes, f"as they are, {error}"])) from None
         raise
-    strays = [_unfitted(Series(part, network)) for part in far if len(part)]
+    strays = [unfitted(Series(part, network)) for part in far if len(part)]
     notes = [
         f"a measurement of {format_utc(tai_ns, 0)} is weeks from all others, and was rejected: check its date"
         for part in strays
@@ -80,6 +80,11 @@ def _batch_fit(
 
     estimate = best_estimate(arc, dynamics, settings, initial, is_explained_by_manoeuvre=is_explained_by_manoeuvre)
     return watched(estimate) or fit_with_diagnostics(estimate, initial, epoch_tai_ns)
+
+
+def final_fit(estimate: Estimate, initial: Orbit | Tle | None, epoch_tai_ns: int | None) -> Fit:
+    """How every tracker ends: through any manoeuvres, or else as it is, with the causes of any problems."""
+    return fit_with_manoeuvres(estimate, epoch_tai_ns) or fit_with_diagnostics(estimate, initial, epoch_tai_ns)
 
 
 def fit_with_manoeuvres(estimate: Estimate, epoch_tai_ns: int | None) -> Fit | None:
@@ -111,17 +116,6 @@ def split_off_strays(parts: Sequence[Observations]) -> tuple[list[Observations],
     return list(map(Observations.select, parts, near)), list(map(Observations.select, parts, map(np.invert, near)))
 
 
-def _each_value_once(part: Observations) -> Observations:
-    """A line that is repeated in a file is no new evidence, even if the others of its instant are not."""
-    if np.all(np.diff(part.tai_ns) > 0):
-        return part
-    values = part.values.copy()
-    for column in values.T:
-        order = np.lexsort((np.isnan(part.values).sum(axis=1), column, part.tai_ns))
-        column[order[1:][(np.diff(part.tai_ns[order]) == 0) & (np.diff(column[order]) == 0)]] = np.nan
-    return replace(part, values=values).select(~np.isnan(values).all(axis=1))
-
-
-def _unfitted(series: Series) -> Residuals:
+def unfitted(series: Series) -> Residuals:
     unknown, sigmas = np.full(series.present.shape, np.nan), np.where(series.present, series.sigmas, np.nan)
     return Residuals(series.observations, unknown, sigmas, series.present, np.ones(len(series.quantities)))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numeric import Floats, compiled, in_place
+from .._vectors import Triple, cross, dot, plus_scaled, scaled
 from ..astro.constants import EARTH_J2, EARTH_RADIUS_M
 from .atmosphere import ionosphere_slant, refraction_rad, troposphere_slant
 
@@ -20,8 +21,6 @@ POSITION, SPIN, EAST, NORTH, UP, AIR = range(6)
 SITE_ROWS = 6
 _SLOPE_STEP_RAD = 1e-6
 _CELESTIAL_AXES = (0.0, 1.0, 0.0), (1.0, 0.0, 0.0), (0.0, 0.0, 1.0)
-
-Triple = tuple[float, float, float]
 
 
 class SignalPath(NamedTuple):
@@ -38,37 +37,17 @@ def _row(rows: Floats, index: int) -> Triple:
     return rows[index, 0], rows[index, 1], rows[index, 2]
 
 
-@compiled
-def _dot(a: Triple, b: Triple) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@compiled
-def _cross(a: Triple, b: Triple) -> Triple:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@compiled
-def _step(a: Triple, scale: float, b: Triple) -> Triple:
-    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
-
-
-@compiled
-def _scaled(scale: float, a: Triple) -> Triple:
-    return scale * a[0], scale * a[1], scale * a[2]
-
-
 @in_place
 def _turned(site: Floats, row: int, offset_s: float) -> Triple:
     """A vector fixed to the Earth, a moment after the time tag."""
     spin, vector = _row(site, SPIN), _row(site, row)
-    rate = _cross(spin, vector)
-    return _step(_step(vector, offset_s, rate), offset_s**2 / 2, _cross(spin, rate))
+    rate = cross(spin, vector)
+    return plus_scaled(plus_scaled(vector, offset_s, rate), offset_s**2 / 2, cross(spin, rate))
 
 
 @compiled
 def _gravity(mu_m3_s2: float, position_m: Triple) -> Triple:
-    squared_m2 = _dot(position_m, position_m)
+    squared_m2 = dot(position_m, position_m)
     central, oblate = (
         -mu_m3_s2 / (squared_m2 * math.sqrt(squared_m2)),
         1.5 * EARTH_J2 * EARTH_RADIUS_M**2 / squared_m2,
@@ -85,9 +64,9 @@ def _leg(site: Floats, position_m: Triple, moment_s: float, slowness_s_m: float)
     """
     line_m, distance_m = position_m, 0.0
     for _ in range(3):
-        line_m = _step(position_m, -1.0, _turned(site, POSITION, moment_s + slowness_s_m * distance_m))
-        distance_m = math.sqrt(_dot(line_m, line_m))
-    return _scaled(1 / distance_m, line_m), distance_m, moment_s + slowness_s_m * distance_m
+        line_m = plus_scaled(position_m, -1.0, _turned(site, POSITION, moment_s + slowness_s_m * distance_m))
+        distance_m = math.sqrt(dot(line_m, line_m))
+    return scaled(1 / distance_m, line_m), distance_m, moment_s + slowness_s_m * distance_m
 
 
 @in_place
@@ -97,8 +76,8 @@ def _air_delay(site: Floats, direction: Triple, turn_rad_s: Triple) -> tuple[flo
     if troposphere_m == 0:
         return 0.0, 0.0
     up = _row(site, UP)
-    elevation_rad = math.asin(min(max(_dot(direction, up), -1.0), 1.0))
-    climb = _dot(turn_rad_s, up) + _dot(direction, _cross(_row(site, SPIN), up))
+    elevation_rad = math.asin(min(max(dot(direction, up), -1.0), 1.0))
+    climb = dot(turn_rad_s, up) + dot(direction, cross(_row(site, SPIN), up))
     climb_rad_s = climb / max(math.cos(elevation_rad), 1e-3)
     neutral, charged = troposphere_slant(elevation_rad), ionosphere_slant(elevation_rad)
     change_m = troposphere_m * (troposphere_slant(elevation_rad + _SLOPE_STEP_RAD) - neutral)
@@ -120,10 +99,10 @@ def predict_measurements(
     if signal_path.two_way or not signal_path.tagged_at_transmission:
         tagged, sign = (transmitter, 1.0) if signal_path.tagged_at_transmission else (receiver, -1.0)
         for _ in range(3):
-            line_m = _step(position_m, -1.0, _row(tagged, POSITION))
-            bounce_s = sign * slowness * math.sqrt(_dot(line_m, line_m))
-            position_m = _step(_step(tag_m, bounce_s, tag_m_s), bounce_s**2 / 2, gravity_m_s2)
-    velocity_m_s = _step(tag_m_s, bounce_s, gravity_m_s2)
+            line_m = plus_scaled(position_m, -1.0, _row(tagged, POSITION))
+            bounce_s = sign * slowness * math.sqrt(dot(line_m, line_m))
+            position_m = plus_scaled(plus_scaled(tag_m, bounce_s, tag_m_s), bounce_s**2 / 2, gravity_m_s2)
+    velocity_m_s = plus_scaled(tag_m_s, bounce_s, gravity_m_s2)
 
     for i in range(6):
         partials[RANGE, i] = partials[RANGE_RATE, i] = partials[RANGE_DIFFERENCE, i] = 0.0
@@ -132,18 +111,18 @@ def predict_measurements(
     for leg in range(legs):
         site, leg_slowness = (receiver, slowness) if leg == 0 else (transmitter, -slowness)
         direction, distance_m, site_s = _leg(site, position_m, bounce_s, leg_slowness)
-        site_m_s = _cross(_row(site, SPIN), _turned(site, POSITION, site_s))
-        relative_m_s = _step(velocity_m_s, -1.0, site_m_s)
-        range_rate_m_s = _dot(direction, relative_m_s)
-        turn_rad_s = _scaled(1 / distance_m, _step(relative_m_s, -range_rate_m_s, direction))
+        site_m_s = cross(_row(site, SPIN), _turned(site, POSITION, site_s))
+        relative_m_s = plus_scaled(velocity_m_s, -1.0, site_m_s)
+        range_rate_m_s = dot(direction, relative_m_s)
+        turn_rad_s = scaled(1 / distance_m, plus_scaled(relative_m_s, -range_rate_m_s, direction))
         # The rate is per second of reception, during which the reflection advances by `bounce_rate`.
         if leg == 0:
-            rate_m_s = range_rate_m_s / (1 + slowness * _dot(direction, velocity_m_s))
+            rate_m_s = range_rate_m_s / (1 + slowness * dot(direction, velocity_m_s))
             bounce_rate = 1 - slowness * rate_m_s
             _local_angles(site, site_s, direction, distance_m, values, partials)
             _angles(_CELESTIAL_AXES, direction, distance_m, RIGHT_ASCENSION, values, partials)
         else:
-            rate_m_s = bounce_rate * range_rate_m_s / (1 - slowness * _dot(direction, site_m_s))
+            rate_m_s = bounce_rate * range_rate_m_s / (1 - slowness * dot(direction, site_m_s))
         air_m, air_m_s = _air_delay(site, direction, turn_rad_s)
         values[RANGE] += (distance_m + air_m) / legs
         values[RANGE_RATE] += (rate_m_s + air_m_s) / legs
@@ -166,7 +145,7 @@ def _angles(
     axes: tuple[Triple, Triple, Triple], direction: Triple, distance_m: float, at: int, values: Floats, partials: Floats
 ) -> None:
     """Fill outputs `at` and `at + 1`: the angle from the second axis towards the first, and that towards the third."""
-    first, second, third = _dot(direction, axes[0]), _dot(direction, axes[1]), _dot(direction, axes[2])
+    first, second, third = dot(direction, axes[0]), dot(direction, axes[1]), dot(direction, axes[2])
     level = max(math.hypot(first, second), 1e-12)
     values[at], values[at + 1] = math.atan2(first, second) % math.tau, math.atan2(third, level)
     for i in range(3):

@@ -74,6 +74,15 @@ class MeasurementModel:
             part.receivers, part.transmitters = self.receivers[rows], self.transmitters[rows]
         return part
 
+    def followed_by(self, later: "MeasurementModel") -> "MeasurementModel":
+        """The same model at its own instants, and then at those of another."""
+        both = copy.copy(self)
+        both.tai_ns = np.concatenate([self.tai_ns, later.tai_ns])
+        if self.link != FIXES:
+            both.receivers = np.concatenate([self.receivers, later.receivers])
+            both.transmitters = np.concatenate([self.transmitters, later.transmitters])
+        return both
+
     def predict(self, states: Floats) -> tuple[Floats, Floats]:
         """Values (..., n, m) and their partials (..., n, m, 6), from GCRF states (..., n, 6) at the instants."""
         if states.shape[-2:] != (len(self.tai_ns), 6):

@@ -40,6 +40,7 @@ class Network:
 
     def apply_biases_and_sigmas(self, observations: Observations) -> Observations:
         """Apply the receiving station's scale, sign and biases, and fill unknown variances from its sigmas."""
+        observations = replace(observations, raw_ids=observations.ids)
         if observations.covariance is None:
             unknown = np.diag(np.full(len(observations.quantities), np.nan))
             observations = replace(observations, covariance=np.tile(unknown, (len(observations), 1, 1)))

@@ -1,6 +1,7 @@
 """The one type in which measurements travel, from the peak search or a file to any estimator."""
 
 import math
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -62,6 +63,8 @@ class Link:
 # Position and velocity fixes, which come from no station.
 FIXES = Link("", None)
 STATE_QUANTITIES = (Quantity.X, Quantity.Y, Quantity.Z, Quantity.VX, Quantity.VY, Quantity.VZ)
+_ROW_FIELDS = "tai_ns", "values", "covariance", "snr_db", "raw_ids"
+_SALTS = {quantity: zlib.crc32(quantity.key.encode()) << 32 for quantity in Quantity}
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,15 +81,35 @@ class Observations:
     values: Floats  # (n, m)
     covariance: Floats | None = None  # (n, m, m)
     snr_db: Floats | None = None  # (n,)
+    raw_ids: Integers | None = None  # (n,), the `ids` of the rows as they were received, if they have since changed
 
     def __len__(self) -> int:
         return len(self.tai_ns)
+
+    @property
+    def ids(self) -> Integers:
+        """A number (n,) for each detection on this link, from its time and its values as they were received.
+
+        It is the same in every process, and survives selection, merging and the station's corrections.
+        """
+        if self.raw_ids is not None:
+            return self.raw_ids
+        salts = np.array([_SALTS[quantity] for quantity in self.quantities], np.uint64)
+        hashes = _mixed(np.ascontiguousarray(self.values, float).view(np.uint64) + salts) * ~np.isnan(self.values)
+        return _mixed(hashes.sum(axis=1, dtype=np.uint64) + self.tai_ns.astype(np.uint64)).view(np.int64)
 
     def column(self, quantity: Quantity) -> Floats:
         """The values of one quantity; all NaN if it is not among those measured."""
         if quantity not in self.quantities:
             return np.full(len(self), np.nan)
         return self.values[:, self.quantities.index(quantity)]
+
+    def followed_by(self, later: "Observations") -> "Observations":
+        """These rows and then some others of the same link and quantities."""
+        if any((getattr(self, name) is None) != (getattr(later, name) is None) for name in _ROW_FIELDS):
+            return _concatenate([self, later])
+        given = [name for name in _ROW_FIELDS if getattr(self, name) is not None]
+        return replace(self, **{name: np.concatenate([getattr(self, name), getattr(later, name)]) for name in given})
 
     def select(self, rows: Integers | Booleans | slice) -> "Observations":
         return replace(
@@ -95,6 +118,7 @@ class Observations:
             values=self.values[rows],
             covariance=None if self.covariance is None else self.covariance[rows],
             snr_db=None if self.snr_db is None else self.snr_db[rows],
+            raw_ids=None if self.raw_ids is None else self.raw_ids[rows],
         )
 
 
@@ -111,10 +135,30 @@ def distinct(part: Observations) -> Observations:
     """Each detection once, in order of time, and within an instant in an order that depends only on the values."""
     if np.all(np.diff(part.tai_ns) > 0):
         return part
-    columns = [part.values] if part.covariance is None else [part.values, part.covariance.reshape(len(part), -1)]
-    keys = np.column_stack([part.tai_ns, np.nan_to_num(np.hstack(columns).astype(float), nan=np.inf).view(np.int64)])
-    order = np.lexsort(keys.T[::-1])
-    return part.select(order[np.append(True, np.any(keys[order[1:]] != keys[order[:-1]], axis=1))])
+    # Of two reports of one detection, the same one is kept whichever came first.
+    variances = np.zeros(len(part)) if part.covariance is None else np.nansum(part.covariance, axis=(1, 2))
+    ids = part.ids
+    order = np.lexsort((variances, ids, part.values[:, 0], part.tai_ns))
+    return part.select(order[np.append(True, ids[order[1:]] != ids[order[:-1]])])
+
+
+def without_repeats(part: Observations) -> Observations:
+    """Each value once: a line that a file repeats is no new evidence, even if the others of its instant are new."""
+    if np.all(np.diff(part.tai_ns) > 0):
+        return part
+    part = distinct(part)
+    values = part.values.copy()
+    for column in values.T:
+        order = np.lexsort((np.isnan(part.values).sum(axis=1), column, part.tai_ns))
+        column[order[1:][(np.diff(part.tai_ns[order]) == 0) & (np.diff(column[order]) == 0)]] = np.nan
+    return replace(part, values=values, raw_ids=part.ids).select(~np.isnan(values).all(axis=1))
+
+
+def _mixed(bits: Integers) -> Integers:
+    """The finaliser of SplitMix64 (Steele, Lea and Flood, 2014), which spreads each bit over the whole word."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
 
 
 def _concatenate(parts: list[Observations]) -> Observations:
@@ -138,4 +182,6 @@ def _concatenate(parts: list[Observations]) -> Observations:
     whole = Observations(
         parts[0].link, quantities, tai_ns, values, covariance, None if np.isnan(snr_db).all() else snr_db
     )
+    if any(part.raw_ids is not None for part in parts):
+        whole = replace(whole, raw_ids=np.concatenate([part.ids for part in parts]))
     return whole.select(np.argsort(tai_ns, kind="stable"))

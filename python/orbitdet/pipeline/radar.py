@@ -2,8 +2,7 @@
 
 import math
 
-import numpy as np
-import scipy.fft
+import scipy
 
 from ..config.scenario import Scenario
 from ..errors import InputError, NoResultError
@@ -82,10 +81,7 @@ def _read_waveform(recording: Recording, sample_rate_hz: float, epoch_tai_ns: in
         raise InputError(f"holds a period that is no whole number of samples at {sample_rate_hz:g} Hz", recording.path)
     period = recording.read(0, recording.count)[:, 0]
     if round(count) != len(period):
-        kept = min(round(count), len(period))
-        lines, spectrum = np.arange(kept) - kept // 2, np.zeros(round(count), np.complex64)
-        spectrum[lines] = scipy.fft.fft(period)[lines]
-        period = scipy.fft.ifft(spectrum)
+        period = scipy.signal.resample(period, round(count))
     try:
         return Waveform.from_samples(period, sample_rate_hz, epoch_tai_ns)
     except InputError as error:

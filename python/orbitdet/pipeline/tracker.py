@@ -6,6 +6,7 @@ from ..errors import InputError
 from ..formats.orbits import read_catalogue
 from ..tracking import Tracker
 from ..tracking.many import FenceTracker
+from ..tracking.solution import AnyTracker
 
 _LONGEST_LOOK_S = 2.0
 
@@ -16,7 +17,7 @@ def tracks_many(scenario: Scenario) -> bool:
     return len(scenario.fan) > 1 and (scenario.source.kind == "measurements" or scenario.population.is_given)
 
 
-def build_tracker(scenario: Scenario, initial: Orbit | Tle | None = None) -> Tracker | FenceTracker:
+def build_tracker(scenario: Scenario, initial: Orbit | Tle | None = None) -> AnyTracker:
     settings = scenario.tracker
     catalogue = () if settings.catalogue is None else read_catalogue(settings.catalogue)
     if not tracks_many(scenario):

@@ -37,6 +37,23 @@ class Candidate(NamedTuple):
         return -3 * self.range_rate_m_s * self.acceleration_m_s2 / max(self.range_m, _LOWEST_ORBIT_M)
 
 
+class DirectedCandidate(Candidate):
+    """A candidate with the direction in which it was fitted, so that a second fit starts converged."""
+
+    direction: Floats
+
+    @classmethod
+    def of(cls, motion: Candidate, direction: Floats) -> "DirectedCandidate":
+        candidate = cls(*motion)
+        candidate.direction = direction
+        return candidate
+
+
+def direction_of(candidate: Candidate) -> Floats | None:
+    """The unit vector in east, north and up, if the candidate carries one."""
+    return getattr(candidate, "direction", None)
+
+
 @dataclass(frozen=True, eq=False)
 class Window:
     """A box of range, range rate and acceleration."""

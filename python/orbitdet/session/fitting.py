@@ -15,7 +15,8 @@ from ..estimation import fit_orbit
 from ..formats import Tracking, read_initial
 from ..formats.results.tables import write_positions, write_residuals
 from ..observations import Observations
-from ..tracking import Solution, Tracker
+from ..pipeline.tracker import build_tracker
+from ..tracking import Solution
 from ._inputs import load_measurements
 from ._output.folder import RESULTS, claim_folder, protect_inputs
 from ._output.orbit_files import Identity, fit_tles, write_ephemerides, write_tles
@@ -75,7 +76,7 @@ def _solve(
     # A radar's detections may be of several targets and of none, which only association can sort out.
     is_from_radar = all(part.snr_db is not None and part.link.transmitter for part in observations)
     if is_from_radar and (solution.problems or solution.fits[0].rejected):
-        tracker = Tracker(*world, initial)
+        tracker = build_tracker(scenario, initial)
         for part in observations:
             tracker.add(part)
         sorted_out = tracker.finish(epoch_ns)

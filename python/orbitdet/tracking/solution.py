@@ -1,9 +1,11 @@
-"""The outcome of a run."""
+"""What every tracker does, and the outcome of a run."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from ..astro import Orbit, Tle
 from ..estimation import Fit
+from ..observations import Observations
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,3 +34,17 @@ class Solution:
     @property
     def orbits(self) -> list[Orbit]:
         return [fit.orbit for fit in self.fits]
+
+
+class AnyTracker(Protocol):
+    """Shares detections among objects as they arrive, and fits each object at the end."""
+
+    @property
+    def orbits(self) -> list[Orbit]:
+        """The current estimates, each at its latest detection."""
+
+    def add(self, observations: Observations) -> None:
+        """Take in one or more detections. If they raise InputError, none of them is kept."""
+
+    def finish(self, epoch_tai_ns: int | None = None) -> Solution:
+        """The final fits, each at `epoch_tai_ns` or else at its last detection."""

@@ -12,7 +12,8 @@ from ...astro.orbit import rtn_axes
 from ...astro.propagation import TWO_BODY
 from ...astro.time import SECOND_NS
 from ...errors import NoResultError
-from ...estimation.iod.two_looks import linearised
+from ...estimation.core.arc import Arc
+from ...estimation.core.linearisation import Linearisation
 from ...observations import Link, MeasurementModel, Network, Observations, Quantity
 from ...radar import link_budget
 from ...radar.fence.geometry import Fan
@@ -137,7 +138,8 @@ def expected_accuracy(
     """Of an orbit whose epoch lies within its pass. Raises NoResultError if it misses a fan."""
     looks, dynamics = sensor.looks(orbit, rcs_m2, schedule_s), sensor.dynamics
     last = dynamics.orbit_at(orbit, int(looks.tai_ns[-1]))
-    _, partials, to_first = linearised(looks, last, sensor.network, dynamics)
+    point = Linearisation.about(last, Arc.of([looks], sensor.network), dynamics)
+    partials, to_first = point.whitened().partials, point.ephemeris.states_and_partials(looks.tai_ns[0])[1][0, :, :6]
     # A root of the information keeps its precision under a vague prior, where a covariance recursion does not.
     root = np.linalg.inv(triangle_of(np.vstack([partials, to_first / np.repeat(prior_sigmas, 3)[:, None]])))
     covariance: Floats = np.asarray(root @ root.T, dtype=float)

@@ -9,9 +9,10 @@ from ..._numeric import Booleans, Floats
 from ...astro import Earth, Elements, Orbit, Station
 from ...astro.kepler import kepler_states
 from ...astro.time import SECOND_NS
-from ...radar.fence.geometry import Fan
+from ...radar.fence.geometry import Fan, FanPlanes
 from .coverage import track_spacing_rad
 
+_NEWTON_STEPS = 8
 _LONGEST_S = 1500.0  # from the epoch to a crossing
 
 
@@ -38,10 +39,14 @@ class Site:
 
     def crossing_times_s(self, fan: Fan, states: Floats, epoch_tai_ns: int) -> Floats:
         """From the epoch, which must lie in the pass, to the middle of the fan. NaN for those that miss it."""
-        times_s, normal = np.zeros(len(states)), fan.axes_enu[2]
-        for _ in range(8):
-            now_m, next_m = (self.sightlines_m(states, epoch_tai_ns, times_s + lag_s) @ normal for lag_s in (0, 0.1))
-            times_s = np.clip(times_s - 0.1 * now_m / (next_m - now_m), -_LONGEST_S, _LONGEST_S)
+        track, count = self.station.track(self.earth, np.array([epoch_tai_ns])), len(states)
+        axes = np.broadcast_to(fan.axes_enu @ track.axes, (count, 3, 3))
+        planes, starts = FanPlanes(track.position_m, axes, track.spin_rad_s[0]), np.ascontiguousarray(states)
+
+        def states_at(times_s: Floats) -> Floats:
+            return kepler_states(starts, times_s.reshape(-1, 1).copy(), self.earth.mu_m3_s2)[:, 0]
+
+        times_s = planes.solve_crossings(states_at, np.zeros(count), (-_LONGEST_S, _LONGEST_S), _NEWTON_STEPS)[0]
         return np.where(fan.contains(self.sightlines_m(states, epoch_tai_ns, times_s)), times_s, np.nan)
 
     def _crosses_all(self, altitude_m: float, inclination_rad: float, east_rad: Floats) -> Booleans:

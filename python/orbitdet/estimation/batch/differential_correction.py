@@ -1,19 +1,19 @@
 """Differential correction: robust weighted least squares from a starting orbit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ..._linalg import times, whitener
-from ..._numeric import Booleans, Floats, blocks
-from ...astro import Ephemeris, Orbit
+from ..._numeric import Booleans, Floats
+from ...astro import Orbit
 from ...astro.propagation import PropagationError
 from ..core import robust
 from ..core.arc import Arc, Span, is_within
 from ..core.gauss_newton import GaussNewton, Linearised
+from ..core.linearisation import Linearisation
 from ..core.parameters import SolveForParameters
-from ..core.series import Comparison
 from ..result import Residuals
 from ..settings import EstimatorSettings
 
@@ -23,14 +23,6 @@ _STALLED_SIGMAS = 0.1  # rounding may stop the descent this near the minimum, wh
 _EDITS = 10  # measurements that lie on the limit can go in and out for ever
 _NONLINEARITY_MARGIN = 1.5  # on its mean square: a bend is the square of a Gaussian error, so its tail is long
 _LEAST_CURVATURE_RADIUS_M = 1e6  # about the least radius of curvature: that of an arc about the station
-_FASTEST_M_S = 1e5  # no trial beyond this is worth propagating
-
-
-@dataclass(frozen=True, eq=False)
-class _Point:
-    values: Floats
-    ephemeris: Ephemeris
-    comparisons: list[Comparison]
 
 
 class DifferentialCorrection:
@@ -42,7 +34,7 @@ class DifferentialCorrection:
         self.arc, self.unknowns, self.settings, self.prior = arc, unknowns, settings, prior
         self._ends_tai_ns = arc.ends_tai_ns + ([] if prior is None else [prior.epoch_tai_ns])
         self._descent = GaussNewton(self._try, values, self._evaluate(values))
-        self._whiteners = [whitener(series.covariance, series.present) for series in arc.series]
+        self._whiteners = [series.whitener for series in arc.series]
         self._pinned = np.zeros(unknowns.size, dtype=bool)
         self._kept: list[Booleans] = []
         self._scales: list[Floats] = []
@@ -61,24 +53,18 @@ class DifferentialCorrection:
     def orbit(self) -> Orbit:
         return self.unknowns.orbit(self.values, self.covariance)
 
-    def _evaluate(self, values: Floats) -> _Point:
-        ephemeris = self.unknowns.propagate(values, self._ends_tai_ns)
-        return _Point(values, ephemeris, [self.unknowns.compare(one, ephemeris, values) for one in self.arc.series])
+    def _evaluate(self, values: Floats) -> Linearisation:
+        return Linearisation.of(self.arc, self.unknowns, values, self._ends_tai_ns)
 
-    def _try(self, values: Floats) -> _Point | None:
-        if not np.linalg.norm(values[3:6]) < _FASTEST_M_S or not np.isfinite(values).all():
-            return None
+    def _try(self, values: Floats) -> Linearisation | None:
         try:
             return self._evaluate(values)
         except PropagationError:
             return None
 
-    def _weigh(self, point: _Point, with_prior: bool = True) -> Linearised:
-        size, parts = self.unknowns.size, []
-        for weights, compared in zip(self._weights, point.comparisons, strict=True):
-            for rows in blocks(len(weights)):
-                partials = (weights[rows] @ compared.partials[rows]).reshape(-1, size)
-                parts.append((times(weights[rows], compared.residuals[rows]).ravel(), partials))
+    def _weigh(self, point: Linearisation, with_prior: bool = True) -> Linearised:
+        size, measured = self.unknowns.size, point.whitened(self._weights)
+        parts = [(measured.residuals, measured.partials)]
         if size > 6:
             sigmas = self.unknowns.prior_sigmas * np.where(self._pinned[6:], 1e-8, 1.0)
             misses = -point.values[6:] - self._pinned[6:] * self.unknowns.assumed[6:]
@@ -231,7 +217,7 @@ class DifferentialCorrection:
         factor = np.column_stack([offset, hessians.reshape(6, -1) / np.sqrt(2)])
         return _NONLINEARITY_MARGIN * factor @ factor.T
 
-    def _transition(self, values: Floats, tai_ns: int, point: _Point | None = None) -> Floats:
+    def _transition(self, values: Floats, tai_ns: int, point: Linearisation | None = None) -> Floats:
         is_covered = min(self._ends_tai_ns) <= tai_ns <= max(self._ends_tai_ns)
         ephemeris = (
             (point or self._descent.point).ephemeris if is_covered else self.unknowns.propagate(values, [tai_ns])

@@ -58,6 +58,8 @@ class SolveForParameters:
     def dynamics_of(self, values: Floats) -> Dynamics:
         whole = self.assumed + values
         solved = {COEFFICIENTS[self.dynamic[i] - 6]: float(whole[i]) for i in range(6, len(self.dynamic))}
+        if not solved:
+            return self.dynamics
         # Unchecked, since a trial may pass through negative values.
         return replace(self.dynamics, spacecraft=self.dynamics.spacecraft.model_copy(update=solved))
 
@@ -77,6 +79,8 @@ class SolveForParameters:
         return states[0], partials
 
     def compare(self, series: Series, ephemeris: Ephemeris, values: Floats) -> Comparison:
+        if len(blocks(len(series))) == 1:
+            return series.compare(*self._predict(series, ephemeris, values))
         whole = Comparison(np.empty(series.present.shape), np.empty((*series.present.shape, self.size)))
         for rows in blocks(len(series)):
             part = series.select(rows)

@@ -12,6 +12,7 @@ from ...observations import FIXES, MeasurementModel, Network, Observations, Quan
 
 _ZENITH_SIGMAS = 10.0  # nearer than this to the zenith, azimuth is far from linear over the noise
 _TINY_RAD = 1e-9
+_ROW_ARRAYS = "present", "covariance", "sigmas", "_zenith_rad"
 _FURTHEST_M = 5e7  # a modulus above this leaves the range of a satellite in no doubt
 
 
@@ -58,6 +59,11 @@ class Series:
     def has_ambiguous_ranges(self) -> bool:
         return (self.link.range_modulus_m or np.inf) < _FURTHEST_M and bool(self.has(self.link.ranging).any())
 
+    @property
+    def whitener(self) -> Floats:
+        """Matrices (n, m, m) that turn the errors of what is present into independent ones of unit variance."""
+        return whitener(self.covariance, self.present)
+
     def has(self, *quantities: Quantity) -> Booleans:
         """The rows that hold all of these."""
         if not set(quantities) <= set(self.quantities):
@@ -74,9 +80,18 @@ class Series:
             self.observations.select(rows),
             self.model.select(rows),
         )
-        part.present, part.covariance, part.sigmas = self.present[rows], self.covariance[rows], self.sigmas[rows]
-        part._zenith_rad = self._zenith_rad[rows]
+        for name in _ROW_ARRAYS:
+            setattr(part, name, getattr(self, name)[rows])
         return part
+
+    def followed_by(self, later: "Series") -> "Series":
+        """This series and then another of the same link and quantities."""
+        both = copy.copy(self)
+        both.raw, both.observations = self.raw.followed_by(later.raw), self.observations.followed_by(later.observations)
+        both.model = self.model.followed_by(later.model)
+        for name in _ROW_ARRAYS:
+            setattr(both, name, np.concatenate([getattr(self, name), getattr(later, name)]))
+        return both
 
     def without(self, quantity: Quantity) -> "Series":
         part = copy.copy(self)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._linalg import root_of, triangle_of, whitener
+from ..._linalg import root_of, triangle_of
 from ..._numeric import Floats
 from ...astro import Dynamics, Orbit
 from ...astro.forces import PARAMETERS
@@ -59,9 +59,7 @@ def posterior_bound(
         states = random_paths(kalman, prior, instants_ns, paths, np.random.default_rng(seed))
     for series in arc.series:
         rows = np.searchsorted(instants_ns, series.tai_ns)
-        whitened = whitener(series.covariance, series.present) @ (
-            series.model.predict(states[:, rows])[1] * series.present[..., None]
-        )
+        whitened = series.whitener @ (series.model.predict(states[:, rows])[1] * series.present[..., None])
         for row, slopes in zip(rows, whitened.swapaxes(0, 1), strict=True):
             information[row].append(slopes.reshape(-1, 6) / np.sqrt(len(states)))
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ..._numeric import Floats
 from ...astro import Dynamics, Orbit
 from ...astro.stations import direction_enu
 from ...astro.time import seconds_between
 from ...errors import NoResultError
-from ...observations import MeasurementModel, Network, Observations, Quantity
+from ...observations import Network, Observations, Quantity
 from .. import lambert_velocity_m_s
+from ..core.arc import Arc
+from ..core.linearisation import solve_orbit
 
 _STEPS = 3  # of Gauss-Newton, from a start that is already within the noise
 
@@ -28,22 +29,4 @@ def through_positions(looks: Observations, network: Network) -> Orbit:
 
 def with_range_rates(looks: Observations, network: Network, dynamics: Dynamics) -> Orbit:
     """The same, refined by weighted least squares over all that was measured."""
-    orbit = through_positions(looks, network)
-    for _step in range(_STEPS):
-        misses, partials, _ = linearised(looks, orbit, network, dynamics)
-        orbit = Orbit(orbit.epoch_tai_ns, orbit.state + np.linalg.lstsq(partials, misses, rcond=None)[0])
-    return orbit
-
-
-def linearised(
-    looks: Observations, orbit: Orbit, network: Network, dynamics: Dynamics
-) -> tuple[Floats, Floats, Floats]:
-    """The whitened residuals (k,), their partials by the state (k, 6), and the transition to the first look."""
-    model, whitener = (
-        MeasurementModel.of(network, looks),
-        np.linalg.inv(np.linalg.cholesky(np.asarray(looks.covariance))),
-    )
-    states, transitions = dynamics.propagate(orbit, looks.tai_ns, partials=True).states_and_partials(looks.tai_ns)
-    values, partials = model.predict(states)
-    misses = whitener @ model.residuals(looks.values, values)[..., None]
-    return misses.ravel(), (whitener @ partials @ transitions[..., :6]).reshape(-1, 6), transitions[0, :, :6]
+    return solve_orbit(Arc.of([looks], network), dynamics, through_positions(looks, network), _STEPS).orbit

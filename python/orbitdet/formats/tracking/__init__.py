@@ -12,6 +12,7 @@ from ...astro import Station
 from ...config.scenario import Scenario
 from ...errors import InputError, warn
 from ...observations import Observations, merge
+from ...observations.observations import without_repeats
 from ..ccsds.kvn_xml import message_kind
 from ..ccsds.oem import parse_oem
 from ..ccsds.tdm_read import parse_tdm
@@ -66,7 +67,7 @@ def read_tracking(
     _report_unused(readings)
     parts, name, identifier = one_object([(each.path, part) for each in readings for part in each.parts], object_name)
     merged = merge(names.resolved(part, path) if scenario else part.observations for path, part in parts)
-    observations = [_without_repeats(each) for each in merged]
+    observations = [_once(each) for each in merged]
     repeats = sum(map(_count, merged)) - sum(map(_count, observations))
     if repeats:
         warn(
@@ -124,11 +125,7 @@ def _report_unused(readings: list[Reading]) -> None:
             warn(f"skipped data that are not used: {listed}", reading.path, line)
 
 
-def _without_repeats(observations: Observations) -> Observations:
-    """Blank each value that an earlier row has at the same instant, and drop the rows left empty."""
-    tai_ns, values = observations.tai_ns, observations.values.copy()
-    if (np.diff(tai_ns) == 0).any():
-        for column in values.T:
-            order = np.lexsort((column, tai_ns))
-            column[order[1:][(np.diff(tai_ns[order]) == 0) & (np.diff(column[order]) == 0)]] = np.nan
-    return replace(observations, values=values).select(~np.isnan(values).all(axis=1))
+def _once(observations: Observations) -> Observations:
+    """Without repeats or empty rows. What is left counts as received, since users may edit it."""
+    kept = without_repeats(observations)
+    return replace(kept, raw_ids=None).select(~np.isnan(kept.values).all(axis=1))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..dwells import Dwell
-from ..radar import Candidate, Radar, Window
+from ..radar import Candidate, DirectedCandidate, Radar, Window
 from .acquisition import GRID_LOSS, Cell, affordable_grid, search, strongest_cued
 from .ambiguity import Grid
 from .cfar import FalseAlarms
@@ -51,8 +51,10 @@ class MatchedFilter:
         echoes = sorted(found.echoes, key=lambda echo: -echo.power)
         self._update_gates(tai_ns, echoes)
         if not echoes and self._best_reject is not None:
-            return [self._best_reject.peak]
-        return [echo.peak for echo in echoes] or [self.radar.window.centre]
+            echoes = [self._best_reject]
+        return [DirectedCandidate.of(echo.peak, echo.arrival.direction) for echo in echoes] or [
+            self.radar.window.centre
+        ]
 
     def _follow(self, gate: Gate, found: Clean) -> None:
         resolution = self.radar.resolution()

@@ -10,7 +10,7 @@ from ...observations import Observations
 from ...observations.model import RADAR_QUANTITIES
 from ..channel.error_floor import floor_root
 from ..dwells import Dwell
-from ..radar import Candidate, Radar
+from ..radar import Candidate, Radar, direction_of
 from .cfar import FalseAlarms
 from .clean import Clean
 from .ml_fit import Echo, fit_echo, signal_snr
@@ -30,7 +30,7 @@ class PeakSearch:
             return PeakSearch(self.radar.pointed(dwell.start_tai_ns)).process(dwell, candidates)
         found = Clean(self.radar, self._false_alarms, dwell)
         for candidate in candidates:
-            echo = fit_echo(self.radar, found.residual, Candidate(*candidate))
+            echo = fit_echo(self.radar, found.residual, Candidate(*candidate), direction_of(candidate))
             # Until they are taken out, the other targets count as noise; the refit judges them all.
             if len(candidates) > 1 or found.is_target(echo):
                 found.echoes.append(echo)

@@ -1,6 +1,6 @@
 """The fans of a fence radar, and when an orbit crosses them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
@@ -65,6 +65,35 @@ class Fence:
     fans: Sequence[Fan]
 
 
+class FanPlanes(NamedTuple):
+    """Some fans, each at its own instant, in GCRF."""
+
+    sites_m: Floats  # (k, 3)
+    axes: Floats  # (k, 3, 3), with the rows of `Fan.axes_enu`
+    spin_rad_s: Floats  # (3,), the Earth's
+
+    def solve_crossings(
+        self, states_at: Callable[[Floats], Floats], offsets_s: Floats, limits_s: tuple[float, float], steps: int
+    ) -> tuple[Floats, Floats, Floats]:
+        """When each of k orbits is in the plane of its fan, by Newton's method from guesses (k,) of the time since.
+
+        Gives those times, the orbits' places (3, k) in the fans' axes, and their speeds through the planes.
+        """
+        turning, rate_rad_s = np.cross(self.spin_rad_s, np.eye(3)), float(np.linalg.norm(self.spin_rad_s))
+        # A row vector times `turning` is the spin crossed with it.
+        for _ in range(steps if len(offsets_s) else 1):
+            # Turn the orbit back with the Earth, rather than the fan forwards (Rodrigues's formula).
+            states, half_turns = states_at(offsets_s), rate_rad_s * offsets_s / np.pi
+            vectors = np.stack([states[:, :3], states[:, 3:] - states[:, :3] @ turning])
+            once, elapsed_s = vectors @ turning, offsets_s[:, None]
+            twice = elapsed_s / 2 * np.sinc(half_turns / 2)[:, None] ** 2 * (once @ turning)
+            fixed_m, fixed_m_s = vectors - elapsed_s * (np.sinc(half_turns)[:, None] * once - twice)
+            local_m = np.einsum("nij,nj->in", self.axes, fixed_m - self.sites_m)
+            rates_m_s = np.einsum("nj,nj->n", self.axes[:, 2], fixed_m_s)
+            offsets_s = np.clip(offsets_s - local_m[2] / rates_m_s, *limits_s)
+        return offsets_s, local_m, rates_m_s
+
+
 class CrossingPredictor:
     """A fence over a stretch of time, with its attitude worked out once for any number of orbits."""
 
@@ -72,10 +101,7 @@ class CrossingPredictor:
         count = max(-((start_tai_ns - stop_tai_ns) // _GRID_NS), 1)
         self.tai_ns = start_tai_ns + _GRID_NS * np.arange(count + 1)
         track = fence.station.track(fence.earth, self.tai_ns)
-        self._sites_m, self._spin_rad_s = (
-            track.position_m,
-            np.cross(np.eye(3), track.spin_rad_s[0]),
-        )  # r @ this is r x spin
+        self._sites_m, self._spin_rad_s = track.position_m, track.spin_rad_s[0]
         self._axes = np.array([fan.axes_enu for fan in fence.fans])[:, None] @ track.axes  # (fan, instant, 3, 3)
         self._half_spans_rad = np.radians([fan.span_deg for fan in fence.fans]) / 2
         self._widths_rad = np.radians([fan.beamwidth_deg for fan in fence.fans])
@@ -88,15 +114,12 @@ class CrossingPredictor:
         fans, cells = np.nonzero(is_across & (np.maximum(ahead_m[:, :-1], ahead_m[:, 1:]) > 0))
         grid_s, before_m = _GRID_NS / SECOND_NS, above_m[fans, cells]
         offsets_s = grid_s * before_m / (before_m - above_m[fans, cells + 1])
-        axes, turning = self._axes[fans, cells], self._spin_rad_s
-        for _ in range(_NEWTON_STEPS if len(cells) else 1):
-            states = ephemeris.states(self.tai_ns[cells] + (offsets_s * SECOND_NS).astype(np.int64))
-            # Turn the orbit back with the Earth, rather than the fan forwards.
-            swing_m_s, elapsed_s = states[:, :3] @ turning, offsets_s[:, None]
-            fixed_m = states[:, :3] + elapsed_s * (swing_m_s + elapsed_s / 2 * swing_m_s @ turning)
-            local_m = np.einsum("nij,nj->in", axes, fixed_m - self._sites_m[cells])
-            rates_m_s = np.einsum("nj,nj->n", axes[:, 2], states[:, 3:] + swing_m_s)
-            offsets_s = np.clip(offsets_s - local_m[2] / rates_m_s, 0, grid_s)
+
+        def states_at(offsets_s: Floats) -> Floats:
+            return ephemeris.states(self.tai_ns[cells] + (offsets_s * SECOND_NS).astype(np.int64))
+
+        planes = FanPlanes(self._sites_m[cells], self._axes[fans, cells], self._spin_rad_s)
+        offsets_s, local_m, rates_m_s = planes.solve_crossings(states_at, offsets_s, (0, grid_s), _NEWTON_STEPS)
         ranges_m = np.hypot(local_m[0], local_m[1])
         margins_rad = self._half_spans_rad[fans] - np.abs(np.arctan2(local_m[1], local_m[0]))
         durations_s = ranges_m * self._widths_rad[fans] / np.abs(rates_m_s)

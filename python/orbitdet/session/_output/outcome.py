@@ -1,6 +1,5 @@
 """What a session found, and the files that say so."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +12,7 @@ from ...estimation import Fit
 from ...estimation.tle_fit import TleFit
 from ...formats.ccsds.tdm_write import write_tdm
 from ...formats.results.result import write_result
-from ...observations import Network, Observations, merge
+from ...observations import Observations, merge
 from ...radar import RangeDopplerMap
 from ...report import summary, write_report
 from ...report.orbit.many import MOST_SHOWN_SINGLY, ManyObjectReport
@@ -43,7 +42,7 @@ def write_outputs(
     """Write all that a stream led to, and return the summary."""
     solution = replace(solution, notes=(*solution.notes, *calibration_notes(scenario)))
     received, identities = merge(detections), Identity.matched(solution)
-    shares = [_shares(solution.fits, part, scenario.network) for part in received]
+    shares = [_shares(solution.fits, part) for part in received]
     objects = [(who.name, [share[index] for share in shares]) for index, who in enumerate(identities)]
     if received:
         write_tdm(folder / "tracking.tdm", objects or [("UNKNOWN", received)])
@@ -91,21 +90,11 @@ def simulated_truths(scenario: Scenario) -> Truths:
         return []
 
 
-def _shares(fits: Sequence[Fit], received: Observations, network: Network) -> list[Observations]:
-    """Each fit's detections as they were received: its own are calibrated, and a reader would calibrate again."""
-    calibrated, shares = network.apply_biases_and_sigmas(received), []
+def _shares(fits: Sequence[Fit], received: Observations) -> list[Observations]:
+    """Each fit's detections as they were received: its own are corrected, and a reader would correct them again."""
+    order = np.argsort(received.ids, kind="stable")
+    ids, shares = received.ids[order], []
     for fit in fits:
-        own = [part for part in fit.observations if part.link == received.link]
-        keys, instants_ns = {key for part in own for key in _row_keys(part)}, [part.tai_ns for part in own]
-        instants = np.unique(np.concatenate(instants_ns)) if own else np.empty(0, np.int64)
-        ends = np.searchsorted(calibrated.tai_ns, instants), np.searchsorted(calibrated.tai_ns, instants, "right")
-        rows = np.array([row for start, stop in zip(*ends, strict=True) for row in range(start, stop)], int)
-        shares.append(
-            received.select(rows[np.array([key in keys for key in _row_keys(calibrated.select(rows))], bool)])
-        )
+        own = [part.ids for part in fit.observations if part.link == received.link]
+        shares.append(received.select(np.unique(order[np.searchsorted(ids, np.concatenate([ids[:0], *own]))])))
     return shares
-
-
-def _row_keys(observations: Observations) -> list[tuple[float, ...]]:
-    rows = zip(observations.tai_ns.tolist(), observations.values.tolist(), strict=True)
-    return [(tai_ns, *(value for value in values if not math.isnan(value))) for tai_ns, values in rows]

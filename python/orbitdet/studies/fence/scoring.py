@@ -25,20 +25,15 @@ class Score:
 
 def score(scenario: Scenario, solution: Solution, detections: Observations, objects: Integers, fans: Integers) -> Score:
     """`objects` and `fans` are the simulator's labels of the detections."""
-    calibrated = scenario.network.apply_biases_and_sigmas(detections)
     order = np.lexsort((detections.tai_ns, objects))
     is_pair = (np.diff(objects[order]) == 0) & (np.diff(fans[order]) != 0)
     is_pair &= np.diff(detections.tai_ns[order]) < to_ns(scenario.tracker.longest_gap_s)
     seen = set(objects[order][1:][is_pair].tolist()) - {-1}
-    label_of = dict(zip(_keys(calibrated), objects.tolist(), strict=True))
+    label_of = dict(zip(detections.ids.tolist(), objects.tolist(), strict=True))
     owners = []
     for fit in solution.fits:
-        labels = [label_of[key] for part in fit.observations for key in _keys(part)]
+        labels = [label_of[key] for part in fit.observations for key in part.ids.tolist()]
         owner, count = Counter(labels).most_common(1)[0]
         owners.append(owner if count >= _PURITY * len(labels) else -1)
     counts = Counter(owners)
     return Score(len(seen), sum(counts[number] == 1 for number in seen), len(owners), counts[-1], owners)
-
-
-def _keys(part: Observations) -> list[tuple[int, float]]:
-    return list(zip(part.tai_ns.tolist(), part.values[:, 0].tolist(), strict=True))

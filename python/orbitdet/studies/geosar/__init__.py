@@ -1,7 +1,7 @@
 """Fernandez Uson's orbits for a geostationary imaging radar (2016), carried on to real forces and images."""
 
 from ..study import Study
-from . import imaging, first_orbits, least_squares, perturbed, samples
+from . import first_orbits, imaging, least_squares, perturbed, samples
 
 
 def conduct(study: Study) -> None:

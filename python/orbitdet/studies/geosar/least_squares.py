@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg import times, whitener
 from ..._numeric import Floats
 from ...astro import Orbit
 from ...estimation import EstimatorSettings, fit_orbit
 from ...estimation.core.arc import Arc
-from ...estimation.core.gauss_newton import Linearised
+from ...estimation.core.linearisation import Linearisation, solve_orbit
 from ...observations import Link, MeasurementModel, Network, Observations, Quantity
 from ...observations.noise import recorded
 from ..study import Study
@@ -103,17 +102,6 @@ def _exact(setting: Setting) -> tuple[Network, list[Observations]]:
     ]
 
 
-def _linearised(arc: Arc, state: Floats, is_weighted: bool = True) -> Linearised:
-    tai_ns, residuals, partials = arc.instants_tai_ns, [], []
-    states, transitions = DYNAMICS.propagate(Orbit(EPOCH, state), tai_ns, partials=True).states_and_partials(tai_ns)
-    for series in arc.series:
-        values, slopes = series.model.predict(states)
-        whiten = whitener(series.covariance, series.present) if is_weighted else np.ones_like(series.covariance)
-        residuals.append(times(whiten, series.observations.values - values).ravel())
-        partials.append((whiten @ slopes @ transitions[..., :6]).reshape(-1, 6))
-    return Linearised(np.concatenate(residuals), np.vstack(partials))
-
-
 def _arc(setting: Setting, seed: int | None = None) -> Arc:
     network, parts = _exact(setting)
     random = np.random.default_rng(seed)
@@ -122,14 +110,12 @@ def _arc(setting: Setting, seed: int | None = None) -> Arc:
 
 def gauss_newton(arc: Arc, state: Floats, iterations: int, is_weighted: bool = True) -> Floats:
     """The published estimator: no step control, and no rejection."""
-    for _ in range(iterations):
-        system = _linearised(arc, state, is_weighted)
-        state = state + system.solve(system.residuals)
-    return state
+    weights = None if is_weighted else [np.ones_like(series.covariance) for series in arc.series]
+    return solve_orbit(arc, DYNAMICS, Orbit(EPOCH, state), iterations, weights=weights).orbit.state
 
 
 def bound_figures(setting: Setting) -> Floats:
-    return world.figures(_linearised(_arc(setting), ORBIT.state).root.T, 0)
+    return world.figures(Linearisation.about(ORBIT, _arc(setting), DYNAMICS).whitened().root.T, 0)
 
 
 def _trial(setting: Setting, seed: int) -> Floats:

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._linalg import times, whitener
+from ..._linalg import masked
 from ...astro import Orbit
 from ...astro.propagation import PropagationError
 from ...errors import NoResultError
-from ...estimation.core.gauss_newton import Linearised
 from ...estimation.core.series import Series
 from ...estimation.filters import Filter
+from ...estimation.filters._kernels.measurement_update import kalman_update
 from ...estimation.settings import FILTERS
 from ...observations import Observations
 from .track import Track
@@ -48,13 +48,11 @@ class LiveTrack:
         series = Series(detections, self.track.context.network)
         compared, _ = self.track.predict(series, self.posterior)
         values, covariance = self.posterior
-        # In square-root form, with the state in units of its own sigmas, so the covariance stays positive.
-        root, whiten = np.linalg.cholesky(covariance), whitener(self.track.noise(series), series.present)
-        system = Linearised(
-            np.append(times(whiten, compared.residuals), np.zeros_like(values)),
-            np.vstack([(whiten @ compared.partials).reshape(-1, len(values)) @ root, np.eye(len(values))]),
-        )
-        values, root = values + root @ system.solve(system.residuals), root @ system.root
+        root, noise = np.linalg.cholesky(covariance), masked(self.track.noise(series), series.present)
+        for residuals, own, partials in zip(compared.residuals, noise, compared.partials, strict=True):
+            innovations, no_second_order = residuals - partials @ (values - self.posterior[0]), np.empty((len(own), 0))
+            change, root, _, _ = kalman_update(root, innovations, own, partials @ root, no_second_order)
+            values = values + change
         self.posterior = values, root @ root.T
 
     def _refit(self) -> bool:

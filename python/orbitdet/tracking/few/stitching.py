@@ -100,16 +100,9 @@ def _shed(tracks: Sequence[Track], detections: Sequence[Observations]) -> list[T
         return []
     rest = []
     for part in detections:
-        own = [one for track in tracks for one in track.detections if one.link == part.link]
-        taken = {key for one in own for key in _keys(one)}
-        rest.append(part.select(np.array([key not in taken for key in _keys(part)], dtype=bool)))
+        taken = [one.ids for track in tracks for one in track.detections if one.link == part.link]
+        rest.append(part.select(~np.isin(part.ids, np.concatenate([np.empty(0, np.int64), *taken]))))
     return Association(tracks[0].context, rest).tracks
-
-
-def _keys(part: Observations) -> list[tuple[int, bytes]]:
-    return [
-        (int(tai_ns), row[np.isfinite(row)].tobytes()) for tai_ns, row in zip(part.tai_ns, part.values, strict=True)
-    ]
 
 
 def _predicted(track: Track, tai_ns: int) -> Orbit:

@@ -18,7 +18,7 @@ from ...estimation.batch.estimate import Estimate
 from ...estimation.batch.solver import best_estimate
 from ...estimation.core.arc import Arc, is_within, span_of
 from ...estimation.core.series import Comparison, Series
-from ...estimation.orbit_fit import fit_orbit, fit_with_diagnostics, fit_with_manoeuvres
+from ...estimation.orbit_fit import final_fit, fit_orbit
 from ...estimation.settings import FILTERS
 from ...observations import Link, Network, Observations, merge
 
@@ -63,9 +63,7 @@ class Track:
                 )
             except NoResultError as error:
                 notes = (f"this is the batch fit, since {error}",)
-        fit = fit_with_manoeuvres(self.estimate, epoch_tai_ns) or fit_with_diagnostics(
-            self.estimate, context.initial, epoch_tai_ns
-        )
+        fit = final_fit(self.estimate, context.initial, epoch_tai_ns)
         return replace(fit, notes=(*fit.notes, *notes))
 
     @property

@@ -5,19 +5,21 @@ from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import chdtri
 
-from ..._numeric import Floats, Integers
+from ..._numeric import Floats
 from ...astro import Dynamics, Orbit
 from ...astro.kepler import kepler_states
 from ...astro.propagation import PropagationError
 from ...astro.time import DAY_NS, SECOND_NS, to_ns
-from ...observations.light_time import SignalPath
+from ...errors import NoResultError
+from ...estimation.core.arc import Arc
+from ...estimation.core.linearisation import solve_orbit
+from ...estimation.core.series import Series
 from ...radar.fence.geometry import CrossingPredictor, Fence
-from .jpda import Detections
 from .pairing import PairingHypothesis, TrackletPool
-from .refinement import Refined, refine
 from .settings import TrackerSettings
-from .tracklets import Tracklet, joined, rows_of
+from .tracklets import Tracklet
 
 _FORECAST_NS = 7200 * SECOND_NS
 _LONGEST_LULL_NS = 2 * DAY_NS  # after a longer one, the radar is taken to have been off
@@ -26,16 +28,43 @@ _LONGEST_WINDOW_S = 900.0
 _OFF_TRACK_M = 20e3  # how far a forecast may be wrong, other than by being early or late
 _WELL_INSIDE_RAD = 0.05
 _MOST_TRIED = 3
+_MOST_ITERATIONS = 10
+_SETTLED_SIGMAS = 3.0  # so short a step is linear enough to need no check
+_CHANCE_OF_REFUSAL = 1e-6  # of a true link
 _COST_OF_NO_PAIR = 1e3  # beyond that of any offer
+
+
+@dataclass(frozen=True, eq=False)
+class LinkFit:
+    """What is kept of the least-squares orbit through some tracklets."""
+
+    orbit: Orbit  # at the epoch of the start
+    last: Orbit  # at the last detection
+    squares: Floats  # of each detection's whitened residuals
+    values: int  # how many were fitted
+
+    @classmethod
+    def of(cls, seen: Series, start: Orbit, dynamics: Dynamics) -> "LinkFit | None":
+        """None if least squares do not settle."""
+        try:
+            fit = solve_orbit(Arc([seen]), dynamics, start, _MOST_ITERATIONS, _SETTLED_SIGMAS)
+        except (NoResultError, np.linalg.LinAlgError):
+            return None
+        squares = (fit.whitened_residuals.reshape(len(seen), -1) ** 2).sum(axis=1)
+        return cls(fit.orbit, fit.orbit_at(int(seen.tai_ns[-1])), squares, int(seen.present.sum()))
+
+    def extends(self, earlier: "LinkFit | None") -> bool:
+        """Whether the values that the earlier fit lacked add no more misfit than their noise explains."""
+        squared, values = (0.0, 6) if earlier is None else (earlier.squares.sum(), earlier.values)
+        return bool(self.squares.sum() - squared <= chdtri(self.values - values, _CHANCE_OF_REFUSAL))
 
 
 @dataclass(eq=False)
 class FenceTrack:
     """A confirmed track."""
 
-    numbers: Integers
-    seen: Detections
-    fit: Refined
+    seen: Series
+    fit: LinkFit
     misses: float = 0.0  # looks in a row, while predicted inside a fan
     lost_tai_ns: int | None = None
     is_withdrawn: bool = False  # its first crossing went to a better second
@@ -71,10 +100,10 @@ class Correlator:
         self._unforecast: deque[FenceTrack] = deque()
         self._predictor: CrossingPredictor | None = None
 
-    def add(self, crossing: Tracklet, signal_path: SignalPath) -> None:
-        self._advance(crossing.tai_ns)
-        if not self._extend(crossing, signal_path):
-            self._pair(crossing, self._pool.hypotheses(crossing), signal_path)
+    def add(self, tracklet: Tracklet) -> None:
+        self._advance(tracklet.tai_ns)
+        if not self._extend(tracklet):
+            self._pair(tracklet, self._pool.hypotheses(tracklet))
 
     def close(self, end_tai_ns: int) -> None:
         """The watch is over, and nothing more will come."""
@@ -105,9 +134,7 @@ class Correlator:
         looks, reach = np.cumsum(np.concatenate(steps)), self._settings.confirm_hits - 1
         return len(looks) > reach and bool((looks[reach:] - looks[:-reach] < self._settings.confirm_looks).any())
 
-    def _pair(
-        self, second: Tracklet, hypotheses: list[PairingHypothesis], signal_path: SignalPath, may_displace: bool = True
-    ) -> None:
+    def _pair(self, second: Tracklet, hypotheses: list[PairingHypothesis], may_displace: bool = True) -> None:
         """Take the best first crossing; even another's, if the two seconds are then better off on the whole."""
         for hypothesis in hypotheses:
             first, held = hypothesis.first, self._pairs.get(hypothesis.first)
@@ -117,17 +144,15 @@ class Correlator:
                 gain, loss = self._fallback(hypotheses) - hypothesis.cost, self._fallback(held.hypotheses) - held.cost
                 if not may_displace or gain <= loss or held.track.fit.last.epoch_tai_ns > held.second.tai_ns:
                     continue
-            numbers, seen = np.append(first.numbers, second.numbers), joined(first.seen, second.seen)
-            if self._is_confirmed(first, second) and (
-                track := self._fitted(numbers, seen, hypothesis.start, None, signal_path)
-            ):
+            seen = first.seen.followed_by(second.seen)
+            if self._is_confirmed(first, second) and (track := self._fitted(seen, hypothesis.start, None)):
                 self._pairs[first] = _Pair(second, hypothesis.cost, hypotheses, track)
                 self.tracks.append(track)
                 self._unforecast.append(track)
                 if held is not None:
                     held.track.is_withdrawn = True
                     self.tracks.remove(held.track)
-                    self._pair(held.second, held.hypotheses, signal_path, may_displace=False)
+                    self._pair(held.second, held.hypotheses, may_displace=False)
                 return
         self._pool.add(second)
 
@@ -137,40 +162,37 @@ class Correlator:
     def _is_free(self, first: Tracklet) -> bool:
         return first not in self._pairs and first in self._pool
 
-    def _fitted(
-        self, numbers: Integers, seen: Detections, start: Orbit, earlier: Refined | None, signal_path: SignalPath
-    ) -> FenceTrack | None:
-        fit = refine(seen, start, self._dynamics, signal_path)
-        if fit is not None and not fit.extends(earlier) and len(numbers) > (len(earlier.squares) if earlier else 3) + 3:
-            # One stray, such as a false alarm that began the crossing, must not cost the link.
-            rows = np.delete(np.arange(len(numbers)), fit.squares.argmax())
-            numbers, seen = numbers[rows], rows_of(seen, rows)
-            fit = refine(seen, fit.orbit, self._dynamics, signal_path)
-        return FenceTrack(numbers, seen, fit) if fit is not None and fit.extends(earlier) else None
+    def _fitted(self, seen: Series, start: Orbit, earlier: LinkFit | None) -> FenceTrack | None:
+        fit = LinkFit.of(seen, start, self._dynamics)
+        if fit is not None and not fit.extends(earlier) and len(seen) > (len(earlier.squares) if earlier else 3) + 3:
+            # One outlier, such as a false alarm that began the tracklet, must not cost the link.
+            seen = seen.select(np.delete(np.arange(len(seen)), fit.squares.argmax()))
+            fit = LinkFit.of(seen, fit.orbit, self._dynamics)
+        return FenceTrack(seen, fit) if fit is not None and fit.extends(earlier) else None
 
-    def _extend(self, crossing: Tracklet, signal_path: SignalPath) -> bool:
+    def _extend(self, tracklet: Tracklet) -> bool:
         due = [
             one
-            for one in self._forecasts.get(crossing.tai_ns // _BUCKET_NS, ())
-            if one.fan == crossing.fan
+            for one in self._forecasts.get(tracklet.tai_ns // _BUCKET_NS, ())
+            if one.fan == tracklet.fan
             and not one.track.is_withdrawn
-            and one.track.fit.last.epoch_tai_ns < crossing.seen.tai_ns[0]
+            and one.track.fit.last.epoch_tai_ns < tracklet.seen.tai_ns[0]
         ]
         if not due:
             return False
         states, gate = np.array([one.state for one in due]), self._settings.gate_sigmas
-        slides_s = np.einsum("ij,ij->i", crossing.state[:3] - states[:, :3], states[:, 3:]) / (states[:, 3:] ** 2).sum(
+        slides_s = np.einsum("ij,ij->i", tracklet.state[:3] - states[:, :3], states[:, 3:]) / (states[:, 3:] ** 2).sum(
             1
         )
-        misses = kepler_states(states, slides_s[:, None], self._mu_m3_s2)[:, 0] - crossing.state
-        spread = crossing.covariance + np.diag(np.repeat([_OFF_TRACK_M, 1e-3 * _OFF_TRACK_M], 3) / gate) ** 2
+        misses = kepler_states(states, slides_s[:, None], self._mu_m3_s2)[:, 0] - tracklet.state
+        spread = tracklet.covariance + np.diag(np.repeat([_OFF_TRACK_M, 1e-3 * _OFF_TRACK_M], 3) / gate) ** 2
         squares = np.einsum("ij,ji->i", misses, np.linalg.solve(spread, misses.T))
         for index in np.argsort(squares)[:_MOST_TRIED]:
             track = due[index].track
             if squares[index] < (gate + 2) ** 2:
-                numbers, seen = np.append(track.numbers, crossing.numbers), joined(track.seen, crossing.seen)
-                if longer := self._fitted(numbers, seen, track.fit.orbit, track.fit, signal_path):
-                    track.numbers, track.seen, track.fit = longer.numbers, longer.seen, longer.fit
+                seen = track.seen.followed_by(tracklet.seen)
+                if longer := self._fitted(seen, track.fit.orbit, track.fit):
+                    track.seen, track.fit = longer.seen, longer.fit
                     track.misses, track.lost_tai_ns = 0.0, None
                     return True
         return False
@@ -200,7 +222,7 @@ class Correlator:
         radius_m, speed_m_s = np.linalg.norm(orbit.state.reshape(2, 3), axis=1)
         by_state = np.append(self._mu_m3_s2 * orbit.position_m / radius_m**3, orbit.velocity_m_s)
         drift = 3 * math.sqrt(max(by_state @ np.asarray(orbit.covariance) @ by_state, 0)) / speed_m_s**2
-        farthest_m = track.seen.values[:, 0].max()
+        farthest_m = track.seen.observations.values[:, 0].max()
         for tai_ns, fan, margin_rad, range_m, duration_s, state in zip(
             *(column.tolist() for column in crossings), ephemeris.states(crossings.tai_ns), strict=True
         ):

@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg import cut, factorise, paste, triangularise
+from ..._linalg import factorise, paste
 from ..._numeric import Floats, Integers, compiled
-from ...estimation.filters._kernels.unscented import sigma_offsets, summarise
-from ...observations.light_time import AZIMUTH, OUTPUTS, SignalPath, predict_measurements
+from ...astro.forces import ForceModel
+from ...estimation.filters._kernels.measurement_update import kalman_update, linearise, wrapped
+from ...estimation.filters._kernels.measurements import ABSENT, PackedMeasurements
+from ...estimation.filters._kernels.time_update import FilterOptions, predict
+from ...observations.light_time import SignalPath
 
 _NEW_SPEED_SIGMA_M_S = 1e4
 _NEGLIGIBLE = 1e-3  # an association less probable than this is left out of the mixture
@@ -16,85 +19,35 @@ _MESSAGE_ROUNDS = 30
 
 
 class Detections(NamedTuple):
-    """Calibrated detections in order of time. The columns are those of `RADAR_QUANTITIES`."""
+    """What gating needs of each detection, beside its packed measurements."""
 
     tai_ns: Integers
-    values: Floats  # (n, 4), zero where nothing was measured
-    whiteners: Floats  # (n, 4, 4), with a row of zeros there
-    receivers: Floats
-    transmitters: Floats
     positions_m: Floats  # (n, 3), roughly, in GCRF
     spreads_m: Floats  # a generous sigma of each of those
-    log_odds: Floats  # of an exact prediction being detected so, against its being missed and this being clutter
+    log_odds: Floats  # the chance of detection over that of a miss, and over the density of clutter
 
 
-@compiled
-def _predict(state: Floats, root: Floats, step_s: float, mu_m3_s2: float) -> None:
-    """A leapfrog step of each sigma point, which is ample for the moment between two looks."""
-    points = sigma_offsets(root)
-    for point in points:
-        for i in range(6):
-            point[i] += state[i]
-        for half in range(2):
-            kick = -mu_m3_s2 * step_s / 2 / (point[0] ** 2 + point[1] ** 2 + point[2] ** 2) ** 1.5
-            for i in range(3):
-                point[3 + i] += kick * point[i]
-                point[i] += (1 - half) * step_s * point[3 + i]
-    for i in range(6):
-        state[i] = points[0, i]
-        for n in range(len(points)):
-            points[n, i] -= state[i]
-    shift, bends, wide = np.empty(6), np.empty((6, 7)), np.empty((6, 13))
-    summarise(points, shift, root, bends)
-    paste(root, wide, 0, 0)
-    paste(bends, wide, 0, 6)
-    triangularise(wide)
-    cut(wide, 0, 0, root)
-    for i in range(6):
-        state[i] += shift[i]
+class Kinematics(NamedTuple):
+    """The filter's settings. Two-body motion is ample between two looks, and linear over so short a time."""
+
+    forces: ForceModel
+    signal_path: SignalPath
+    time_update: FilterOptions
+    measurement_update: FilterOptions
 
 
 @compiled
 def _correct(
-    seen: Detections, row: int, signal_path: SignalPath, state: Floats, root: Floats, change: Floats, new_root: Floats
-) -> tuple[float, float]:
-    """Fill in the update by one detection. Gives its squared distance, and the logarithm of its odds."""
-    points, misses = sigma_offsets(root), np.zeros((13, 4))
-    values, partials, innovation = np.empty(OUTPUTS), np.empty((OUTPUTS, 6)), np.empty(4)
-    for n in range(13):
-        for i in range(6):
-            points[n, i] += state[i]
-        predict_measurements(points[n], seen.receivers[row], seen.transmitters[row], signal_path, values, partials)
-        for j in range(4):
-            miss = values[j] - seen.values[row, j]
-            miss -= math.tau * np.rint(miss / math.tau) if j == AZIMUTH else 0.0
-            for i in range(4):
-                misses[n, i] += seen.whiteners[row, i, j] * miss
-    for i in range(4):
-        innovation[i] = -misses[0, i]
-        for n in range(13):
-            misses[n, i] += innovation[i]
-    shift, slopes, bends, joint = np.empty(4), np.empty((4, 6)), np.empty((4, 7)), np.zeros((10, 17))
-    summarise(misses, shift, slopes, bends)
-    paste(slopes, joint, 0, 4)
-    paste(bends, joint, 0, 10)
-    paste(root, joint, 4, 4)
-    for i in range(4):
-        joint[i, i] = 1.0
-    triangularise(joint)
-    squared, log_odds = 0.0, seen.log_odds[row]
-    for i in range(4):
-        innovation[i] -= shift[i]
-        for j in range(i):
-            innovation[i] -= joint[i, j] * innovation[j]
-        innovation[i] /= joint[i, i]
-        squared, log_odds = squared + innovation[i] ** 2, log_odds - math.log(abs(joint[i, i]))
-    for i in range(6):
-        change[i] = 0.0
-        for j in range(4):
-            change[i] += joint[4 + i, j] * innovation[j]
-    cut(joint, 4, 4, new_root)
-    return squared, log_odds - squared / 2
+    packed: PackedMeasurements, row: int, kinematics: Kinematics, state: Floats, root: Floats
+) -> tuple[Floats, Floats, float, float]:
+    """The `kalman_update` by one detection."""
+    options = kinematics.measurement_update
+    predicted, slopes, second_order = linearise(packed, row, kinematics.signal_path, options, state, root)
+    innovations = np.zeros(len(predicted))
+    for i in range(len(predicted)):
+        if packed.codes[row, i] != ABSENT:
+            innovations[i] = wrapped(packed.values[row, i] - predicted[i], packed.periods[row, i])
+    return kalman_update(root, innovations, packed.covariance[row], slopes, second_order)
 
 
 @compiled
@@ -165,7 +118,7 @@ def _is_near(seen: Detections, row: int, state: Floats, root: Floats, step_s: fl
 
 @compiled
 def follow(
-    seen: Detections, signal_path: SignalPath, gate_sigmas: float, patience_ns: int
+    seen: Detections, packed: PackedMeasurements, kinematics: Kinematics, gate_sigmas: float, patience_ns: int
 ) -> tuple[Integers, Integers, Floats, Floats]:
     """Each detection's track; and of each track the instant, state and root of the covariance at its last update.
 
@@ -175,7 +128,7 @@ def follow(
     owners, hit_ns, at_ns = np.arange(count), seen.tai_ns.copy(), seen.tai_ns.copy()
     states, roots = np.zeros((count, 6)), np.zeros((count, 6, 6))
     active, live, first = np.empty(count, np.int64), 0, 0
-    room = 4 * count + 64
+    room, no_smoothing = 4 * count + 64, np.empty((0, 12))
     tracks, rows, odds = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
     changes, new_roots = np.empty((room, 6)), np.empty((room, 6, 6))
     while first < count:
@@ -193,10 +146,13 @@ def follow(
                 step_s = (now_ns - at_ns[track]) / 1e9
                 if pairs < room and _is_near(seen, row, state, root, step_s, gate_sigmas):
                     if step_s:
-                        _predict(state, root, step_s, signal_path.mu_m3_s2)
+                        predict(kinematics.forces, kinematics.time_update, 0.0, step_s, state, root, no_smoothing)
                         at_ns[track] = now_ns
-                    squared, log_odds = _correct(seen, row, signal_path, state, root, changes[pairs], new_roots[pairs])
+                    change, new_root, squared, log_spread = _correct(packed, row, kinematics, state, root)
                     if squared <= gate_sigmas**2:
+                        log_odds = seen.log_odds[row] - log_spread - squared / 2
+                        paste(change.reshape(1, 6), changes, pairs, 0)
+                        paste(new_root, new_roots[pairs], 0, 0)
                         tracks[pairs], rows[pairs], odds[pairs] = slot, row - first, math.exp(min(log_odds, 30.0))
                         pairs += 1
         shares, start = association_probabilities(tracks[:pairs], rows[:pairs], odds[:pairs]), 0
@@ -213,9 +169,10 @@ def follow(
                 for i in range(3):
                     states[row, i], roots[row, i, i] = seen.positions_m[row, i], seen.spreads_m[row]
                     roots[row, 3 + i, 3 + i] = _NEW_SPEED_SIGMA_M_S
-                _correct(seen, row, signal_path, states[row], roots[row], changes[0], roots[row])
+                change, new_root, _, _ = _correct(packed, row, kinematics, states[row], roots[row])
+                paste(new_root, roots[row], 0, 0)
                 for i in range(6):
-                    states[row, i] += changes[0, i]
+                    states[row, i] += change[i]
                 active[live], live = row, live + 1
         first = stop
     return owners, at_ns, states, roots

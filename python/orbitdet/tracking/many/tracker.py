@@ -1,4 +1,4 @@
-"""The tracker of a fence, with the same manners as the one for a few targets."""
+"""The tracker of a fence."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,11 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...astro import Dynamics, Orbit, Tle, format_utc
-from ...astro.propagation import PropagationError
-from ...errors import InputError
+from ...astro.time import to_ns
+from ...errors import InputError, NoResultError
 from ...estimation import EstimatorSettings, Fit
-from ...estimation.batch.checks import impossibilities
-from ...estimation.result import Residuals
+from ...estimation.batch.estimate import Estimate
+from ...estimation.core.arc import Arc
+from ...estimation.core.series import Series
+from ...estimation.iod.select import InitialOrbit
+from ...estimation.orbit_fit import final_fit, unfitted
 from ...observations import Link, Network, Observations, Quantity, merge
 from ...observations.model import RADAR_QUANTITIES
 from ...observations.observations import distinct
@@ -45,7 +48,7 @@ class FenceTracker:
 
     def _restart(self, pending: list[Observations]) -> None:
         look_s = self._settings.need("look_interval_s")
-        self._finder = TrackletFinder(self._network, self._fence, self._settings, look_s)
+        self._finder = TrackletFinder(self._fence, self._settings, look_s)
         self._correlator = Correlator(self._dynamics, self._fence, self._settings, look_s)
         self._pending, self._count = pending, 0
         self._taken: list[Observations] = []
@@ -90,10 +93,10 @@ class FenceTracker:
             self._pending, self._count = [whole.select(is_held)], 0
             if len(ready := whole.select(~is_late & ~is_held)):
                 self._taken.append(ready)
-                batch = _widened(self._network.apply_biases_and_sigmas(ready))
+                batch = Series(_widened(ready), self._network)
         if batch is not None or is_last:
-            for crossing in self._finder.add(batch, is_last):
-                self._correlator.add(crossing, self._finder.signal_path)
+            for tracklet in self._finder.add(batch, is_last):
+                self._correlator.add(tracklet)
 
     def finish(self, epoch_tai_ns: int | None = None) -> Solution:
         """Each orbit is stated at `epoch_tai_ns`, or else at its last detection."""
@@ -103,11 +106,10 @@ class FenceTracker:
         self._work(is_last=True)
         if not self._taken:
             return Solution(problems=("nothing was detected",))
-        everything = self._network.apply_biases_and_sigmas(merge(self._taken)[0])
         correlator = self._correlator
-        correlator.close(int(everything.tai_ns[-1]))
-        tracks = sorted(correlator.tracks, key=lambda track: track.numbers[0])
-        fits = [self._fit(track, everything, epoch_tai_ns) for track in tracks]
+        correlator.close(int(self._taken[-1].tai_ns[-1]) - to_ns(self._fence.station.time_bias_s))
+        tracks = sorted(correlator.tracks, key=lambda track: track.seen.tai_ns[0])
+        fits = [self._fit(track, epoch_tai_ns) for track in tracks]
         notes = [f"{correlator.unpaired} crossing(s) of one fan have no second one, and give no orbit"] * bool(
             correlator.unpaired
         )
@@ -115,38 +117,27 @@ class FenceTracker:
         doubtful = sum(not fit.trustworthy for fit in fits)
         notes += [f"{doubtful} orbit(s) are marked as not trustworthy"] * bool(doubtful)
         matches = match_catalogue([track.fit.last for track in tracks], self._catalogue, self._estimator)
-        unassociated = len(everything) - sum(len(track.numbers) for track in tracks)
+        unassociated = sum(map(len, self._taken)) - sum(len(track.seen) for track in tracks)
         return Solution(tuple(fits), tuple(problems), unassociated, tuple(notes), matches)
 
-    def _fit(self, track: FenceTrack, everything: Observations, epoch_tai_ns: int | None) -> Fit:
-        own, orbit, earth = everything.select(track.numbers), track.fit.last, self._dynamics.earth
-        columns = [RADAR_QUANTITIES.index(quantity) for quantity in own.quantities]
-        values = np.where(np.isnan(own.values), np.nan, track.fit.residuals[:, columns])
-        sigmas = np.sqrt(np.diagonal(np.asarray(own.covariance), axis1=1, axis2=2))
-        residuals = Residuals(own, values, sigmas, np.zeros(values.shape, bool), np.ones(len(columns)))
-        problems = list(impossibilities(orbit, earth))
-        if epoch_tai_ns is not None:
-            try:
-                orbit = self._dynamics.orbit_at(orbit, epoch_tai_ns)
-            except PropagationError as error:
-                problems.append(f"the orbit cannot be stated at the epoch asked for: {error}")
-        notes = []
-        if track.lost_tai_ns is not None:
-            notes.append(f"its track was deleted at {format_utc(track.lost_tai_ns, 0)}, as it did not come when due")
-        return Fit(
-            orbit,
-            (residuals,),
-            tuple(problems),
-            None,
-            self._dynamics,
-            first_orbit="two fan crossings",
-            notes=tuple(notes),
-        )
+    def _fit(self, track: FenceTrack, epoch_tai_ns: int | None) -> Fit:
+        arc = Arc([track.seen])
+        start = InitialOrbit(track.fit.orbit, arc.span, "two fan crossings")
+        try:
+            fit = final_fit(Estimate(arc, self._dynamics, self._estimator, start), None, epoch_tai_ns)
+        except NoResultError as error:
+            fit = Fit(track.fit.last, (unfitted(track.seen),), (str(error),), dynamics=self._dynamics)
+        if track.lost_tai_ns is None:
+            return fit
+        note = f"its track was deleted at {format_utc(track.lost_tai_ns, 0)}, as it did not come when due"
+        return replace(fit, notes=(*fit.notes, note))
 
 
 def _widened(part: Observations) -> Observations:
     """With a column for each of the radar's quantities, in their order."""
-    values, covariance = np.full((len(part), 4), np.nan), np.zeros((len(part), 4, 4))
+    values, covariance = np.full((len(part), 4), np.nan), np.tile(np.diag(np.full(4, np.nan)), (len(part), 1, 1))
     columns = np.array([RADAR_QUANTITIES.index(quantity) for quantity in part.quantities])
-    values[:, columns], covariance[:, columns[:, None], columns] = part.values, part.covariance
+    values[:, columns] = part.values
+    if part.covariance is not None:
+        covariance[:, columns[:, None], columns] = part.covariance
     return replace(part, quantities=RADAR_QUANTITIES, values=values, covariance=covariance)

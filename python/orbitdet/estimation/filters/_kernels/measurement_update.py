@@ -138,33 +138,48 @@ def update(
                 variance += second_order[i, j] ** 2 + (slopes[i, j] ** 2 if j < size else 0.0)
             rejected[i] = not innovations[i] ** 2 <= options.gate_sigmas**2 * variance
             kept[count], count = i, count + (not rejected[i])
-    joint = np.zeros((count + size, count + size + second_order.shape[1]))
+    noise, kept = np.empty((count, count)), kept[:count]
     for a in range(count):
         for b in range(count):
-            joint[a, b] = packed.covariance[row, kept[a], kept[b]]
-        for j in range(second_order.shape[1]):
-            joint[a, count + size + j] = second_order[kept[a], j]
-        for j in range(size):
-            joint[a, count + j] = slopes[kept[a], j]
-    factorise(joint, count)
-    paste(root, joint, count, count)
-    triangularise(joint)
-    whitened, squared = np.empty(count), 0.0
-    for a in range(count):
-        whitened[a] = innovations[kept[a]]
-        for b in range(a):
-            whitened[a] -= joint[a, b] * whitened[b]
-        whitened[a] /= joint[a, a]
-        squared += whitened[a] ** 2
+            noise[a, b] = packed.covariance[row, kept[a], kept[b]]
+    change, new_root, squared, _ = kalman_update(root, innovations[kept], noise, slopes[kept], second_order[kept])
     # Values that pass one by one can still contradict each other, where their errors are correlated.
     if not squared <= (options.gate_sigmas + math.sqrt(count)) ** 2:
         for a in range(count):
             rejected[kept[a]] = True
         return 0.0
-    change, follows_track = np.zeros(size), options.is_second_order and has_track(values, root)
-    for i in range(size):
-        for a in range(count):
-            change[i] += joint[count + i, a] * whitened[a]
-    cut(joint, count, count, root)
+    follows_track = options.is_second_order and has_track(values, root)
+    paste(new_root, root, 0, 0)
     correct(values, root, change, signal_path.mu_m3_s2, follows_track)
     return squared
+
+
+@compiled
+def kalman_update(
+    root: Floats, innovations: Floats, noise: Floats, slopes: Floats, second_order: Floats
+) -> tuple[Floats, Floats, float, float]:
+    """The square-root Kalman update, by one triangularisation (Morf and Kailath, 1975).
+
+    The innovations (m,) have the covariance `noise`, and `slopes` and `second_order` are as `linearise` gives them.
+    Gives the change of the state, its new root, the normalised innovation squared, and the logarithm of the
+    determinant of a root of the innovations' covariance.
+    """
+    count, size = len(innovations), len(root)
+    joint = np.zeros((count + size, count + size + second_order.shape[1]))
+    paste(noise, joint, 0, 0)
+    factorise(joint, count)
+    paste(slopes, joint, 0, count)
+    paste(second_order, joint, 0, count + size)
+    paste(root, joint, count, count)
+    triangularise(joint)
+    whitened, change, new_root = innovations.copy(), np.zeros(size), np.empty((size, size))
+    squared = log_spread = 0.0
+    for a in range(count):
+        for b in range(a):
+            whitened[a] -= joint[a, b] * whitened[b]
+        whitened[a] /= joint[a, a]
+        squared, log_spread = squared + whitened[a] ** 2, log_spread + math.log(abs(joint[a, a]))
+        for i in range(size):
+            change[i] += joint[count + i, a] * whitened[a]
+    cut(joint, count, count, new_root)
+    return change, new_root, squared, log_spread
