@@ -10,7 +10,7 @@ import numpy as np
 from orbitdet._numeric import Floats
 from orbitdet.astro import Dynamics, Earth, Elements, Orbit, parse_time
 from orbitdet.astro.constants import EARTH_J2, EARTH_MU_M3_S2, EARTH_RADIUS_M
-from orbitdet.astro.propagation import J2_ONLY
+from orbitdet.astro.settings import J2_ONLY
 from orbitdet.astro.time import SECOND_NS
 from orbitdet.estimation import EstimatorSettings
 from orbitdet.estimation.filters import Filter

@@ -34,6 +34,12 @@ def in_place(function: _Function) -> _Function:
     return numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
 
 
+def in_place_vectorised(function: _Function) -> _Function:
+    """Like `in_place`, but free to reorder sums. Infinities and NaN still pass through."""
+    options = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+    return numba.njit(**options, fastmath={"reassoc", "contract"})(function)
+
+
 def vectorised(function: _Function) -> _Function:
     """Like `compiled`, but free to reorder arithmetic, which loops over samples need for SIMD."""
     return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)(function)

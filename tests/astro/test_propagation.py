@@ -6,7 +6,7 @@ import pytest
 
 from orbitdet import NoResultError
 from orbitdet.astro import Dynamics, Earth, Elements, Forces, Orbit, Spacecraft, parse_time
-from orbitdet.astro.propagation import J2_ONLY, TWO_BODY
+from orbitdet.astro.settings import J2_ONLY, TWO_BODY
 from orbitdet.astro.time import DAY_NS, SECOND_NS, to_ns
 
 EPOCH = parse_time("2024-03-14T00:00:00")

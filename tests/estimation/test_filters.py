@@ -6,7 +6,7 @@ import pytest
 
 from orbitdet import NoResultError
 from orbitdet.astro import Dynamics, Elements, Forces, Orbit, Spacecraft, Station, parse_time
-from orbitdet.astro.propagation import J2_ONLY
+from orbitdet.astro.settings import J2_ONLY
 from orbitdet.astro.time import DAY_NS, SECOND_NS
 from orbitdet.config.scenario import load_scenario
 from orbitdet.estimation import EstimatorSettings, fit_orbit

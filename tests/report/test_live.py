@@ -11,7 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from orbitdet import OrbitdetWarning
-from orbitdet.astro.propagation import J2_ONLY
+from orbitdet.astro.settings import J2_ONLY
 from orbitdet.config.scenario import Scenario
 from orbitdet.observations import Link, Observations, Quantity
 from orbitdet.report.live import LiveView, Thinned, to_message

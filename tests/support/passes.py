@@ -6,7 +6,7 @@ import numpy as np
 
 from orbitdet.astro import Dynamics, Earth, Orbit, Station, parse_time
 from orbitdet.astro.constants import EARTH_MU_M3_S2
-from orbitdet.astro.propagation import J2_ONLY
+from orbitdet.astro.settings import J2_ONLY
 from orbitdet.astro.time import to_ns
 from orbitdet.observations import Link, MeasurementModel, Network, Observations
 from orbitdet.observations.model import RADAR_QUANTITIES

@@ -2,7 +2,8 @@
 
 from .earth import Earth
 from .orbit import Elements, Orbit
-from .propagation import Dynamics, Ephemeris, Forces, Spacecraft
+from .propagation import Dynamics, Ephemeris
+from .settings import Forces, Spacecraft
 from .stations import Station
 from .time import format_utc, parse_time
 from .tle import Tle

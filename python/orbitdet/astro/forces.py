@@ -5,20 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric import Floats, compiled, in_place
-from .._vectors import Triple, minus, norm
+from .._numeric import Floats, compiled, in_place, in_place_vectorised
+from .._vectors import Triple, cross, dot, minus, norm, scaled
 from .constants import (
     ASTRONOMICAL_UNIT_M,
     EARTH_FLATTENING,
+    EARTH_LOVE_NUMBER,
     EARTH_RADIUS_M,
     MOON_MU_M3_S2,
     SOLAR_PRESSURE_PA,
     SUN_MU_M3_S2,
     SUN_RADIUS_M,
 )
-from .environment import DENSITY_HEIGHTS_M, SKY_KNOTS_PER_DAY
+from .environment import DENSITY_HEIGHTS_M, MAX_GRAVITY_DEGREE, SKY_KNOTS_PER_DAY
 
 PARAMETERS = 8  # the state, the drag coefficient and the reflectivity
+
+# The factors of Cunningham's recursion, by degree and order. Dividing anew would take most of the time.
+_DEGREE, _ORDER = np.mgrid[: MAX_GRAVITY_DEGREE + 2, : MAX_GRAVITY_DEGREE + 2].astype(float)
+_NEAR = (2 * _DEGREE - 1) / np.maximum(_DEGREE - _ORDER, 1)
+_FAR = (_DEGREE + _ORDER - 1) / np.maximum(_DEGREE - _ORDER, 1)
 
 
 class ForceModel(NamedTuple):
@@ -36,6 +42,10 @@ class ForceModel(NamedTuple):
     radiation_pressure: bool
     reflectivity: float
     area_to_mass_m2_kg: float
+    solid_tides: bool
+    perturbations: Floats  # the values of `Perturbations`, with a row of zeros at each end; or empty
+    perturbations_start_s: float
+    perturbations_step_s: float
 
 
 class Workspace(NamedTuple):
@@ -62,17 +72,22 @@ def accelerate(model: ForceModel, time_s: float, state: Floats, work: Workspace)
             work.partials[i, j] = 0.0
     position_m = (state[0], state[1], state[2])
     _attract(model.mu_m3_s2, position_m, work)
+    drag_coefficient = model.drag_coefficient + _add_perturbations(model, time_s, state, work)
     if len(model.sky) == 0:
         return
     _interpolate_sky(model.sky, time_s, work.sky)
     sun_m = (work.sky[9], work.sky[10], work.sky[11])
     if model.harmonics.size:
         _add_harmonics(model, time_s, position_m, work)
+    moon_m = (work.sky[12], work.sky[13], work.sky[14])
     if model.sun_moon:
         _add_third_body(SUN_MU_M3_S2, sun_m, position_m, work)
-        _add_third_body(MOON_MU_M3_S2, (work.sky[12], work.sky[13], work.sky[14]), position_m, work)
+        _add_third_body(MOON_MU_M3_S2, moon_m, position_m, work)
+    if model.solid_tides:
+        _add_tide(SUN_MU_M3_S2, sun_m, position_m, work)
+        _add_tide(MOON_MU_M3_S2, moon_m, position_m, work)
     if len(model.log_density):
-        _add_drag(model, time_s, state, sun_m, work)
+        _add_drag(model, drag_coefficient, time_s, state, sun_m, work)
     if model.radiation_pressure:
         from_sun_m = minus(position_m, sun_m)
         scale = SOLAR_PRESSURE_PA * model.area_to_mass_m2_kg * ASTRONOMICAL_UNIT_M**2 / norm(from_sun_m) ** 3
@@ -114,6 +129,33 @@ def _add_third_body(mu_m3_s2: float, body_m: Triple, position_m: Triple, work: W
 
 
 @in_place
+def _add_tide(mu_m3_s2: float, body_m: Triple, position_m: Triple, work: Workspace) -> None:
+    """The pull of the bulge of degree 2 that a body raises in the solid Earth."""
+    distance_m, body_distance_m = norm(position_m), norm(body_m)
+    cosine = dot(position_m, body_m) / (distance_m * body_distance_m)
+    scale = 1.5 * EARTH_LOVE_NUMBER * mu_m3_s2 * EARTH_RADIUS_M**5 / (body_distance_m**3 * distance_m**4)
+    for i in range(3):
+        radial, toward_body = position_m[i] / distance_m, body_m[i] / body_distance_m
+        work.acceleration_m_s2[i] += scale * ((1 - 5 * cosine**2) * radial + 2 * cosine * toward_body)
+
+
+@in_place
+def _add_perturbations(model: ForceModel, time_s: float, state: Floats, work: Workspace) -> float:
+    """Add the tabulated accelerations, and give the tabulated change of the drag coefficient."""
+    table, place = model.perturbations, (time_s - model.perturbations_start_s) / model.perturbations_step_s
+    if not 0 <= place < len(table) - 1:
+        return 0.0
+    row, position_m = int(place), (state[0], state[1], state[2])
+    momentum = cross(position_m, (state[3], state[4], state[5]))
+    radial, normal = scaled(1 / norm(position_m), position_m), scaled(1 / max(norm(momentum), 1e-9), momentum)
+    axes, later = (radial, cross(normal, radial), normal), place - row
+    for axis in range(3):
+        for i in range(3):
+            work.acceleration_m_s2[i] += axes[axis][i] * ((1 - later) * table[row, axis] + later * table[row + 1, axis])
+    return (1 - later) * table[row, 3] + later * table[row + 1, 3]
+
+
+@in_place
 def _add_harmonics(model: ForceModel, time_s: float, position_m: Triple, work: Workspace) -> None:
     angle_rad = model.spin_at_start_rad + model.spin_rad_s * time_s
     cosine, sine, despun = math.cos(angle_rad), math.sin(angle_rad), work.sky
@@ -138,7 +180,7 @@ def _add_harmonics(model: ForceModel, time_s: float, position_m: Triple, work: W
             )
 
 
-@in_place
+@in_place_vectorised
 def _field(model: ForceModel, fixed_m: Triple, legendre: Floats) -> Triple:
     """The acceleration beyond the point mass in Earth-fixed axes, by Cunningham's recursion (1970)."""
     c, s, v, w = model.harmonics[0], model.harmonics[1], legendre[0], legendre[1]
@@ -153,10 +195,11 @@ def _field(model: ForceModel, fixed_m: Triple, legendre: Floats) -> Triple:
     v[0, 0] = math.sqrt(squared)
     for n in range(1, degree + 2):
         older = max(n - 2, 0)  # where there is no such row, its factor is zero
+        near, far = _NEAR[n], _FAR[n]
+        v_new, v_last, v_older, w_new, w_last, w_older = v[n], v[n - 1], v[older], w[n], w[n - 1], w[older]
         for m in range(min(n, order + 2)):
-            near, far = (2 * n - 1) * z / (n - m), (n + m - 1) * squared / (n - m)
-            v[n, m] = near * v[n - 1, m] - far * v[older, m]
-            w[n, m] = near * w[n - 1, m] - far * w[older, m]
+            v_new[m] = near[m] * z * v_last[m] - far[m] * squared * v_older[m]
+            w_new[m] = near[m] * z * w_last[m] - far[m] * squared * w_older[m]
         if n <= order + 1:
             v[n, n] = (2 * n - 1) * (x * v[n - 1, n - 1] - y * w[n - 1, n - 1])
             w[n, n] = (2 * n - 1) * (x * w[n - 1, n - 1] + y * v[n - 1, n - 1])
@@ -165,18 +208,23 @@ def _field(model: ForceModel, fixed_m: Triple, legendre: Floats) -> Triple:
         ax -= 2 * c[n, 0] * v[n + 1, 1]
         ay -= 2 * c[n, 0] * w[n + 1, 1]
         az -= (n + 1) * c[n, 0] * v[n + 1, 0]
-        for m in range(1, min(n, order) + 1):
-            c_nm, s_nm, factor = c[n, m], s[n, m], (n - m + 1) * (n - m + 2)
-            v_down, w_down = factor * v[n + 1, m - 1], factor * w[n + 1, m - 1]
-            ax += c_nm * (v_down - v[n + 1, m + 1]) + s_nm * (w_down - w[n + 1, m + 1])
-            ay += s_nm * (v_down + v[n + 1, m + 1]) - c_nm * (w_down + w[n + 1, m + 1])
-            az -= (n - m + 1) * (c_nm * v[n + 1, m] + s_nm * w[n + 1, m])
+        # Slices that start at each neighbour let the loop run from zero, which it needs to be vectorised.
+        c_n, s_n, v_down, w_down = c[n, 1:], s[n, 1:], v[n + 1], w[n + 1]
+        v_same, w_same, v_up, w_up = v_down[1:], w_down[1:], v_down[2:], w_down[2:]
+        for k in range(min(n, order)):
+            above = n - _ORDER[0, k]  # n - m + 1, where m = k + 1
+            v_lower, w_lower = above * (above + 1) * v_down[k], above * (above + 1) * w_down[k]
+            ax += c_n[k] * (v_lower - v_up[k]) + s_n[k] * (w_lower - w_up[k])
+            ay += s_n[k] * (v_lower + v_up[k]) - c_n[k] * (w_lower + w_up[k])
+            az -= above * (c_n[k] * v_same[k] + s_n[k] * w_same[k])
     strength = model.mu_m3_s2 / model.field_radius_m**2
     return strength * ax / 2, strength * ay / 2, strength * az
 
 
 @in_place
-def _add_drag(model: ForceModel, time_s: float, state: Floats, sun_m: Triple, work: Workspace) -> None:
+def _add_drag(
+    model: ForceModel, coefficient: float, time_s: float, state: Floats, sun_m: Triple, work: Workspace
+) -> None:
     distance_m = norm((state[0], state[1], state[2]))
     sine_latitude = state[2] / distance_m
     height_m = distance_m - EARTH_RADIUS_M * (1 - EARTH_FLATTENING * sine_latitude**2)
@@ -191,9 +239,9 @@ def _add_drag(model: ForceModel, time_s: float, state: Floats, sun_m: Triple, wo
     scale = -0.5 * density_kg_m3 * model.area_to_mass_m2_kg * speed_m_s
     for i in range(3):
         work.partials[i, 6] = scale * wind_m_s[i]
-        drag_m_s2 = model.drag_coefficient * work.partials[i, 6]
+        drag_m_s2 = coefficient * work.partials[i, 6]
         work.acceleration_m_s2[i] += drag_m_s2
-        work.partials[i, 3 + i] += model.drag_coefficient * scale
+        work.partials[i, 3 + i] += coefficient * scale
         for j in range(3):
             work.partials[i, j] += drag_m_s2 * log_slope_per_m * state[j] / distance_m
             work.partials[i, 3 + j] += drag_m_s2 * wind_m_s[j] / speed_m_s**2

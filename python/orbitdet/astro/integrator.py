@@ -69,7 +69,7 @@ def copy_into(source: Floats, destination: Floats) -> None:
 @in_place
 def longest_step_s(model: ForceModel, state: Floats, radius_m: float, work: Workspace) -> float:
     speed_m_s = math.sqrt(state[3] ** 2 + state[4] ** 2 + state[5] ** 2)
-    step_rad = min(_STEP_RAD, 1.5 / max(model.harmonics.shape[1], 1))
+    step_rad = min(_STEP_RAD, 3.0 / max(model.harmonics.shape[1], 1))
     if model.radiation_pressure:
         depth_rad = shadow_depth_rad((state[0], state[1], state[2]), (work.sky[9], work.sky[10], work.sky[11]))
         # Sunlight switches within a fraction of a normal step, so approach the shadow's edge in short ones.

@@ -1,6 +1,7 @@
 """An orbit as a state at an instant, and as classical elements."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import erfa
 import numpy as np
@@ -11,18 +12,29 @@ from .constants import EARTH_MU_M3_S2
 _NEGLIGIBLE = 1e-11  # an eccentricity or inclination below this leaves its angle undefined
 
 
+class ForceErrors(NamedTuple):
+    """How wrong the modelled forces are, as multiples of the sigmas that are usual for the orbit and the forces."""
+
+    gravity: float = 1.0  # the terms of the field, the tides and the third bodies that are left out
+    density: float = 1.0
+    across: float = 1.0  # sunlight, albedo and leaks, in the radial and cross-track directions
+    along: float = 1.0  # the same, along the track
+
+
 @dataclass(frozen=True, eq=False)
 class Orbit:
     """Position and velocity in GCRF, with their 6 x 6 covariance where it is known.
 
     If force coefficients were solved with it, `force_covariance` (8, 2) holds the two further columns
-    of the covariance, for the drag coefficient and the reflectivity.
+    of the covariance, for the drag coefficient and the reflectivity. With `force_errors`, the covariance also grows
+    by the errors of the forces when it is carried to another time.
     """
 
     epoch_tai_ns: int
     state: Floats
     covariance: Floats | None = None
     force_covariance: Floats | None = None
+    force_errors: ForceErrors | None = None
 
     @property
     def joint_covariance(self) -> Floats:

@@ -1,51 +1,38 @@
 """Carrying an orbit through time under a choice of forces, from two bodies to the full set."""
 
-from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
 
-from .._numeric import Floats
+from .._numeric import Floats, blocks
 from ..errors import NoResultError
-from ..settings import NonNegative, Positive, Settings
 from . import environment, integrator
 from .earth import Earth
+from .force_errors import forces_for
 from .forces import PARAMETERS, ForceModel
-from .orbit import Orbit
+from .orbit import ForceErrors, Orbit
+from .process_noise import ProcessNoise, knots_between
+from .settings import Forces, Spacecraft
 from .time import DAY_NS, SECOND_NS, format_utc, seconds_between, to_ns
 
 _MAX_SPAN_DAYS = 731
-_Degree = Annotated[int, Field(ge=0, le=environment.MAX_GRAVITY_DEGREE, strict=True)]
 
 
 class PropagationError(NoResultError):
     """The orbit cannot be carried to the time asked for."""
 
 
-class Forces(Settings):
-    """The `[forces]` table. Degree 0 is a point mass; degree 2 with order 0 adds J2 alone."""
+@dataclass(frozen=True, eq=False)
+class Perturbations:
+    """Departures from the modelled forces, at evenly spaced knots. They are linear between, and fade in a step outside.
 
-    gravity_degree: _Degree = 20
-    gravity_order: _Degree | None = None
-    sun_moon: bool = True
-    drag: bool = True
-    atmosphere: Literal["nrlmsise00", "exponential"] = "nrlmsise00"
-    radiation_pressure: bool = True
+    The columns are radial, along-track and cross-track acceleration in m/s², and a change of the drag coefficient.
+    """
 
-
-TWO_BODY = Forces(gravity_degree=0, sun_moon=False, drag=False, radiation_pressure=False)
-J2_ONLY = TWO_BODY.replace(gravity_degree=2, gravity_order=0)
-
-
-class Spacecraft(Settings):
-    """The `[spacecraft]` table: a sphere, as far as air and sunlight are concerned."""
-
-    mass_kg: Positive = 100.0
-    area_m2: NonNegative = 1.0
-    drag_coefficient: NonNegative = 2.2
-    reflectivity: NonNegative = 1.3
+    start_tai_ns: int
+    step_s: float
+    values: Floats  # (knots, 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +69,7 @@ class Dynamics:
     earth: Earth = field(default_factory=Earth)
     forces: Forces = field(default_factory=Forces)
     spacecraft: Spacecraft = field(default_factory=Spacecraft)
+    perturbations: Perturbations | None = None  # found by a fit along its arc, or drawn by a simulation
 
     def propagate(self, orbit: Orbit, tai_ns: ArrayLike, partials: bool = False) -> Ephemeris:
         """The ephemeris over a span that holds the orbit's epoch and all of `tai_ns`, with a second to spare."""
@@ -109,11 +97,41 @@ class Dynamics:
         """The same orbit, and its covariance if it has one, stated at another instant."""
         if orbit.covariance is None:
             return Orbit(tai_ns, self.propagate(orbit, tai_ns).states(tai_ns)[0])
-        states, partials = self.propagate(orbit, tai_ns, partials=True).states_and_partials(tai_ns)
+        ephemeris = self.propagate(orbit, tai_ns, partials=True)
+        states, partials = ephemeris.states_and_partials(tai_ns)
         transition = np.vstack([partials[0], np.eye(PARAMETERS)[6:]])
         joint = transition @ orbit.joint_covariance @ transition.T
+        joint[:6, :6] += self.force_error_growth(ephemeris, orbit.epoch_tai_ns, [tai_ns], orbit.force_errors)[0]
         joint = (joint + joint.T) / 2
-        return Orbit(tai_ns, states[0], joint[:6, :6], None if orbit.force_covariance is None else joint[:, 6:])
+        forces = None if orbit.force_covariance is None else joint[:, 6:]
+        return Orbit(tai_ns, states[0], joint[:6, :6], forces, orbit.force_errors)
+
+    def for_real_orbit(self, state: Floats) -> "Dynamics":
+        """With a gravity degree that suits the perigee of a GCRF state, and solid tides, unless `forces` state them."""
+        return replace(self, forces=forces_for(self.forces, self.earth, state))
+
+    def process_noise(self, ephemeris: Ephemeris, start_tai_ns: int, stop_tai_ns: int) -> ProcessNoise:
+        """The errors of these forces from a start to a stop, along an ephemeris that has partials."""
+        knots_ns = knots_between(start_tai_ns, stop_tai_ns, ephemeris.states(start_tai_ns)[0], self.earth.mu_m3_s2)
+        return ProcessNoise(
+            self.earth, self.forces, self.spacecraft, knots_ns, *ephemeris.states_and_partials(knots_ns)
+        )
+
+    def force_error_growth(
+        self, ephemeris: Ephemeris, start_tai_ns: int, tai_ns: ArrayLike, errors: ForceErrors | None
+    ) -> Floats:
+        """What `errors` add (n, 6, 6) to a covariance that is carried from a start to `tai_ns` along an ephemeris."""
+        instants_ns = np.asarray(tai_ns, np.int64)
+        growth = np.zeros((len(instants_ns), 6, 6))
+        for sign in (1, -1) if errors is not None else ():
+            if len(rows := np.flatnonzero(sign * (instants_ns - start_tai_ns) > 0)):
+                noise = self.process_noise(ephemeris, start_tai_ns, sign * int((sign * instants_ns[rows]).max()))
+                gathered = noise.gathered(errors or ForceErrors())
+                for batch in (rows[block] for block in blocks(len(rows))):
+                    steps = noise.step_of(instants_ns[batch])
+                    moves = ephemeris.states_and_partials(instants_ns[batch])[1][:, :, :6] @ noise.to_epoch[steps]
+                    growth[batch] = moves @ gathered[steps] @ moves.swapaxes(1, 2)
+        return growth
 
     def force_model(self, start_tai_ns: int, stop_tai_ns: int) -> tuple[ForceModel, int]:
         """The compiled code's view of this world over a span, and the instant from which its time runs."""
@@ -127,7 +145,7 @@ class Dynamics:
             harmonics, field_radius_m = environment.gravity_field(
                 forces.gravity_degree, min(order, forces.gravity_degree)
             )
-        if harmonics.size or forces.sun_moon or forces.drag or forces.radiation_pressure:
+        if harmonics.size or forces.sun_moon or forces.solid_tides or forces.drag or forces.radiation_pressure:
             sky = np.concatenate([environment.sky_of_day(self.earth, day) for day in days])
         if forces.drag and forces.atmosphere == "exponential":
             column = environment.exponential_log_density(environment.DENSITY_HEIGHTS_M)
@@ -136,6 +154,10 @@ class Dynamics:
             log_density = np.array(
                 [environment.log_density_of_day(day) for day in range(days.start - 1, days.stop + 1)]
             )
+        table, table_start_s, table_step_s = np.empty((0, 4)), 0.0, 1.0
+        if (extra := self.perturbations) is not None:
+            table, table_step_s = np.pad(extra.values, ((1, 1), (0, 0))), float(extra.step_s)
+            table_start_s = seconds_between(days.start * DAY_NS, extra.start_tai_ns) - table_step_s
         model = ForceModel(
             mu_m3_s2=self.earth.mu_m3_s2,
             spin_rad_s=self.earth.rotation_rad_s,
@@ -149,5 +171,9 @@ class Dynamics:
             radiation_pressure=forces.radiation_pressure,
             reflectivity=craft.reflectivity,
             area_to_mass_m2_kg=craft.area_m2 / craft.mass_kg,
+            solid_tides=forces.solid_tides,
+            perturbations=np.ascontiguousarray(table),
+            perturbations_start_s=table_start_s,
+            perturbations_step_s=table_step_s,
         )
         return model, days.start * DAY_NS

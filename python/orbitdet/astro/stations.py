@@ -1,10 +1,10 @@
 """Ground stations, and where they are in GCRF."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from .._numeric import Floats, Integers
 from ..settings import NonNegative, Number, Positive, Settings, Vector
@@ -37,6 +37,10 @@ class Station(Settings):
     offset_enu_m: Vector = (0.0, 0.0, 0.0)  # from those coordinates, as for the antennas of an interferometer
     atmosphere: bool = True
     vertical_tec_tecu: NonNegative = 0.0
+    vertical_tec_sigma_tecu: Annotated[Number, Field(ge=0, le=1000)] | None = None
+    attitude_sigma_deg: Annotated[Number, Field(ge=0, le=10)] = 0.0  # about each axis
+    element_phase_sigma_deg: Annotated[Number, Field(ge=0, le=60)] = 0.0
+    stellar_aberration: bool = False  # its right ascensions and declinations were reduced against a star catalogue
     range_sigma_m: Positive | None = None
     range_rate_sigma_m_s: Positive | None = None
     azimuth_sigma_deg: Positive | None = None
@@ -57,6 +61,12 @@ class Station(Settings):
     time_sigma_s: Annotated[Number, Field(ge=0, le=86_400)] = 0.0  # of its clock against UTC; the fit allows for it
     range_scale: Positive = 1.0
     range_rate_sign: Literal[1, -1] = 1
+
+    @model_validator(mode="after")
+    def _has_air_for_its_ionosphere(self) -> Self:
+        if self.vertical_tec_sigma_tecu and not self.atmosphere:
+            raise ValueError("vertical_tec_sigma_tecu needs atmosphere = true")
+        return self
 
     def track(self, earth: Earth, tai_ns: Integers) -> StationTrack:
         latitude_rad, longitude_rad = np.radians([self.latitude_deg, self.longitude_deg])

@@ -23,7 +23,9 @@ from ..radar.fence.geometry import Fan, Fence
 from ..radar.settings import RadarSettings, SourceSettings, Target, WaveformSettings
 from ..settings import Settings
 from ..tracking.many import TrackerSettings
+from .files import ColumnSettings, DataSettings
 from .tables import PopulationSettings, RecordingSettings, StreamSettings
+from .truth import TruthSettings
 
 _BUILT_IN_FOLDER = Path(__file__).parents[1] / "scenarios"
 _MAX_BYTES = 16 << 20
@@ -48,9 +50,12 @@ class Scenario(Settings):
     stream: StreamSettings = StreamSettings()
     target: tuple[Target, ...] = ()
     population: PopulationSettings = PopulationSettings()
+    truth: TruthSettings = TruthSettings()
     estimator: EstimatorSettings = EstimatorSettings()
     tracker: TrackerSettings = TrackerSettings()
     fixes: FixSettings = FixSettings()
+    columns: ColumnSettings = ColumnSettings()
+    data: DataSettings = DataSettings()
     earth: Earth = Earth()
     forces: Forces = Forces()
     spacecraft: Spacecraft = Spacecraft()
@@ -68,6 +73,17 @@ class Scenario(Settings):
                 except InputError as error:
                     raise ValueError(f"radar.{key}: {error}") from None
         return self
+
+    @model_validator(mode="after")
+    def _errors_suit_the_source(self) -> Self:
+        errors = "ideal" if self.is_ideal_simulation else "real"
+        object.__setattr__(self, "estimator", self.estimator.with_default_errors(errors))
+        return self
+
+    @property
+    def is_ideal_simulation(self) -> bool:
+        """Whether it simulates its own satellites, with white noise and the very forces that the estimator uses."""
+        return self.source.is_simulated and (bool(self.target) or self.population.is_given)
 
     def per_receiver(self) -> list["Scenario"]:
         """One scenario for each of `radar.stations`, with noise of its own; without that key, this one."""

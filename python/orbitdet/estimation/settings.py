@@ -1,7 +1,7 @@
 """The `[estimator]` table."""
 
 import difflib
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -48,6 +48,7 @@ class EstimatorSettings(Settings):
     table = "estimator"
 
     method: Literal["batch", "likelihood", "ekf", "ukf", "cdekf", "convex"] = "batch"
+    errors: Literal["real", "ideal"] = "real"
     initial: FilePath | None = None
     max_iterations: Annotated[int, Field(ge=1, le=10_000, strict=True)] = 50
     reject_sigma: Annotated[Number, Field(ge=3)] = 4.5
@@ -96,3 +97,15 @@ class EstimatorSettings(Settings):
     gate_sigma: Annotated[Number, Field(ge=3, le=30)] = 5.0
     max_gap_s: Positive = 120.0
     min_detections: Annotated[int, Field(ge=3, strict=True)] = 4
+
+    def with_default_errors(self, errors: str) -> Self:
+        """A copy with another default for `errors`. A stated value stands, and an unstated one stays unstated."""
+        if "errors" in self.model_fields_set or errors == self.errors:
+            return self
+        other = self.model_copy(update={"errors": errors})
+        other.model_fields_set.discard("errors")
+        return other
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed, checked as the original was."""
+        return super().replace(**changes).with_default_errors(self.errors)

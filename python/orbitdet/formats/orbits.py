@@ -162,6 +162,8 @@ def read_orbit_context(path: Path) -> OrbitContext:
 
 def _of_result(entry: dict[str, Any], path: Path) -> OrbitContext:
     tables: dict[str, Any] = {name: entry[name] for name in ("earth", "forces", "spacecraft") if name in entry}
+    if "errors" in entry:
+        tables["estimator.errors"] = entry["errors"]
     names = str(entry.get("object_name") or "UNKNOWN"), str(entry.get("object_id") or "UNKNOWN")
     carrier_hz = entry.get("carrier_hz")
     return OrbitContext(path, names, tables, carrier_hz if isinstance(carrier_hz, float) else None)

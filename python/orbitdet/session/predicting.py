@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..astro import Orbit, Tle
+from ..astro import Dynamics, Orbit, Tle
+from ..astro.orbit import ForceErrors
 from ..astro.propagation import PropagationError
 from ..astro.time import DAY_NS, to_ns
 from ..config.scenario import Scenario
@@ -62,8 +63,9 @@ def predict(
     tai_ns = steps_between(start_ns, start_ns + span_ns if stop_tai_ns is None else stop_tai_ns, step_s)
     if carrier_hz is None:
         carrier_hz = context.carrier_hz or scenario.radar.carrier_hz
+    orbit, dynamics = _with_errors(orbit, scenario)
     try:
-        prediction = predict_orbit(orbit, scenario.dynamics, network, tai_ns, min_elevation_rad, carrier_hz)
+        prediction = predict_orbit(orbit, dynamics, network, tai_ns, min_elevation_rad, carrier_hz)
     except PropagationError as error:
         raise NoResultError(f"{error}; choose another span with --start and --stop") from None
     name, object_id = (orbit.name or str(orbit.norad_id), orbit.object_id) if isinstance(orbit, Tle) else context.names
@@ -74,6 +76,16 @@ def predict(
             write_passes(folder / _PASSES, prediction)
             write_pointing(folder / _POINTING, prediction)
     return PredictOutcome(prediction, prediction_summary(prediction, min_elevation_rad, _notes(orbit, prediction)))
+
+
+def _with_errors(orbit: Orbit | Tle, scenario: Scenario) -> tuple[Orbit | Tle, Dynamics]:
+    """A real orbit gets forces that suit it, and their usual errors unless its file states the fitted ones."""
+    if isinstance(orbit, Tle):
+        return orbit, scenario.dynamics
+    settings, errors = scenario.estimator, orbit.force_errors
+    if settings.errors == "ideal" and (errors is None or "errors" in settings.model_fields_set):
+        return replace(orbit, force_errors=None), scenario.dynamics
+    return replace(orbit, force_errors=errors or ForceErrors()), scenario.dynamics.for_real_orbit(orbit.state)
 
 
 def _notes(orbit: Orbit | Tle, prediction: Prediction) -> list[str]:

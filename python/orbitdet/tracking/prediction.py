@@ -113,10 +113,10 @@ def _motion(
     ephemeris = dynamics.propagate(orbit, tai_ns, partials=orbit.covariance is not None)
     if orbit.covariance is None:
         return ephemeris.states, None
-    covariances = np.empty((len(tai_ns), 6, 6))
+    covariances = dynamics.force_error_growth(ephemeris, orbit.epoch_tai_ns, tai_ns, orbit.force_errors)
     for rows in _batches(len(tai_ns)):
         transitions = ephemeris.states_and_partials(tai_ns[rows])[1]
-        carried = transitions @ orbit.joint_covariance @ transitions.swapaxes(1, 2)
+        carried = covariances[rows] + transitions @ orbit.joint_covariance @ transitions.swapaxes(1, 2)
         covariances[rows] = (carried + carried.swapaxes(1, 2)) / 2
     return ephemeris.states, covariances
 

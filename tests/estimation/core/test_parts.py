@@ -3,7 +3,7 @@ import pytest
 
 from orbitdet.astro import Dynamics
 from orbitdet.astro.constants import EARTH_MU_M3_S2
-from orbitdet.astro.propagation import TWO_BODY
+from orbitdet.astro.settings import TWO_BODY
 from orbitdet.estimation.core.arc import Arc
 from orbitdet.estimation.core.gauss_newton import GaussNewton, Linearised
 from orbitdet.estimation.iod.lambert import lambert_velocity_m_s

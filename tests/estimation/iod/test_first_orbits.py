@@ -5,7 +5,7 @@ from orbitdet import NoResultError
 from orbitdet.astro import Dynamics, Earth
 from orbitdet.astro.constants import EARTH_MU_M3_S2 as MU
 from orbitdet.astro.kepler import kepler_states
-from orbitdet.astro.propagation import TWO_BODY
+from orbitdet.astro.settings import TWO_BODY
 from orbitdet.astro.time import to_ns
 from orbitdet.estimation import (
     gauss_states,

@@ -9,7 +9,7 @@ from ..._linalg import triangle_of
 from ..._numeric import Floats
 from ...astro import Dynamics, Orbit
 from ...astro.orbit import rtn_axes
-from ...astro.propagation import TWO_BODY
+from ...astro.settings import TWO_BODY
 from ...astro.time import SECOND_NS
 from ...errors import NoResultError
 from ...estimation.core.arc import Arc

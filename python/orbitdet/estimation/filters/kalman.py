@@ -9,7 +9,9 @@ from ..._linalg import root_of
 from ..._numeric import Floats
 from ...astro import Orbit, format_utc
 from ...astro.constants import SPEED_OF_LIGHT_M_S
+from ...astro.force_errors import mean_noise_m2_s3
 from ...astro.integrator import RK4
+from ...astro.orbit import ForceErrors
 from ...astro.propagation import PropagationError
 from ...astro.time import seconds_between
 from ...observations.light_time import SignalPath
@@ -19,7 +21,6 @@ from ._kernels.curvilinear import has_track
 from ._kernels.measurements import PackedMeasurements
 from ._kernels.passes import FilterHistory, run_filter, run_smoother
 from ._kernels.time_update import FilterOptions, predict
-from .process_noise import left_out_noise_m2_s3
 
 NEVER = 2**62
 
@@ -72,7 +73,10 @@ class KalmanFilter:
     def options_for(self, estimate: GaussianState) -> FilterOptions:
         if (stated := self.settings.process_noise_m2_s3) is not None:
             return self.options._replace(across_noise_m2_s3=stated, along_noise_m2_s3=stated)
-        across, along = left_out_noise_m2_s3(self.unknowns.dynamics, estimate.values[:6])
+        world = self.unknowns.dynamics
+        across, along = mean_noise_m2_s3(
+            world.earth, world.forces, world.spacecraft, estimate.values[:6], ForceErrors()
+        )
         return self.options._replace(across_noise_m2_s3=across, along_noise_m2_s3=along)
 
     def run(

@@ -16,10 +16,10 @@ from ..._linalg import triangle_of
 from ..._numeric import Floats, Integers
 from ...astro import Ephemeris
 from ...astro.environment import exponential_log_density
+from ...astro.force_errors import mean_noise_m2_s3
 from ...astro.kepler import turn_time_s
-from ...astro.orbit import rtn_axes
+from ...astro.orbit import ForceErrors, rtn_axes
 from ...astro.time import seconds_between
-from ..filters.process_noise import left_out_noise_m2_s3
 from .burns import DELTA_V_SIGMA_M_S, ManoeuvreParameters
 from .normal_points import NormalPoint
 
@@ -123,7 +123,8 @@ class ManoeuvreSearch:
 
     @cached_property
     def _noises(self) -> list[_Noise]:
-        across, along = left_out_noise_m2_s3(self._dynamics, self._states[0])
+        world = self._dynamics
+        across, along = mean_noise_m2_s3(world.earth, world.forces, world.spacecraft, self._states[0], ForceErrors())
         kicks = (self._kicks * np.sqrt(self._step_s * np.array([across, along, across]))).swapaxes(1, 2)
         gaps = np.unique(self._next)
         white = np.hstack(

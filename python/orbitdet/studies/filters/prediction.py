@@ -5,7 +5,7 @@ import numpy as np
 from ..._numeric import Floats
 from ...astro import Dynamics, Orbit
 from ...astro.integrator import EULER, RK4
-from ...astro.propagation import TWO_BODY
+from ...astro.settings import TWO_BODY
 from ...astro.time import SECOND_NS
 from ...estimation.filters.kalman import GaussianState
 from ..study import Study

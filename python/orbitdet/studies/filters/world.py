@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._numeric import Floats, Integers
 from ...astro import Dynamics, Earth, Elements, Orbit, Station, parse_time
-from ...astro.propagation import J2_ONLY
+from ...astro.settings import J2_ONLY
 from ...astro.time import SECOND_NS
 from ...estimation import EstimatorSettings
 from ...estimation.core.arc import Arc

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._numeric import Floats
 from ...astro import Dynamics, Earth, Orbit, Spacecraft
-from ...astro.propagation import J2_ONLY, TWO_BODY, Forces
+from ...astro.settings import J2_ONLY, TWO_BODY, Forces
 from ...design.focus import REQUIREMENT_M, PointScene, range_history, states_of
 from ...estimation import EstimatorSettings, Fit, fit_orbit
 from ...observations import Network

@@ -8,7 +8,7 @@ import numpy as np
 from ..._numeric import Floats, Integers
 from ...astro import Dynamics, Earth, Elements, Orbit, Station, parse_time
 from ...astro.kepler import kepler_states
-from ...astro.propagation import TWO_BODY
+from ...astro.settings import TWO_BODY
 from ...astro.time import to_ns
 from ..study import Study
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..._numeric import Floats
 from ...astro import Dynamics, Earth, Elements, Orbit, Station, parse_time
 from ...astro.constants import SPEED_OF_LIGHT_M_S
-from ...astro.propagation import TWO_BODY
+from ...astro.settings import TWO_BODY
 from ...astro.time import to_ns
 from ...estimation.convex.pass_data import PassData, View
 from ...observations import Link, Network, Observations, Quantity

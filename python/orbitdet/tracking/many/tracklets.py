@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._numeric import Floats
 from ...astro import Dynamics
-from ...astro.propagation import TWO_BODY
+from ...astro.settings import TWO_BODY
 from ...astro.stations import direction_enu
 from ...astro.time import to_ns
 from ...estimation import EstimatorSettings

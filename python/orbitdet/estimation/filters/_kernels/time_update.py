@@ -46,6 +46,7 @@ def _with_offsets(model: ForceModel, options: FilterOptions, values: Floats) -> 
     return ForceModel(
         model.mu_m3_s2, model.spin_rad_s, model.spin_at_start_rad, model.harmonics, model.field_radius_m, model.sky,
         model.sun_moon, model.log_density, drag, model.radiation_pressure, reflectivity, model.area_to_mass_m2_kg,
+        model.solid_tides, model.perturbations, model.perturbations_start_s, model.perturbations_step_s,
     )  # fmt: skip
 
 
