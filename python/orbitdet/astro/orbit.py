@@ -72,6 +72,14 @@ def rtn_axes(states: Floats) -> Floats:
     return np.stack([radial, np.cross(normal, radial), normal], axis=-2)
 
 
+def track_curvature(states: Floats, covariances: Floats) -> Floats:
+    """What Cartesian covariances (..., 6, 6) lack because a satellite that is early or late lies on a curved track."""
+    position_m, velocity_m_s = states[..., :3], states[..., 3:]
+    along_m2 = np.einsum("...i,...ij,...j", velocity_m_s, covariances[..., :3, :3], velocity_m_s)
+    sag = states * (along_m2 / np.sum(velocity_m_s**2, axis=-1) / np.sum(position_m**2, axis=-1))[..., None]
+    return sag[..., :, None] * sag[..., None, :]
+
+
 @dataclass(frozen=True)
 class Elements:
     """Osculating classical elements.

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numeric import Floats, blocks
+from .._numeric import Floats, Integers, blocks
 from ..errors import NoResultError
 from . import environment, integrator
 from .earth import Earth
 from .force_errors import forces_for
 from .forces import PARAMETERS, ForceModel
-from .orbit import ForceErrors, Orbit
+from .orbit import ForceErrors, Orbit, track_curvature
 from .process_noise import ProcessNoise, knots_between
 from .settings import Forces, Spacecraft
 from .time import DAY_NS, SECOND_NS, format_utc, seconds_between, to_ns
@@ -102,6 +102,8 @@ class Dynamics:
         transition = np.vstack([partials[0], np.eye(PARAMETERS)[6:]])
         joint = transition @ orbit.joint_covariance @ transition.T
         joint[:6, :6] += self.force_error_growth(ephemeris, orbit.epoch_tai_ns, [tai_ns], orbit.force_errors)[0]
+        if orbit.force_errors is not None:
+            joint[:6, :6] += track_curvature(states[0], joint[:6, :6])
         joint = (joint + joint.T) / 2
         forces = None if orbit.force_covariance is None else joint[:, 6:]
         return Orbit(tai_ns, states[0], joint[:6, :6], forces, orbit.force_errors)
@@ -110,12 +112,16 @@ class Dynamics:
         """With a gravity degree that suits the perigee of a GCRF state, and solid tides, unless `forces` state them."""
         return replace(self, forces=forces_for(self.forces, self.earth, state))
 
-    def process_noise(self, ephemeris: Ephemeris, start_tai_ns: int, stop_tai_ns: int) -> ProcessNoise:
+    def process_noise(
+        self, ephemeris: Ephemeris, start_tai_ns: int, stop_tai_ns: int, knots_tai_ns: Integers | None = None
+    ) -> ProcessNoise:
         """The errors of these forces from a start to a stop, along an ephemeris that has partials."""
-        knots_ns = knots_between(start_tai_ns, stop_tai_ns, ephemeris.states(start_tai_ns)[0], self.earth.mu_m3_s2)
-        return ProcessNoise(
-            self.earth, self.forces, self.spacecraft, knots_ns, *ephemeris.states_and_partials(knots_ns)
-        )
+        if knots_tai_ns is None:
+            knots_tai_ns = knots_between(
+                start_tai_ns, stop_tai_ns, ephemeris.states(start_tai_ns)[0], self.earth.mu_m3_s2
+            )
+        path = ephemeris.states_and_partials(knots_tai_ns)
+        return ProcessNoise(self.earth, self.forces, self.spacecraft, knots_tai_ns, *path)
 
     def force_error_growth(
         self, ephemeris: Ephemeris, start_tai_ns: int, tai_ns: ArrayLike, errors: ForceErrors | None

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._numeric import Booleans, Floats, Integers
 from ..astro import Dynamics, Orbit
 from ..observations import Observations, Quantity
+from .errors.model import ErrorModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,8 @@ class Fit:
     notes: tuple[str, ...] = ()  # worth telling, but no reason for distrust
     manoeuvres: tuple[Manoeuvre, ...] = ()  # in order of time; `orbit` holds only between those around its epoch
     positions: Observations | None = None  # those of the convex method, if it gave the start
+    errors: ErrorModel | None = None  # the sizes of the errors allowed for, beyond white noise
+    error_budget: tuple[tuple[str, float], ...] = ()  # sources and position sigmas in metres, the largest first
 
     @property
     def trustworthy(self) -> bool:

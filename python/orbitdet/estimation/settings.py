@@ -10,7 +10,7 @@ from ..observations.observations import STATE_QUANTITIES
 from ..settings import FilePath, Interval, NonNegative, Number, Positive, Settings, within
 
 BIASES = {f"{quantity.stem}_bias": quantity for quantity in Quantity if quantity not in STATE_QUANTITIES}
-_OF_STATIONS = (*BIASES, "time_bias", "pass_carriers")
+_OF_STATIONS = (*BIASES, "time_bias", "pass_carriers", "pass_drifts")
 _OF_THE_SATELLITE = ("drag_coefficient", "reflectivity", "carrier", "carrier_drift")
 FILTERS = ("ekf", "ukf", "cdekf")
 Initialiser = Literal[

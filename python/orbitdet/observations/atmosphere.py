@@ -12,6 +12,10 @@ _REFRACTIVITY_HEIGHT_M = 7350.0
 _IONOSPHERE_HEIGHT_M = 400e3
 
 
+def ionosphere_delay_m(tec_tecu: float, carrier_hz: float) -> float:
+    return 40.308e16 * tec_tecu / carrier_hz**2
+
+
 def air_above(station: Station, carrier_hz: float | None) -> tuple[float, float, float]:
     """The zenith delay of the troposphere and of the ionosphere in metres, and the surface refractivity."""
     if not station.atmosphere:
@@ -24,7 +28,7 @@ def air_above(station: Station, carrier_hz: float | None) -> tuple[float, float,
     if station.vertical_tec_tecu:
         if carrier_hz is None:
             raise InputError(f"vertical_tec_tecu of station {station.name} needs a carrier: set radar.carrier_hz")
-        ionosphere_m = 40.308e16 * station.vertical_tec_tecu / carrier_hz**2
+        ionosphere_m = ionosphere_delay_m(station.vertical_tec_tecu, carrier_hz)
     refractivity = _REFRACTIVITY_AT_SEA_LEVEL * math.exp(-station.height_m / _REFRACTIVITY_HEIGHT_M)
     return troposphere_m, ionosphere_m, refractivity
 

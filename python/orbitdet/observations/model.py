@@ -9,7 +9,7 @@ from .._numeric import Floats, Integers, blocks
 from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..errors import InputError
 from . import light_time
-from .atmosphere import air_above
+from .atmosphere import air_above, ionosphere_delay_m
 from .network import Network
 from .observations import FIXES, STATE_QUANTITIES, Link, Observations, Quantity
 
@@ -109,6 +109,14 @@ class MeasurementModel:
         flat = np.ascontiguousarray(states, dtype=float).reshape(-1, 6)
         values = light_time.values_of_each(flat, self.receivers, self.transmitters, self.signal_path)
         return values[:, self._outputs].reshape(*states.shape[:-1], len(self.quantities))
+
+    def ionosphere_effect(self, states: Floats, tec_tecu: float) -> Floats:
+        """What a further vertical `tec_tecu` over the stations adds (n, m) to the values at `states` (n, 6)."""
+        thicker = copy.copy(self)
+        thicker.receivers, thicker.transmitters = self.receivers.copy(), self.transmitters.copy()
+        for sites in thicker.receivers, thicker.transmitters:
+            sites[:, light_time.AIR, 1] += ionosphere_delay_m(tec_tecu, self.link.carrier_hz or np.inf)
+        return thicker.values(states) - self.values(states)
 
     @property
     def periods(self) -> list[float]:

@@ -27,6 +27,13 @@ class Network:
     stations: tuple[Station, ...]
     earth: Earth = field(default_factory=Earth)
     fixes: FixSettings = field(default_factory=FixSettings)
+    arrays: tuple[tuple[str, tuple[tuple[float, float, float], ...]], ...] = ()  # stations, and their elements
+
+    def elements_of(self, name: str) -> Floats | None:
+        """The elements (k, 3) of the array at the station `name`, in metres east, north and up; None if it has none."""
+        return next(
+            (np.array(elements, float) for own, elements in self.arrays if own == name and len(elements) > 2), None
+        )
 
     def station(self, name: str) -> Station:
         for station in self.stations:

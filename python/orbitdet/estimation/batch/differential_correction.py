@@ -1,25 +1,28 @@
 """Differential correction: robust weighted least squares from a starting orbit."""
 
+from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ..._linalg import times, whitener
+from ..._linalg import times, triangle_of, whitener
 from ..._numeric import Booleans, Floats
-from ...astro import Orbit
+from ...astro import Dynamics, Ephemeris, Orbit
 from ...astro.propagation import PropagationError
 from ..core import robust
 from ..core.arc import Arc, Span, is_within
 from ..core.gauss_newton import GaussNewton, Linearised
 from ..core.linearisation import Linearisation
 from ..core.parameters import SolveForParameters
+from ..errors.model import ErrorModel
 from ..result import Residuals
 from ..settings import EstimatorSettings
 
 _NEAR_SIGMAS = 0.5  # a step this short ends the approach
 _CONVERGED_SIGMAS = 0.01
 _STALLED_SIGMAS = 0.1  # rounding may stop the descent this near the minimum, which is near enough
+_MOST_DIRECTIONS = 16  # in which the nonlinearity is probed, each at the cost of a propagation
 _EDITS = 10  # measurements that lie on the limit can go in and out for ever
 _NONLINEARITY_MARGIN = 1.5  # on its mean square: a bend is the square of a Gaussian error, so its tail is long
 _LEAST_CURVATURE_RADIUS_M = 1e6  # about the least radius of curvature: that of an arc about the station
@@ -27,6 +30,8 @@ _LEAST_CURVATURE_RADIUS_M = 1e6  # about the least radius of curvature: that of 
 
 class DifferentialCorrection:
     """One fit: `reweighted_fit`, and then `finish`. Raises PropagationError if the start cannot reach the arc."""
+
+    errors: ErrorModel | None = None  # what it allows for beyond white noise
 
     def __init__(
         self, arc: Arc, unknowns: SolveForParameters, settings: EstimatorSettings, values: Floats, prior: Orbit | None
@@ -53,6 +58,34 @@ class DifferentialCorrection:
     def orbit(self) -> Orbit:
         return self.unknowns.orbit(self.values, self.covariance)
 
+    @property
+    def dynamics(self) -> Dynamics:
+        """With all that was solved of the forces."""
+        return self.unknowns.dynamics_of(self.values)
+
+    def orbit_at(self, tai_ns: int) -> Orbit:
+        """At any instant, with the linear covariance."""
+        state, partials = self.unknowns.state_at(self._ephemeris_to(tai_ns, self.values), tai_ns)
+        mapping = np.vstack([partials, np.eye(self.unknowns.size)[6:]]) @ self._here.root
+        return replace(self.unknowns.orbit(state, mapping @ mapping.T), epoch_tai_ns=tai_ns)
+
+    def budget_at(self, tai_ns: int) -> dict[str, float]:
+        """The parts of the position variance at an instant that come from sources other than the white noise."""
+        partials = self.unknowns.state_at(self._ephemeris_to(tai_ns, self.values), tai_ns)[1]
+        return self._prior_shares(partials, self._here.root, self.unknowns.prior_sigmas, self._prior_partials())
+
+    def _prior_partials(self) -> Floats:
+        """The whitened partials of the prior orbit, which are the last rows."""
+        return self._here.partials[len(self._here.partials) - 6 * (self.prior is not None) :]
+
+    def _prior_shares(self, partials: Floats, root: Floats, sigmas: Floats, of_orbit: Floats) -> dict[str, float]:
+        """How far an error of one sigma in each prior moves a position that has these partials."""
+        gains, shares = partials[:3] @ root @ root.T, defaultdict[str, float](float)
+        for unknown, gain, sigma in zip(self.unknowns.further, gains.T[6:], sigmas, strict=True):
+            shares[unknown.source] += float(gain @ gain) / sigma**2
+        shares["initial orbit"] = float(np.sum((gains @ of_orbit.T) ** 2))
+        return shares
+
     def _evaluate(self, values: Floats) -> Linearisation:
         return Linearisation.of(self.arc, self.unknowns, values, self._ends_tai_ns)
 
@@ -63,17 +96,19 @@ class DifferentialCorrection:
             return None
 
     def _weigh(self, point: Linearisation, with_prior: bool = True) -> Linearised:
-        size, measured = self.unknowns.size, point.whitened(self._weights)
-        parts = [(measured.residuals, measured.partials)]
-        if size > 6:
-            sigmas = self.unknowns.prior_sigmas * np.where(self._pinned[6:], 1e-8, 1.0)
-            misses = -point.values[6:] - self._pinned[6:] * self.unknowns.assumed[6:]
-            parts.append((misses / sigmas, np.eye(size)[6:] / sigmas[:, None]))
+        measured, priors = point.whitened(self._weights), self._prior_rows(point.values, self.unknowns.prior_sigmas)
+        parts = [(measured.residuals, measured.partials), (priors[:, -1], priors[:, :-1])]
         if self.prior is not None and with_prior:
             state, partials = self.unknowns.state_at(point.ephemeris, self.prior.epoch_tai_ns)
             whiten = np.linalg.inv(np.linalg.cholesky(np.asarray(self.prior.covariance)))
             parts.append((whiten @ (self.prior.state - state), whiten @ partials))
         return Linearised(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+
+    def _prior_rows(self, values: Floats, sigmas: Floats) -> Floats:
+        """The whitened partials of the further parameters' priors, and their residuals as the last column."""
+        misses = -values[6:] - self._pinned[6:] * self.unknowns.assumed[6:]
+        rows = np.column_stack([np.eye(self.unknowns.size)[6:], misses])
+        return rows / (sigmas * np.where(self._pinned[6:], 1e-8, 1.0))[:, None]
 
     def _whitened(self) -> list[Floats]:
         pairs = zip(self._whiteners, self._descent.point.comparisons, strict=True)
@@ -199,13 +234,14 @@ class DifferentialCorrection:
         state has left the linear covariance's thin ellipsoid. The bend (Bates and Watts's parameter-effects
         curvature, and that of the propagation) follows from how the partials change over one sigma.
         """
-        if _is_linear(linear) and _is_linear(self.orbit):
+        if is_linear(linear) and is_linear(self.orbit):
             return np.zeros((6, 6))
-        transition = self._transition(self.values, linear.epoch_tai_ns)
-        root, size = self._here.root, self.unknowns.size
+        values = self._descent.parameters
+        transition = self._transition(values, linear.epoch_tai_ns)
+        root, size = self._directions(), self.unknowns.size
         hessians = np.zeros((6, size, size))
-        for i, sigma in enumerate(root.T):
-            displaced = self._try(self.values + sigma)
+        for i, sigma in enumerate(root.T[:_MOST_DIRECTIONS]):
+            displaced = self._try(values + sigma)
             if displaced is not None:
                 change = (self._weigh(displaced).partials - self._here.partials) @ root
                 hessians[:, i] = (
@@ -217,15 +253,20 @@ class DifferentialCorrection:
         factor = np.column_stack([offset, hessians.reshape(6, -1) / np.sqrt(2)])
         return _NONLINEARITY_MARGIN * factor @ factor.T
 
+    def _directions(self) -> Floats:
+        """A root of the parameters' covariance. Its columns beyond the first six leave the epoch's state alone."""
+        return self._here.root if self.unknowns.size <= _MOST_DIRECTIONS else triangle_of(self._here.root.T).T
+
+    def _ephemeris_to(self, tai_ns: int, values: Floats, point: Linearisation | None = None) -> Ephemeris:
+        if min(self._ends_tai_ns) <= tai_ns <= max(self._ends_tai_ns):
+            return (point or self._descent.point).ephemeris
+        return self.unknowns.propagate(values, [tai_ns])
+
     def _transition(self, values: Floats, tai_ns: int, point: Linearisation | None = None) -> Floats:
-        is_covered = min(self._ends_tai_ns) <= tai_ns <= max(self._ends_tai_ns)
-        ephemeris = (
-            (point or self._descent.point).ephemeris if is_covered else self.unknowns.propagate(values, [tai_ns])
-        )
-        return self.unknowns.state_at(ephemeris, tai_ns)[1]
+        return self.unknowns.state_at(self._ephemeris_to(tai_ns, values, point), tai_ns)[1]
 
 
-def _is_linear(orbit: Orbit) -> bool:
+def is_linear(orbit: Orbit) -> bool:
     """Whether the longest axis of the covariance is too short to bend by a noticeable part of the thinnest."""
     radius_m, speed_m_s = np.linalg.norm(orbit.state.reshape(2, 3), axis=1)
     lengths = np.repeat([1.0, radius_m / speed_m_s], 3)

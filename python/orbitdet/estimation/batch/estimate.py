@@ -41,6 +41,8 @@ class Estimate:
         seed = seed if len(seed.instants_tai_ns) else arc
         known = dynamics if earlier is None else earlier.dynamics
         orbit = known.orbit_at(Orbit(start.orbit.epoch_tai_ns, start.orbit.state), seed.middle_tai_ns)
+        if settings.errors == "real":
+            dynamics = replace(dynamics, perturbations=None)  # those of an earlier fit would count twice
         self.unknowns = SolveForParameters.of(arc, dynamics, settings, orbit)
         values = self.unknowns.carried(orbit.state, *((earlier.unknowns, earlier.values) if earlier else ()))
         fitted, self.has_revolution_ambiguity, self.started_well = extended_fit(
@@ -48,7 +50,7 @@ class Estimate:
         )
         self.correction = fitted
         self.values, self.covariance, self.orbit = fitted.values, fitted.covariance, fitted.orbit
-        self.dynamics, self.residuals = self.unknowns.dynamics_of(self.values), fitted.residuals
+        self.dynamics, self.residuals = fitted.dynamics, fitted.residuals
         misfits = checks.misfits(fitted, prior)
         self.explains_data = not misfits
         self.is_possible = not checks.impossibilities(self.orbit, dynamics.earth)
@@ -61,7 +63,7 @@ class Estimate:
 
     def stated_at(self, tai_ns: int) -> Orbit:
         """The orbit at any instant, with the whole of its uncertainty."""
-        linear = self.dynamics.orbit_at(self.orbit, tai_ns)
+        linear = self.correction.orbit_at(tai_ns)
         return replace(linear, covariance=np.asarray(linear.covariance) + self.correction.nonlinearity_at(linear))
 
     @cached_property
@@ -91,4 +93,5 @@ class Estimate:
             prior_description=self.prior.description if self.prior else "",
             notes=tuple(checks.remarks(self.residuals)),
             positions=self._positions,
+            errors=self.correction.errors,
         )

@@ -60,7 +60,8 @@ class _Strategy:
         is_convex = self.settings.method == "convex" and not self.quick
         choices, starts = [self.settings], [self._convex_start()] if is_convex else self._initial_orbits(self.arc)
         named = self.settings.solve_for + self.settings.hold
-        if any(one.is_beacon for one in self.arc.series) and not self.arc.is_one_view and "pass_carriers" not in named:
+        has_steady_beacon = self.settings.errors == "ideal" and any(one.is_beacon for one in self.arc.series)
+        if has_steady_beacon and not self.arc.is_one_view and "pass_carriers" not in named:
             # A beacon's carrier often wanders between passes, but a steady one says more of the orbit.
             choices.append(self.settings.replace(solve_for=(*self.settings.solve_for, "pass_carriers")))
         for choice in choices:

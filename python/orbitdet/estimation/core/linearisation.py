@@ -23,6 +23,7 @@ class Linearisation:
     """The residuals and partials of each series of an arc, at some values of the solve-for parameters."""
 
     arc: Arc
+    unknowns: SolveForParameters
     values: Floats
     ephemeris: Ephemeris
     comparisons: list[Comparison]
@@ -39,12 +40,16 @@ class Linearisation:
     @classmethod
     def along(cls, arc: Arc, unknowns: SolveForParameters, values: Floats, ephemeris: Ephemeris) -> "Linearisation":
         """Likewise, where the values have been propagated already."""
-        return cls(arc, values, ephemeris, [unknowns.compare(one, ephemeris, values) for one in arc.series])
+        return cls(arc, unknowns, values, ephemeris, [unknowns.compare(one, ephemeris, values) for one in arc.series])
 
     @classmethod
     def about(cls, orbit: Orbit, arc: Arc, dynamics: Dynamics) -> "Linearisation":
         """With the state as the only unknown."""
         return cls.of(arc, SolveForParameters(dynamics, orbit.epoch_tai_ns, []), orbit.state)
+
+    def state_at(self, tai_ns: int) -> tuple[Floats, Floats]:
+        """The state (6,) and its partials (6, p)."""
+        return self.unknowns.state_at(self.ephemeris, tai_ns)
 
     def whitened(self, weights: Sequence[Floats] | None = None) -> Linearised:
         """The rows of least squares. `weights` are matrices (n, m, m) for each series, by default its whitener."""

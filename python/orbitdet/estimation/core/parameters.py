@@ -1,6 +1,9 @@
 """The solve-for parameters: the state, then the offset of each further parameter from what was assumed."""
 
+import copy
 from dataclasses import dataclass, replace
+from itertools import product
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +16,20 @@ from ...errors import InputError
 from ...observations import FIXES, MeasurementModel, Quantity, light_time
 from ..result import Parameter
 from ..settings import BIASES, EstimatorSettings
-from .arc import Arc, Span, duration_s, is_within, passes, span_of
+from .arc import Arc, Span, duration_s, passes, rows_within, span_of
 from .series import Comparison, Series
 
 COEFFICIENTS = ("drag_coefficient", "reflectivity")  # in the order of the propagator's partials
 _LONG_ARC_S = 3 * 3600.0  # over which the coefficients are solved unasked
 _AIRLESS_M = 2e6
 _TICK_S = 1e-3
+_SOURCES = {
+    "drag_coefficient": "air density",
+    "reflectivity": "other forces",
+    "time_bias": "station clock",
+    "burn": "manoeuvres",
+    **dict.fromkeys(("carrier", "carrier_drift", "pass_carriers", "pass_drifts"), "beacon oscillator"),
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,11 @@ class SolveFor:
     prior: Parameter
     stated_carrier_hz: float | None = None  # that of the links to which a carrier belongs
     span: Span | None = None  # of a pass
+
+    @property
+    def source(self) -> str:
+        """Its name in an error budget."""
+        return _SOURCES.get(self.kind, "station biases")
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -54,6 +69,12 @@ class SolveForParameters:
         """Those that the settings and the data call for, at the epoch of `start`."""
         further = _coefficients(arc, dynamics, settings, start) + _carriers(arc, settings) + _biases(arc, settings)
         return cls(dynamics, start.epoch_tai_ns, further)
+
+    def under(self, dynamics: Dynamics) -> Self:
+        """The same parameters, with other forces."""
+        other = copy.copy(self)
+        other.dynamics = dynamics
+        return other
 
     def dynamics_of(self, values: Floats) -> Dynamics:
         whole = self.assumed + values
@@ -129,7 +150,9 @@ class SolveForParameters:
             elif unknown.kind == "carrier_drift":
                 by_parameters[:, i] = seconds_between(unknown.prior.tai_ns or 0, series.tai_ns)
             elif unknown.span and unknown.prior.station == series.link.receiver:
-                by_parameters[is_within(series.tai_ns, unknown.span), i] = 1.0
+                rows = rows_within(series.tai_ns, unknown.span)
+                elapsed_s = seconds_between(sum(unknown.span) // 2, series.tai_ns[rows])
+                by_parameters[rows, i] = elapsed_s if unknown.kind == "pass_drifts" else 1.0
         return carrier_hz, by_parameters
 
     def _tune(self, series: Series, values: Floats, predicted: Floats, partials: Floats) -> None:
@@ -214,11 +237,18 @@ def _carriers(arc: Arc, settings: EstimatorSettings) -> list[SolveFor]:
         if _is_solved(settings, "carrier_drift", unasked=True):
             prior = Parameter("carrier_drift_hz_s", 0.0, settings.prior_carrier_drift_sigma_ppm_s * carrier_hz / 1e6)
             found.append(SolveFor("carrier_drift", replace(prior, tai_ns=middle_ns), stated_hz))
-        for series in (one for one in group if _is_solved(settings, "pass_carriers", one.link.receiver)):
-            for span in (span_of(series.tai_ns[rows]) for rows in passes(series.tai_ns)):
-                sigma_hz, station = settings.prior_frequency_bias_sigma_hz, series.link.receiver
-                prior = Parameter("carrier_offset_hz", 0.0, sigma_hz, station, span[0])
-                found.append(SolveFor("pass_carriers", prior, stated_hz, span))
+        sigmas = {
+            "pass_carriers": ("carrier_offset_hz", settings.prior_frequency_bias_sigma_hz),
+            "pass_drifts": ("carrier_drift_offset_hz_s", settings.prior_carrier_drift_sigma_ppm_s * carrier_hz / 1e6),
+        }
+        # A real oscillator starts each pass at another temperature. A carrier that is held is known to be steady.
+        unasked = settings.errors == "real" and len(passes(arc.instants_tai_ns)) > 1 and "carrier" not in settings.hold
+        for (kind, (key, sigma)), series in product(sigmas.items(), group):
+            station = series.link.receiver
+            is_held = kind == "pass_drifts" and "carrier_drift" in settings.hold
+            if _is_solved(settings, kind, station, unasked and not is_held):
+                for span in (span_of(series.tai_ns[rows]) for rows in passes(series.tai_ns)):
+                    found.append(SolveFor(kind, Parameter(key, 0.0, sigma, station, span[0]), stated_hz, span))
     return found
 
 

@@ -7,12 +7,14 @@ import numpy as np
 
 from ..._linalg import diagonals, masked, whitener
 from ..._numeric import Booleans, Floats, Integers, blocks
+from ...astro.stations import direction_enu
 from ...errors import InputError
 from ...observations import FIXES, MeasurementModel, Network, Observations, Quantity
+from . import sky_map
 
-_ZENITH_SIGMAS = 10.0  # nearer than this to the zenith, azimuth is far from linear over the noise
-_TINY_RAD = 1e-9
-_ROW_ARRAYS = "present", "covariance", "sigmas", "_zenith_rad"
+_USELESS_RAD = 1.75  # an angle with a larger sigma wraps round, and says next to nothing
+_ROW_ARRAYS = "present", "covariance", "sigmas", "sky_map"
+_ANGLES = Quantity.AZIMUTH, Quantity.ELEVATION
 _FURTHEST_M = 5e7  # a modulus above this leaves the range of a satellite in no doubt
 
 
@@ -38,9 +40,11 @@ class Series:
         self.covariance = masked(np.asarray(self.observations.covariance), self.present)
         if not all(_is_positive(self.covariance[rows], self.present[rows]) for rows in blocks(len(observations))):
             raise InputError(f"a covariance from {source(self.link.receiver, 'station ')} is not positive definite")
-        self._zenith_rad = np.full(len(observations), np.nan)  # where the satellite is overhead
-        if {Quantity.AZIMUTH, Quantity.ELEVATION} <= set(self.quantities):
-            self._find_overhead()
+        self.sky_map = np.zeros((len(observations), 4))
+        self._angles = np.array([self.quantities.index(one) for one in _ANGLES if one in self.quantities], np.int64)
+        self._drop_useless_angles()
+        if len(rows := np.flatnonzero(self.has(*_ANGLES))):
+            self._map_the_sky(rows)
         self.sigmas = np.sqrt(diagonals(self.covariance))
 
     def __len__(self) -> int:
@@ -98,43 +102,55 @@ class Series:
         part.present = self.present & [other is not quantity for other in self.quantities]
         return part
 
-    def _find_overhead(self) -> None:
-        self._angles = [self.quantities.index(name) for name in (Quantity.AZIMUTH, Quantity.ELEVATION)]
-        azimuth, elevation = self._angles
-        zenith_rad = np.pi / 2 - self.observations.values[:, elevation]
-        variance = self.covariance[:, elevation, elevation]
-        near = np.abs(zenith_rad) < np.minimum(_ZENITH_SIGMAS * np.sqrt(variance), np.pi / 4)
-        rows = np.flatnonzero(near & self.present[:, azimuth])
-        self._zenith_rad[rows] = np.where(np.abs(zenith_rad[rows]) < _TINY_RAD, _TINY_RAD, zenith_rad[rows])
-        # An azimuth error moves the direction by the true zenith distance, which the measured one can understate.
-        self.covariance[rows, azimuth, azimuth] *= 1 + variance[rows] / self._zenith_rad[rows] ** 2
+    def _drop_useless_angles(self) -> None:
+        on_sky = diagonals(self.covariance) * [quantity.unit == "deg" for quantity in self.quantities]
+        for around, up in _ANGLES, (Quantity.RIGHT_ASCENSION, Quantity.DECLINATION):
+            if around in self.quantities:
+                on_sky[:, self.quantities.index(around)] *= np.cos(np.nan_to_num(self.observations.column(up))) ** 2
+        # One that is vague wherever the satellite is must go in every row, even those near the pole.
+        is_vague = (diagonals(self.covariance) > _USELESS_RAD**2) & (on_sky > _USELESS_RAD**2).any(axis=0)
+        if is_vague.any():
+            self.present = self.present & ~is_vague
+            self.covariance = masked(self.covariance, self.present)
+            self.observations = replace(self.observations, values=np.where(is_vague, np.nan, self.observations.values))
+
+    def _map_the_sky(self, rows: Integers) -> None:
+        pairs, elements_m = np.ix_(rows, self._angles, self._angles), self.network.elements_of(self.link.receiver)
+        # Angles that bring no covariance of their own were not measured by the array.
+        is_own = self.raw.covariance is not None and not np.isnan(self.raw.covariance[pairs]).any()
+        level_m = elements_m if elements_m is not None and is_own and sky_map.is_level(elements_m) else None
+        angles_rad = self.observations.values[np.ix_(rows, self._angles)]
+        self.sky_map[rows], self.covariance[pairs] = sky_map.sky_map(angles_rad, self.covariance[pairs], level_m)
+
+    def direction_partials(self) -> tuple[Floats, Floats]:
+        """The measured directions (n, 3) in east, north and up, and how the residuals change (n, m, 3) with them."""
+        azimuth_rad, elevation_rad = np.nan_to_num(self.observations.values[:, self._angles]).T
+        directions, maps = direction_enu(azimuth_rad, elevation_rad), self.sky_map
+        sine, cosine, is_cosine = np.sin(azimuth_rad), np.cos(azimuth_rad), maps[:, sky_map.KIND] == sky_map.COSINE
+        inward = np.where(is_cosine, 1 / maps[:, sky_map.SLOPE].clip(1e-9), np.sin(elevation_rad))
+        partials, radius = np.zeros((*self.present.shape, 3)), maps[:, sky_map.RADIUS]
+        partials[:, self._angles[0]] = np.column_stack([cosine, -sine, 0 * sine]) / np.where(radius, radius, 1)[:, None]
+        partials[:, self._angles[1]] = np.column_stack(
+            [-inward * sine, -inward * cosine, ~is_cosine * np.cos(elevation_rad)]
+        )
+        return directions, partials * self.has(*_ANGLES)[:, None, None]
 
     def usable(self, kept: Booleans) -> Booleans:
         """Near the zenith the two angles are one direction, so neither is of use without the other."""
         usable = kept.copy()
-        if len(rows := np.flatnonzero(np.isfinite(self._zenith_rad))):
+        if len(rows := np.flatnonzero(self.sky_map[:, sky_map.KIND] == sky_map.ZENITH_DISTANCE)):
             pairs = rows[:, None], self._angles
             usable[pairs] = kept[pairs].all(axis=1, keepdims=True)
         return usable
 
     def compare(self, predicted: Floats, partials: Floats) -> Comparison:
         """Hold the measurements against predictions (n, m), whose partials (n, m, p) are taken over."""
-        residuals = self.model.residuals(self.observations.values, predicted)
-        if len(rows := np.flatnonzero(np.isfinite(self._zenith_rad))):
-            self._flatten_overhead(rows, predicted, residuals, partials)
+        residuals = np.ascontiguousarray(self.model.residuals(self.observations.values, predicted))
+        if self.sky_map[:, sky_map.KIND].any():
+            predicted, partials, maps = map(np.ascontiguousarray, (predicted, partials, self.sky_map))
+            sky_map.compare_each_on_map(maps, self._angles[0], self._angles[1], predicted, residuals, partials)
         residuals[~self.present], partials[~self.present] = 0.0, 0.0
         return Comparison(residuals, partials)
-
-    def _flatten_overhead(self, rows: Integers, predicted: Floats, residuals: Floats, partials: Floats) -> None:
-        """Take the difference of directions on a flat map about the zenith, which has no singular point."""
-        (azimuth, elevation), measured_rad = self._angles, self._zenith_rad[rows]
-        zenith_rad = np.pi / 2 - predicted[rows, elevation]
-        cosine, sine = np.cos(residuals[rows, azimuth]), np.sin(residuals[rows, azimuth])
-        residuals[rows, azimuth] = zenith_rad * sine / measured_rad
-        residuals[rows, elevation] = zenith_rad * cosine - measured_rad
-        across, upward = zenith_rad * partials[rows, azimuth].T, partials[rows, elevation].T
-        partials[rows, azimuth] = ((cosine * across + sine * upward) / measured_rad).T
-        partials[rows, elevation] = (cosine * upward - sine * across).T
 
 
 def source(receiver: str, title: str = "") -> str:
