@@ -9,10 +9,10 @@ from sgp4.api import WGS72, Satrec
 
 from orbitdet import InputError, OrbitdetWarning
 from orbitdet.astro import Tle, parse_time
-from orbitdet.astro.frames import gcrf_from
 from orbitdet.formats import read_catalogue, read_initial, read_tracking, write_oem, write_omm, write_tle
 from orbitdet.formats._text.cells import Cells
 from orbitdet.formats._text.dates import read_times
+from orbitdet.formats.frames import gcrf_from
 from support.data import case
 from support.files import saved
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from orbitdet import InputError
 from orbitdet.astro import Orbit, Spacecraft, parse_time
-from orbitdet.astro.frames import gcrf_from
 from orbitdet.formats.ccsds.opm import parse_opm, write_opm
+from orbitdet.formats.frames import gcrf_from
 from support.data import case
 
 PATH = Path("first.opm")

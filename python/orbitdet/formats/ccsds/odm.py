@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..._numeric import Floats, Integers
-from ...astro.frames import gcrf_from, gcrf_from_local
 from ...errors import InputError
+from ..frames import gcrf_from, gcrf_from_local
 from .kvn_xml import KeywordBlock, format_name
 
 AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")

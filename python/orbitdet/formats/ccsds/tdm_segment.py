@@ -10,12 +10,12 @@ import numpy as np
 
 from ..._numeric import Floats, Integers
 from ...astro.constants import SPEED_OF_LIGHT_M_S
-from ...astro.frames import radec_in_gcrf
 from ...astro.time import to_ns
 from ...errors import InputError, warn
 from ...observations import Link, Observations, Quantity
 from .._text.cells import Cells, decimal_mark
 from .._text.dates import read_times
+from ..frames import radec_in_gcrf
 from ..parts import Part, Reading, groups
 from .kvn_xml import Entry, KeywordBlock
 

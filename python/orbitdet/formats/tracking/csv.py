@@ -11,13 +11,13 @@ import numpy as np
 
 from ..._numeric import Floats, Integers
 from ...astro.constants import SPEED_OF_LIGHT_M_S
-from ...astro.frames import gcrf_from, radec_in_gcrf
 from ...errors import InputError
 from ...observations import FIXES, Link, Observations, Quantity
 from ...observations.observations import STATE_QUANTITIES
 from .._text.cells import Cells, decimal_mark
 from .._text.dates import COUNTS, SCALES, read_counts, read_times
 from .._text.tables import as_written, find_header, read_columns
+from ..frames import gcrf_from, radec_in_gcrf
 from ..parts import Part, Reading, groups
 
 _DEGREE = math.pi / 180

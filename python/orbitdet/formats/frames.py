@@ -6,11 +6,11 @@ import erfa
 import numpy as np
 
 from .._numeric import Floats, Integers
+from ..astro import Earth
+from ..astro.orbit import rtn_axes
+from ..astro.orientation import gcrf_from_eme2000, gcrf_from_pseudo_fixed, gcrf_from_teme
+from ..astro.time import HOUR_NS, julian_date_tt
 from ..errors import InputError
-from . import Earth
-from .orbit import rtn_axes
-from .orientation import gcrf_from_eme2000, gcrf_from_pseudo_fixed, gcrf_from_teme
-from .time import HOUR_NS, julian_date_tt
 
 _OF_DATE = {"MOD": erfa.pmat06, "TOD": erfa.pnm06a}
 _PSEUDO_FIXED = ("TDR", "GRC", "GTOD", "PEF", "EFG")
