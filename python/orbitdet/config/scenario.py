@@ -83,7 +83,12 @@ class Scenario(Settings):
     @property
     def is_ideal_simulation(self) -> bool:
         """Whether it simulates its own satellites, with white noise and the very forces that the estimator uses."""
-        return self.source.is_simulated and (bool(self.target) or self.population.is_given)
+        is_real = bool(self.truth.effects) or any(one.is_tumbling or one.ephemeris for one in self.target)
+        return self.source.is_simulated and (bool(self.target) or self.population.is_given) and not is_real
+
+    def truth_seed(self, seed: int | None = None) -> int:
+        """What the true errors are drawn from: `truth.seed`, or else `seed`, or else `source.seed`."""
+        return next(one for one in (self.truth.seed, seed, self.source.seed) if one is not None)
 
     def per_receiver(self) -> list["Scenario"]:
         """One scenario for each of `radar.stations`, with noise of its own; without that key, this one."""
@@ -96,11 +101,17 @@ class Scenario(Settings):
             {"radar.stations": None, "radar.station": name, "source.seed": self.source.seed * len(names) + index}
             for index, name in enumerate(names)
         ]
-        return [self.changed(one) for one in changes] or [self]
+        # The receivers differ in their noise, but watch one world.
+        shared = {} if self.is_ideal_simulation else {"truth.seed": self.truth_seed()}
+        return [self.changed(one | shared) for one in changes] or [self]
 
     @property
     def network(self) -> Network:
-        return Network(self.station, self.earth, self.fixes)
+        """The stations, with the radar's array at those that it names, or at all if it names none."""
+        radar = self.radar
+        names = radar.stations or [one.name for one in self.station if radar.station in (None, one.name)]
+        arrays = tuple((name, radar.elements_enu_m) for name in names if radar.subarray_m is None)
+        return Network(self.station, self.earth, self.fixes, arrays)
 
     @property
     def dynamics(self) -> Dynamics:
@@ -192,13 +203,15 @@ def _assign(tables: dict[str, Any], key: str, value: Any) -> None:
         is_list = route[0] in Scenario.model_fields and Scenario.model_fields[route[0]].default == ()
         found = tables.setdefault(route[0], [] if is_list else {})
         chosen, which = found if is_list else [found], ".".join(route[1:])
-        if which:
+        if which and not is_list and isinstance(found, dict) and _keys_at(tuple(route)) and len(route) == 2:
+            chosen = [found.setdefault(which, {})]
+        elif which:
             named = [table for table in chosen if is_list and table.get("name") == which]
             chosen = named or [table for index, table in enumerate(chosen) if is_list and str(index) == which]
         if not chosen or not isinstance(chosen[0], dict):
             raise InputError(f"{key} cannot be set: the scenario has no table {'.'.join(route)}")
     for table in chosen:
-        if value is None and last in _keys_at(tuple(route[:1])):
+        if value is None and last in (_keys_at(tuple(route)) or _keys_at(tuple(route[:1]))):
             table.pop(last, None)
         else:
             table[last] = value
@@ -232,10 +245,11 @@ def _describe(fault: Mapping[str, Any]) -> str:
 
 
 def _keys_at(route: tuple[str, ...]) -> list[str]:
-    if not route:
-        return list(Scenario.model_fields)
-    annotation = Scenario.model_fields[route[0]].annotation if route[0] in Scenario.model_fields else None
-    return list(getattr((*get_args(annotation), annotation)[0], "model_fields", ()))
+    fields = Scenario.model_fields
+    for name in route:
+        annotation = fields[name].annotation if name in fields else None
+        fields = getattr((*get_args(annotation), annotation)[0], "model_fields", {})
+    return list(fields)
 
 
 def _suggestion(names: tuple[str, ...]) -> str:
@@ -255,13 +269,13 @@ def _line_of(location: Location, text: str) -> int | None:
     wanted = location[1] if len(location) > 1 and isinstance(location[1], int) else 0
     table, seen, table_line = "", -1, None
     for number, line in enumerate(text.split("\n"), start=1):
-        if header := re.match(r"\s*\[+\s*([A-Za-z_][\w-]*)\s*\]", line):
+        if header := re.match(r"\s*\[+\s*([A-Za-z_][\w.-]*)\s*\]", line):
             table = header[1]
             seen += table == names[0]
             if table == names[0] and seen == wanted:
                 table_line = number
         elif entry := re.match(r"\s*([\w.-]+)\s*=", line):
             key = f"{table}.{entry[1]}".removeprefix(".")
-            if key == ".".join(names) and (not table or seen == wanted):
+            if key == ".".join(names) and (table != names[0] or seen == wanted):
                 return number
     return table_line

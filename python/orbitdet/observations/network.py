@@ -10,6 +10,7 @@ from ..astro import Earth, Station
 from ..astro.time import to_ns
 from ..errors import InputError
 from ..settings import Positive, Settings
+from .aberration import aberrated
 from .observations import FIXES, Observations, Quantity
 
 
@@ -46,7 +47,10 @@ class Network:
         raise InputError(f"station {name!r} is unknown: {hint}")
 
     def apply_biases_and_sigmas(self, observations: Observations) -> Observations:
-        """Apply the receiving station's scale, sign and biases, and fill unknown variances from its sigmas."""
+        """`observations` with their station's scale, sign, biases and aberration, and its sigmas where they lack any.
+
+        Raises `InputError` for an unknown station, a missing sigma, or half a pair of angles to be corrected.
+        """
         observations = replace(observations, raw_ids=observations.ids)
         if observations.covariance is None:
             unknown = np.diag(np.full(len(observations.quantities), np.nan))
@@ -83,10 +87,11 @@ def _corrected(observations: Observations, station: Station) -> Observations:
     link = observations.link
     if link.range_modulus_m and link.ranging is Quantity.RANGE:
         link = replace(link, range_modulus_m=link.range_modulus_m * station.range_scale)
-    return replace(
+    observations = replace(
         observations,
         link=link,
         tai_ns=observations.tai_ns - to_ns(station.time_bias_s),
         values=observations.values * factors - biases,
         covariance=np.asarray(observations.covariance) * np.outer(factors, factors),
     )
+    return aberrated(observations, 1) if station.stellar_aberration else observations

@@ -1,9 +1,12 @@
 """Measurements made up from true states and the stations' sigmas, with no samples behind them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._numeric import Floats, Integers
 from ..astro.time import to_ns
+from .aberration import aberrated
 from .model import MeasurementModel
 from .network import Network
 from .observations import FIXES, Link, Observations, Quantity
@@ -22,13 +25,21 @@ def simulate(
     return recorded(network, Observations(link, quantities, tai_ns, model.values(states)), random)
 
 
-def recorded(network: Network, exact: Observations, random: np.random.Generator) -> Observations:
-    """Add noise, and whatever `Network.apply_biases_and_sigmas` will take off again."""
+def recorded(
+    network: Network, exact: Observations, random: np.random.Generator, noise: Floats | None = None
+) -> Observations:
+    """`exact` with noise, and with whatever `apply_biases_and_sigmas` of `network` will take off again.
+
+    `noise` (n, m) is in sigmas; without it, white noise is drawn from `random`.
+    Raises `InputError` where neither the measurements nor their station give a sigma.
+    """
     link, quantities, width = exact.link, exact.quantities, len(exact.quantities)
-    covariance, draws = (
-        np.asarray(network.apply_biases_and_sigmas(exact).covariance),
-        random.standard_normal(exact.values.shape),
-    )
+    if link != FIXES and network.station(link.receiver).stellar_aberration:
+        # The probes below find only what is linear.
+        network = replace(network, stations=(network.station(link.receiver).replace(stellar_aberration=False),))
+        exact = aberrated(exact, -1)
+    covariance = np.asarray(network.apply_biases_and_sigmas(exact).covariance)
+    draws = random.standard_normal(exact.values.shape) if noise is None else noise
     if exact.covariance is None:
         values = exact.values + np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)) * draws
     else:

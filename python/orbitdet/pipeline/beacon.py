@@ -8,6 +8,9 @@ from ..memory import check_fits
 from ..radar.beacon.channel import BeaconChannel
 from ..radar.beacon.receiver import Aid, Beacon
 from ..radar.beacon.tracker import CarrierTracker
+from ..simulation.channels import RealBeaconChannel
+from ..simulation.refusals import check_effects
+from ..simulation.world import World
 from .radar import agreed_with, plan_for
 
 _BYTES_FOR_EACH_SAMPLE = 200  # of a dwell, in the flowgraph's buffers and the search's spectra
@@ -27,8 +30,12 @@ def build_beacon(scenario: Scenario) -> Beacon:
 
 
 def build_beacon_channel(scenario: Scenario) -> BeaconChannel:
+    """The beacon channel of `scenario`, with the effects that it switches on. Raises `InputError` if it cannot be."""
+    check_effects(scenario)
     beacon, source = build_beacon(scenario), scenario.source
     plan = plan_for(scenario, beacon)
+    if scenario.truth.effects or any(target.ephemeris for target in scenario.target):
+        return RealBeaconChannel(beacon, plan, World(scenario))
     return BeaconChannel(beacon, scenario.target, scenario.network, scenario.dynamics, plan, source.seed, source.noise)
 
 

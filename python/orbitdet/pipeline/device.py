@@ -69,6 +69,7 @@ def moved_pass(scenario: Scenario, start_tai_ns: int) -> Scenario:
     for target in scenario.target:
         orbit = scenario.dynamics.orbit_at(target.orbit(scenario.earth, old_tai_ns), old_tai_ns)
         position_m, velocity_m_s = (orbit.state.reshape(2, 3) @ before @ after.T).tolist()
-        kept = target.model_dump(include={"name", "rcs_m2", "snr_db"}, exclude_none=True)
+        echo_keys = {"name", "rcs_m2", "snr_db", "swerling", "tumble_period_s", "length_m", "scatterers", "tumble_axis"}
+        kept = target.model_dump(include=echo_keys, exclude_unset=True, exclude_none=True)
         targets.append(kept | {"position_m": position_m, "velocity_m_s": velocity_m_s})
     return scenario.changed({"source.start": format_utc(start_tai_ns), "target": targets})

@@ -10,6 +10,7 @@ import numpy as np
 from ..astro import Orbit, Tle
 from ..config.scenario import Scenario
 from ..config.tables import PopulationSettings
+from ..config.truth import TruthSettings
 from ..errors import NoResultError
 from ..estimation.direct import DirectEstimator, orbit_bound
 from ..estimation.direct.crlb import joint_orbit_bound
@@ -17,6 +18,7 @@ from ..estimation.filters import posterior_bound
 from ..observations import Observations
 from ..radar import Dwell, MatchedFilter, PeakSearch
 from ..simulation.measurements import MeasurementSource
+from ..simulation.truth import restated
 from .radar import build_channel, build_plan
 from .tracker import build_tracker
 
@@ -35,7 +37,7 @@ class Simulation:
         return DirectEstimator(self.channel.radar, scenario.network, scenario.dynamics, scenario.estimator)
 
     def truth_at(self, tai_ns: int, target: int = 0) -> Orbit:
-        return self.scenario.dynamics.orbit_at(self.channel.orbits[target], tai_ns)
+        return restated(self.channel.orbits[target], self.scenario.dynamics, tai_ns)
 
     def dwells(self, seed: int) -> Iterator[Dwell]:
         channel = self.channel.reseeded(seed)
@@ -76,7 +78,11 @@ class NetworkSimulation:
         return joint_orbit_bound([one.channel for one in self._each], self._each[0].plan, target)
 
     def estimate(self, seed: int, initial: Orbit | Tle | None = None) -> list[Orbit]:
-        each = (one.detections(seed * len(self._each) + index) for index, one in enumerate(self._each))
+        receivers = self._each
+        if not self.scenario.is_ideal_simulation:
+            world = {"truth.seed": self.scenario.truth_seed(seed)}
+            receivers = [Simulation(one.scenario.changed(world)) for one in receivers]
+        each = (one.detections(seed * len(receivers) + index) for index, one in enumerate(receivers))
         return _tracked(self.scenario, chain.from_iterable(each), initial)
 
 
@@ -90,7 +96,7 @@ class MeasurementSimulation:
         """The bound at the last measurement, with every look detected and no false alarms."""
         changes = {"source.detection_probability": 1, "source.false_alarms_per_dwell": 0}
         alone = self.scenario.changed(changes).replace(
-            target=(self.scenario.target[target],), population=PopulationSettings()
+            target=(self.scenario.target[target],), population=PopulationSettings(), truth=TruthSettings()
         )
         source = MeasurementSource(alone)
         planned, truth = source.measurements(alone.source.seed), source.orbits[0]

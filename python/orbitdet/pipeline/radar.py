@@ -15,6 +15,9 @@ from ..radar import DwellPlan, EchoChannel, Radar, RadarSettings, Waveform
 from ..radar.beacon.receiver import Beacon
 from ..radar.fence.cue import Cue
 from ..radar.waveforms import MAX_PERIOD_SAMPLES
+from ..simulation.channels import RealEchoChannel
+from ..simulation.refusals import check_effects
+from ..simulation.world import World
 
 _SAMPLE_BYTES = 8
 _COPIES_OF_A_DWELL = 24  # in the flowgraph's buffers and the search's spectra
@@ -106,13 +109,20 @@ def plan_for(scenario: Scenario, radar: Radar | Beacon) -> DwellPlan:
 
 
 def build_channel(scenario: Scenario) -> EchoChannel:
+    """The echo channel of `scenario`, with the effects that it switches on. Raises `InputError` if it cannot be."""
+    check_effects(scenario)
     radar, source = build_radar(scenario), scenario.source
     plan = plan_for(scenario, radar)
     check_fits(
         plan.count * len(scenario.target) * _DETECTION_BYTES,
         "Shorten source.duration_s, or raise source.dwell_interval_s.",
     )
-    channel = EchoChannel(radar, scenario.target, scenario.network, scenario.dynamics, plan, source.seed, source.noise)
+    channel: EchoChannel
+    if scenario.truth.effects or any(one.swerling or one.is_tumbling or one.ephemeris for one in scenario.target):
+        channel = RealEchoChannel(radar, plan, World(scenario))
+    else:
+        targets, network = scenario.target, scenario.network
+        channel = EchoChannel(radar, targets, network, scenario.dynamics, plan, source.seed, source.noise)
     check_fits(8 * channel.lead_in_samples * _SAMPLE_BYTES, "Lower radar.sample_rate_hz or radar.range_m.")
     return channel
 

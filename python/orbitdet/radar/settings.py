@@ -1,5 +1,6 @@
 """The `[radar]`, `[waveform]`, `[source]` and `[[target]]` tables."""
 
+import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -7,6 +8,7 @@ from pydantic import Field, model_validator
 
 from ..astro import Earth, Elements, Orbit, Tle
 from ..astro.time import Instant
+from ..errors import InputError
 from ..settings import Decibels, FilePath, Interval, Number, Positive, Seed, Settings, Vector, within
 
 
@@ -104,11 +106,13 @@ _ELEMENT_KEYS = frozenset(
 
 
 class Target(Settings):
-    """One `[[target]]` table: a simulated satellite, given by elements, a GCRF state or a TLE.
+    """One `[[target]]` table: a simulated satellite, given by elements, a GCRF state, a TLE or an ephemeris.
 
     `snr_db` fixes its strength after integration over a dwell and the array. Without it, the strength
-    follows from `rcs_m2` and the radar equation.
+    follows from `rcs_m2` and the radar equation. Both are means, if the target fluctuates or tumbles.
     """
+
+    table = "target"
 
     name: str = ""
     epoch: Instant | None = None
@@ -121,15 +125,37 @@ class Target(Settings):
     position_m: Vector | None = None
     velocity_m_s: Vector | None = None
     tle: tuple[str, str] | None = None
+    ephemeris: FilePath | None = None
     rcs_m2: Positive = 1.0
     snr_db: Decibels | None = None
+    swerling: Annotated[int, Field(ge=0, le=4, strict=True)] = 0
+    tumble_period_s: Annotated[Number, Field(ge=0.01)] | None = None
+    length_m: Annotated[Number, Field(gt=0, le=200)] | None = None
+    scatterers: Annotated[int, Field(ge=2, le=50, strict=True)] = 3
+    tumble_axis: Vector | None = None
+
+    @property
+    def is_tumbling(self) -> bool:
+        """Whether it is a turning rod, and not a point."""
+        return self.tumble_period_s is not None
+
+    @model_validator(mode="after")
+    def _has_a_whole_rod(self) -> Self:
+        is_rod = self.is_tumbling or self.length_m or self.tumble_axis or "scatterers" in self.model_fields_set
+        if is_rod and not (self.is_tumbling and self.length_m):
+            raise ValueError("needs both tumble_period_s and length_m to tumble")
+        if self.tumble_axis is not None and not 1e-100 < math.hypot(*self.tumble_axis) < 1e100:
+            raise ValueError("needs a direction for tumble_axis, such as [0, 0, 1]")
+        return self
 
     @model_validator(mode="after")
     def _has_one_orbit(self) -> Self:
         has_state = self.position_m is not None or self.velocity_m_s is not None
         has_elements = bool(self.model_fields_set & _ELEMENT_KEYS)
-        if has_elements + has_state + (self.tle is not None) != 1:
-            raise ValueError("needs exactly one of: elements; position_m with velocity_m_s; tle")
+        if has_elements + has_state + (self.tle is not None) + (self.ephemeris is not None) != 1:
+            raise ValueError("needs exactly one of: elements; position_m with velocity_m_s; tle; ephemeris")
+        if self.ephemeris is not None and self.epoch is not None:
+            raise ValueError("takes no epoch with an ephemeris, which has its own times")
         if has_state and (self.position_m is None or self.velocity_m_s is None):
             raise ValueError("needs both position_m and velocity_m_s")
         if has_elements and self.semi_major_axis_m is None:
@@ -139,7 +165,12 @@ class Target(Settings):
         return self
 
     def orbit(self, earth: Earth, start_tai_ns: int) -> Orbit:
-        """The orbit at `epoch`, or without one at the start of the run. A TLE is read there by SGP4."""
+        """The orbit at `epoch`, or without one at the start of the run. A TLE is read there by SGP4.
+
+        Elements are about `earth`, and the run starts at `start_tai_ns`. Raises `InputError` for an ephemeris.
+        """
+        if self.ephemeris is not None:
+            raise InputError("holds a whole path, where one state is needed; give the target a state", self.ephemeris)
         epoch_ns = start_tai_ns if self.epoch is None else self.epoch
         if self.tle is not None:
             return Tle.from_lines(*self.tle).orbit_at(epoch_ns)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from .._numeric import Floats
 from ..astro import Dynamics, Orbit
 from ..astro.propagation import PropagationError
+from ..simulation.truth import TrueOrbit, follow, restated
 from ..tracking.catalogue.correlate import knots_of, neighbours
 
 Truths = Sequence[tuple[str, Orbit]]
@@ -40,18 +41,15 @@ def match_truths(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) ->
     errors = np.full((len(orbits), len(truths), 6), _UNREACHABLE_M)
     for row, column in np.ndindex(errors.shape[:2]):
         try:
-            errors[row, column] = (
-                orbits[row].state - dynamics.orbit_at(truths[column][1], orbits[row].epoch_tai_ns).state
-            )
+            true = restated(truths[column][1], dynamics, orbits[row].epoch_tai_ns)
+            errors[row, column] = orbits[row].state - true.state
         except PropagationError:
             continue
     matches: list[TruthMatch | None] = [None] * len(orbits)
     for row, column in zip(*linear_sum_assignment(np.linalg.norm(errors[:, :, :3], axis=2)), strict=True):
         error = errors[row, column]
         if error[0] != _UNREACHABLE_M:
-            matches[row] = TruthMatch(
-                column, target_name(truths, column), truths[column][1], error, *_nees(orbits[row], error)
-            )
+            matches[row] = _match(orbits[row], truths, column, error)
     return matches
 
 
@@ -61,21 +59,28 @@ def _match_many(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) -> 
     states = np.full((len(knots_ns), len(truths), 6), np.nan)
     for column, (_, truth) in enumerate(truths):
         with suppress(PropagationError):
-            states[:, column] = dynamics.propagate(truth, knots_ns).states(knots_ns)
+            states[:, column] = follow(truth, dynamics, knots_ns).states(knots_ns)
     at_knot, own_ns = dict(zip(knots_ns.tolist(), states, strict=True)), knots_of(orbits).tolist()
     closest: dict[int, tuple[int, Floats]] = {}
     for row, (column, *_) in neighbours(orbits, at_knot.__getitem__):
         with suppress(PropagationError):
-            truth = dynamics.orbit_at(Orbit(own_ns[row], at_knot[own_ns[row]][column]), orbits[row].epoch_tai_ns)
+            near = replace(truths[column][1], epoch_tai_ns=own_ns[row], state=at_knot[own_ns[row]][column])
+            truth = restated(near, dynamics, orbits[row].epoch_tai_ns)
             error = orbits[row].state - truth.state
             if column not in closest or np.linalg.norm(error[:3]) < np.linalg.norm(closest[column][1][:3]):
                 closest[column] = row, error
     matches: list[TruthMatch | None] = [None] * len(orbits)
     for column, (row, error) in closest.items():
-        matches[row] = TruthMatch(
-            column, target_name(truths, column), truths[column][1], error, *_nees(orbits[row], error)
-        )
+        matches[row] = _match(orbits[row], truths, column, error)
     return matches
+
+
+def _match(orbit: Orbit, truths: Truths, index: int, error: Floats) -> TruthMatch:
+    truth = truths[index][1]
+    if isinstance(truth, TrueOrbit):
+        # Stated at the estimate's epoch, it is right there whichever forces a reader moves it by.
+        truth = replace(truth, epoch_tai_ns=orbit.epoch_tai_ns, state=orbit.state - error)
+    return TruthMatch(index, target_name(truths, index), truth, error, *_nees(orbit, error))
 
 
 def _nees(orbit: Orbit, error: Floats) -> tuple[float, int]:

@@ -23,7 +23,7 @@ from ..report.focus import draw_histories, draw_images, history_table
 from ..report.html import figure_html, notices_html, table_html, write_html
 from ..report.orbit.plots import to_png
 from ..report.terminal import aligned, printable
-from ..simulation.truth import true_orbits
+from ..simulation.truth import follow, true_orbits
 from ._output.folder import locked, protect_inputs, set_aside
 
 __all__ = ["FocusOutcome", "focus"]
@@ -102,7 +102,7 @@ def _truth(
 ) -> tuple[Floats, str]:
     start_ns, span_ns = simulated.source.start or 0, to_ns(simulated.source.duration_s or 0.0)
     for name, true in true_orbits(simulated) if abs(orbit.epoch_tai_ns - start_ns) <= 2 * span_ns else ():
-        states = states_of(true, simulated.dynamics, tai_ns)
+        states = follow(true, simulated.dynamics, tai_ns).states(tai_ns)
         if np.linalg.norm(states[0, :3] - believed[0, :3]) < _SAME_SATELLITE_M:
             return states, f"the true orbit is that of the scenario's {name}"
     if isinstance(orbit, Tle) or orbit.covariance is None:

@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from .._numeric import Floats, Integers
-from ..astro import Orbit
+from ..astro import Ephemeris, Orbit
 from ..astro.propagation import PropagationError
 from ..astro.stations import direction_enu
 from ..astro.time import SECOND_NS, to_ns
-from ..config.scenario import Scenario
 from ..errors import InputError, warn
-from ..observations import Link, MeasurementModel, Observations
+from ..observations import Link, Observations
 from ..observations.model import RADAR_QUANTITIES
-from ..observations.noise import recorded
 from ..radar import link_budget
 from ..radar.fence.geometry import CrossingPredictor, Fence
+from .sensors import fluctuations, measured, sighted
+from .truth import follow
+from .world import World
 
 _LONGEST_PASSAGE_S = 120.0
 _MARGIN_S = 0.05  # for light time
@@ -26,7 +28,8 @@ _REFRACTION_MARGIN_RAD = 1e-3
 class FenceSource:
     """The first objects are the scenario's targets, and the rest its population."""
 
-    def __init__(self, scenario: Scenario, fence: Fence, orbits: Sequence[Orbit], looks: int) -> None:
+    def __init__(self, world: World, fence: Fence, orbits: Sequence[Orbit], looks: int) -> None:
+        self._world, scenario = world, world.scenario
         self._scenario, self._fence, self._orbits, self._looks = scenario, fence, orbits, looks
         radar, waveform, source, name = scenario.radar, scenario.waveform, scenario.source, fence.station.name
         if radar.transmitter not in (None, name):
@@ -49,9 +52,9 @@ class FenceSource:
 
     def labelled(self, seed: int) -> tuple[Observations, Integers, Integers]:
         """All the detections in order of time, with the object of each (-1 for a false alarm) and its fan."""
-        random = np.random.default_rng(seed)
+        random, world = np.random.default_rng(seed), self._world.reseeded(seed)
         tai_ns, values, snr, objects, fans = (
-            np.concatenate(pair) for pair in zip(self._echoes(random), self._false_alarms(random), strict=True)
+            np.concatenate(pair) for pair in zip(self._echoes(world, random), self._false_alarms(random), strict=True)
         )
         covariance, columns = self._covariance(values, snr, fans), self._columns
         exact = Observations(
@@ -63,22 +66,22 @@ class FenceSource:
             10 * np.log10(snr),
         )
         order = np.lexsort((values[:, 0], tai_ns))
-        return recorded(self._scenario.network, exact.select(order), random), objects[order], fans[order]
+        return measured(world, exact.select(order), objects[order], random), objects[order], fans[order]
 
-    def _near_fans(self) -> tuple[Integers, Floats, Integers, Integers]:
+    def _near_fans(self, world: World) -> tuple[Integers, Floats, Integers, Integers]:
         """The instants, states, objects and fans of the looks about each passage."""
         watch = CrossingPredictor(self._fence, self._start_ns, self._start_ns + self._step_ns * (self._looks - 1))
         found = [(np.empty(0, np.int64), np.empty((0, 6)), np.empty(0, int), np.empty(0, int))]
         fallen = 0
-        for number, orbit in enumerate(self._orbits):
+        for number, orbit in enumerate(self._orbits if self._scenario.is_ideal_simulation else world.orbits):
             try:
-                ephemeris = self._scenario.dynamics.propagate(orbit, watch.tai_ns[[0, -1]])
+                ephemeris = follow(orbit, self._scenario.dynamics, watch.tai_ns[[0, -1]])
             except PropagationError as error:
                 if number < len(self._scenario.target):
                     raise InputError(f"a [[target]] cannot be simulated: {error}") from None
                 fallen += 1
                 continue
-            crossings = watch.crossings(ephemeris)
+            crossings = watch.crossings(cast(Ephemeris, ephemeris))  # it reads only the states
             for tai_ns, fan, duration_s in zip(crossings.tai_ns, crossings.fans, crossings.durations_s, strict=True):
                 stretch = 0.6 + _REFRACTION_MARGIN_RAD / self._widths_rad[fan, 1]
                 reach_ns = int(min(stretch * duration_s + _MARGIN_S, _LONGEST_PASSAGE_S) * SECOND_NS)
@@ -94,13 +97,14 @@ class FenceSource:
         rows = np.unique(np.column_stack([objects, fans, tai_ns]), axis=0, return_index=True)[1]
         return tai_ns[rows], states[rows], objects[rows], fans[rows]
 
-    def _echoes(self, random: np.random.Generator) -> tuple[Integers, Floats, Floats, Integers, Integers]:
-        scenario, (tai_ns, states, objects, fans) = self._scenario, self._near_fans()
-        values = np.empty((0, 4))
+    def _echoes(self, world: World, random: np.random.Generator) -> tuple[Integers, Floats, Floats, Integers, Integers]:
+        scenario, (tai_ns, states, objects, fans) = self._scenario, self._near_fans(world)
+        values, powers = np.empty((0, 4)), np.empty(0)
         if len(tai_ns):
-            values = MeasurementModel(scenario.network, self._link, RADAR_QUANTITIES, tai_ns).values(states)
+            values, powers = sighted(world, self._link, RADAR_QUANTITIES, tai_ns, states, objects)
         range_m, directions, fixed_db = values[:, 0], direction_enu(values[:, 2], values[:, 3]), self._fixed_db[objects]
         snr = np.where(np.isnan(fixed_db), self._snr_m4[objects] / range_m**4, 10 ** (fixed_db / 10))
+        snr *= powers * fluctuations(scenario, objects, random)
         chance = link_budget.detection_probability(snr, scenario.radar.false_alarm_rate)
         is_seen = random.random(len(snr)) < chance * scenario.source.detection_probability
         nearest_m, farthest_m = scenario.radar.range_m or (0, math.inf)

@@ -2,24 +2,27 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from .._numeric import Floats, Integers
-from ..astro import Orbit
 from ..astro.time import to_ns
 from ..config.scenario import Scenario
 from ..errors import InputError, NoResultError
 from ..memory import check_fits
 from ..observations import Link, MeasurementModel, Observations, Quantity, merge
-from ..observations.noise import recorded
 from ..observations.observations import STATE_QUANTITIES
 from .fence import FenceSource
-from .population import population_orbits
+from .refusals import check_effects
+from .sensors import measured, sighted
+from .truth import follow, restated
+from .world import World
 
 _CHUNK_STATES = 200_000
 _FENCE_CHUNK = 2000  # detections
 _MEASUREMENT_BYTES = 2000
+_FADED_POWER = 0.1  # of its mean; a weaker echo of a tumbling target is lost
 
 
 class MeasurementSource:
@@ -37,24 +40,21 @@ class MeasurementSource:
             raise InputError('estimator.method = "likelihood" needs samples, and source.kind is "measurements"')
         if not self.links and not scenario.fan:
             raise InputError('source.kind = "measurements" needs a station with a sigma, such as station.range_sigma_m')
-        if source.false_alarms_per_dwell and any(Quantity.RANGE in measured for measured in self.links.values()):
+        if source.false_alarms_per_dwell and any(Quantity.RANGE in own for own in self.links.values()):
             scenario.radar.need("range_m")
         check_fits(
             self.count * ((0.001 if scenario.fan else 1) + source.false_alarms_per_dwell) * _MEASUREMENT_BYTES / 10,
             "Shorten source.duration_s, or raise source.dwell_interval_s.",
         )
+        check_effects(scenario, self.links)
+        self._world, targets = World(scenario), len(scenario.target)
         try:
-            self.orbits = [
-                scenario.dynamics.orbit_at(target.orbit(scenario.earth, self._start_ns), self._start_ns)
-                for target in scenario.target
-            ]
+            self.orbits = [restated(one, scenario.dynamics, self._start_ns) for one in self._world.orbits[:targets]]
         except NoResultError as error:
             raise InputError(f"a [[target]] cannot be simulated: {error}") from None
         fence = scenario.fence
-        self.orbits += [
-            orbit for _, orbit in population_orbits(scenario.population, scenario.earth, self._start_ns, fence)
-        ]
-        self.fence = None if fence is None else FenceSource(scenario, fence, self.orbits, self.count)
+        self.orbits += self._world.orbits[targets:]
+        self.fence = None if fence is None else FenceSource(self._world, fence, self.orbits, self.count)
 
     def chunks(self, seed: int) -> Iterator[tuple[int, list[Observations]]]:
         """How many instants are done, and the measurements of the latest stretch of them."""
@@ -64,19 +64,21 @@ class MeasurementSource:
                 part = whole.select(slice(first, first + _FENCE_CHUNK))
                 yield int(np.clip((part.tai_ns[-1] - self._start_ns) // self._step_ns, 0, self.count)), [part]
             return
-        random, orbits, size = (
-            np.random.default_rng(seed),
-            self.orbits,
-            max(_CHUNK_STATES // max(len(self.orbits), 1), 1),
-        )
+        scenario, random = self._scenario, np.random.default_rng(seed)
+        world, size = self._world.reseeded(seed), max(_CHUNK_STATES // max(len(self.orbits), 1), 1)
+        # A target in a real world is always followed from its epoch, to take the very steps that the report takes.
+        orbits, kept = (self.orbits, 0) if scenario.is_ideal_simulation else (world.orbits, len(scenario.target))
         for first in range(0, self.count, size):
             tai_ns = self._start_ns + self._step_ns * np.arange(first, min(first + size, self.count))
-            states = np.array([self._scenario.dynamics.propagate(orbit, tai_ns).states(tai_ns) for orbit in orbits])
-            orbits = [Orbit(int(tai_ns[-1]), path[-1]) for path in states]
+            states = np.array([follow(orbit, scenario.dynamics, tai_ns).states(tai_ns) for orbit in orbits])
+            orbits = orbits[:kept] + [
+                replace(orbit, epoch_tai_ns=int(tai_ns[-1]), state=path[-1])
+                for orbit, path in zip(orbits[kept:], states[kept:], strict=True)
+            ]
             parts = [
                 part
                 for link in self.links
-                for part in self._of_link(link, tai_ns, states.reshape(-1, len(tai_ns), 6), random)
+                for part in self._of_link(world, link, tai_ns, states.reshape(-1, len(tai_ns), 6), random)
             ]
             yield first + len(tai_ns), merge(parts)
 
@@ -84,7 +86,7 @@ class MeasurementSource:
         return merge(part for _, parts in self.chunks(seed) for part in parts)
 
     def _of_link(
-        self, link: Link, tai_ns: Integers, states: Floats, random: np.random.Generator
+        self, world: World, link: Link, tai_ns: Integers, states: Floats, random: np.random.Generator
     ) -> Iterator[Observations]:
         scenario, quantities = self._scenario, self.links[link]
         source, network = scenario.source, scenario.network
@@ -95,8 +97,11 @@ class MeasurementSource:
             )
             is_seen &= elevation.values(states)[..., 0] > math.radians(source.min_elevation_deg)
         which, when = np.nonzero(is_seen)
-        values = MeasurementModel(network, link, quantities, tai_ns[when]).values(states[which, when])
-        yield recorded(network, Observations(link, quantities, tai_ns[when], values), random)
+        values, powers = sighted(world, link, quantities, tai_ns[when], states[which, when], which)
+        is_heard = powers > _FADED_POWER
+        yield measured(
+            world, Observations(link, quantities, tai_ns[when], values).select(is_heard), which[is_heard], random
+        )
         false_ns = np.repeat(tai_ns, random.poisson(source.false_alarms_per_dwell, len(tai_ns)))
         if len(false_ns):
             lowest, highest = np.array([self._window(quantity) for quantity in quantities]).T
@@ -122,10 +127,10 @@ def _links(scenario: Scenario) -> Iterator[tuple[Link, tuple[Quantity, ...]]]:
     radar = scenario.radar
     sensed = [one for one in Quantity if one not in (*STATE_QUANTITIES, Quantity.RANGE_DIFFERENCE)]
     for station in scenario.station:
-        measured = [one for one in sensed if getattr(station, one.sigma_key) is not None]
+        own = [one for one in sensed if getattr(station, one.sigma_key) is not None]
         transmitter = radar.transmitter if station.name == radar.station and radar.transmitter else station.name
-        if Quantity.FREQUENCY in measured:
-            measured.remove(Quantity.FREQUENCY)
+        if Quantity.FREQUENCY in own:
+            own.remove(Quantity.FREQUENCY)
             yield Link(station.name, None, carrier_hz=radar.need("carrier_hz")), (Quantity.FREQUENCY,)
-        if measured:
-            yield Link(station.name, transmitter, carrier_hz=radar.carrier_hz), tuple(measured)
+        if own:
+            yield Link(station.name, transmitter, carrier_hz=radar.carrier_hz), tuple(own)

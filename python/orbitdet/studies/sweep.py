@@ -44,6 +44,8 @@ def _cases(scenario: Scenario, key: str | None, values: Sequence[Any]) -> list[S
     for case in cases:
         if case.source.kind == "recording" or not case.target:
             raise InputError("a study needs a simulated scenario with at least one [[target]]")
+        if case.beacon.is_enabled and case.source.kind != "measurements":
+            raise InputError('a study of a [beacon] needs source.kind = "measurements" and a frequency_sigma_hz')
         check_runnable(case)
     return cases
 
@@ -62,7 +64,7 @@ def _bound_m(scenario: Scenario) -> float:
 def _trial(scenario: Scenario, seed: int, initial: Orbit | Tle | None) -> list[tuple[float, float, float]]:
     """The position error, the position sigma and the NEES of each target that gets a trustworthy orbit."""
     orbits = any_simulation_of(scenario).estimate(seed, initial)
-    matches = match_truths(orbits, true_orbits(scenario), scenario.dynamics)
+    matches = match_truths(orbits, true_orbits(scenario, seed), scenario.dynamics)
     return [
         (float(np.linalg.norm(match.error[:3])), orbit.position_sigma_m, match.nees)
         for orbit, match in zip(orbits, matches, strict=True)
@@ -74,6 +76,8 @@ def _conduct(
     cases: list[Scenario], key: str | None, values: Sequence[Any], trial: Callable[..., Any] | None, study: Study
 ) -> None:
     text = "The bound is on the position at the last dwell, without any prior."
+    if not all(case.is_ideal_simulation for case in cases):
+        text += " It allows for white noise alone, and not for the other errors that are simulated."
     study.section(
         f"Varying {key}" if key else "The scenario",
         text if trial is None else f"{study.trials(_TRIALS)} trials each. {text}",

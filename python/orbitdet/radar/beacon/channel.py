@@ -12,6 +12,7 @@ from ...astro.time import seconds_between, to_ns
 from ...errors import InputError, NoResultError
 from ...observations import MeasurementModel, Network, Quantity
 from .. import kernels
+from ..channel.trajectory import Trajectory, as_carrier_sees, steady_orbits
 from ..dwells import Dwell, DwellPlan
 from ..link_budget import from_decibels
 from ..settings import Target
@@ -37,18 +38,25 @@ class BeaconChannel:
         seed: int = 1,
         noise: bool = True,
     ) -> None:
-        self.beacon, self.plan = beacon, plan
+        self.beacon, self.plan, self._dynamics = beacon, plan, dynamics
         self._targets, self._network, self._seed, self._noise = targets, network, seed, noise
         self._step_s = max(beacon.dwell_s / 2, 0.1)
         ends_ns = [plan.start_tai_ns - to_ns(2 * self._step_s), plan.stop_tai_ns + to_ns(2 * self._step_s)]
         try:
-            orbits = [target.orbit(network.earth, plan.start_tai_ns) for target in targets]
-            self._ephemerides = [dynamics.propagate(orbit, ends_ns) for orbit in orbits]
+            self._ephemerides = self._trajectories(ends_ns)
         except NoResultError as error:
             raise InputError(f"a [[target]] cannot be simulated: {error}") from None
         random = np.random.default_rng(seed)
         self._phases_turns = random.random(len(targets))
         self._symbols = random.choice([-1.0, 1.0], _SYMBOLS)
+
+    def _trajectories(self, ends_tai_ns: Sequence[int]) -> list[Trajectory]:
+        orbits = steady_orbits(self._targets, self._network.earth, self.plan.start_tai_ns)
+        return [self._dynamics.propagate(orbit, ends_tai_ns) for orbit in orbits]
+
+    def _oscillator_turns(self, number: int, elapsed_s: Floats, snr: float) -> Floats | float:
+        """What a target's transmitter adds to the phase that `[beacon]` describes."""
+        return 0.0
 
     def simulate(self, start_tai_ns: int) -> Dwell:
         """The dwell of the plan that starts then."""
@@ -61,16 +69,20 @@ class BeaconChannel:
         model = MeasurementModel(self._network, beacon.link, _QUANTITIES, tai_ns)
         offsets_s = (np.arange(beacon.dwell_samples) - beacon.dwell_samples / 2) / beacon.sample_rate_hz
         elapsed_s = seconds_between(self.plan.start_tai_ns, centre_ns) + offsets_s
-        for target, ephemeris, phase_turns in zip(self._targets, self._ephemerides, self._phases_turns, strict=True):
+        for number, (target, ephemeris) in enumerate(zip(self._targets, self._ephemerides, strict=True)):
             ranges_m, rates_m_s, elevations_rad = model.values(ephemeris.states(tai_ns)).T
             if elevations_rad[1] > 0:
                 rate = np.polynomial.Polynomial(np.polyfit([-self._step_s, 0.0, self._step_s], rates_m_s, 2)[::-1])
                 delays_s = rate.integ(k=ranges_m[1])(offsets_s) / SPEED_OF_LIGHT_M_S
-                downlink = self._downlink(elapsed_s, delays_s, phase_turns)
-                samples[:, 0] += self._amplitude(target, ranges_m[1]) * downlink
+                amplitude, turns = self._amplitude(target, ranges_m[1]), self._phases_turns[number]
+                turns += self._oscillator_turns(number, elapsed_s, amplitude**2 * beacon.dwell_samples)
+                if self._network.station(beacon.link.receiver).vertical_tec_tecu:
+                    carrier = MeasurementModel(as_carrier_sees(self._network), beacon.link, _QUANTITIES, tai_ns)
+                    turns += (ranges_m[1] - carrier.values(ephemeris.states(tai_ns))[1, 0]) * beacon.hz_per_m_s
+                samples[:, 0] += amplitude * self._downlink(elapsed_s, delays_s, turns)
         return Dwell(start_tai_ns, samples)
 
-    def _downlink(self, elapsed_s: Floats, delays_s: Floats, phase_turns: float) -> Samples:
+    def _downlink(self, elapsed_s: Floats, delays_s: Floats, phase_turns: Floats | float) -> Samples:
         beacon, settings, sent_s = self.beacon, self.beacon.settings, elapsed_s - delays_s
         turns = (beacon.frequency_hz - beacon.carrier_hz) * elapsed_s - beacon.frequency_hz * delays_s
         turns += phase_turns + (settings.offset_hz + settings.drift_hz_s * sent_s / 2) * sent_s

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numeric import Floats, Integers, Samples
-from ...astro import Dynamics, Ephemeris
+from ...astro import Dynamics, Orbit
 from ...astro.stations import direction_enu
 from ...astro.time import SECOND_NS, to_ns
 from ...errors import InputError, NoResultError
@@ -21,6 +21,7 @@ from ..link_budget import echo_to_noise_density_hz, from_decibels
 from ..radar import Radar
 from ..settings import Target
 from .error_floor import floor_root
+from .trajectory import Trajectory, as_carrier_sees, steady_orbits
 
 _AHEAD_NS = 60 * SECOND_NS
 
@@ -33,6 +34,7 @@ class Return(NamedTuple):
     elevation_rad: float
     amplitude: float  # at one element, for input of unit amplitude and noise of unit power
     array: AntennaArray | None = None  # as it is pointed, if not the radar's own
+    target: int = 0  # its place in the channel's list
 
 
 class EchoChannel:
@@ -40,6 +42,8 @@ class EchoChannel:
 
     A dwell's output depends on the seed, its start and its input, and not on the dwells before it.
     """
+
+    is_coherent = True  # whether an echo's path in one dwell joins that in the next
 
     def __init__(
         self,
@@ -56,7 +60,7 @@ class EchoChannel:
         self._mixing: Samples | None = None
         if correlation := radar.settings.noise_correlation:
             self._mixing = np.linalg.cholesky(radar.array.noise_covariance(correlation)).T.astype(np.complex64)
-        self.orbits = [target.orbit(network.earth, plan.start_tai_ns) for target in targets]
+        self.orbits = self._orbits_from(plan.start_tai_ns)
         if radar.settings.power_w is None and any(target.snr_db is None for target in targets):
             raise InputError("a target without target.snr_db needs radar.power_w for the radar equation")
         try:
@@ -71,11 +75,20 @@ class EchoChannel:
         other.seed = seed
         return other
 
+    def _orbits_from(self, start_tai_ns: int) -> list[Orbit]:
+        return steady_orbits(self.targets, self.network.earth, start_tai_ns)
+
+    def _follow(self, orbit: Orbit, ends_tai_ns: Sequence[int]) -> Trajectory:
+        return self.dynamics.propagate(orbit, ends_tai_ns)
+
+    def _in_array_axes(self, direction: Floats) -> Floats:
+        return direction
+
     def _cover(self, start_tai_ns: int, stop_tai_ns: int) -> None:
         margin_ns = to_ns(self.radar.dwell_s)
         self._span_ns = start_tai_ns, stop_tai_ns
         ends_ns = [start_tai_ns - margin_ns, stop_tai_ns + margin_ns]
-        self._ephemerides: list[Ephemeris] = [self.dynamics.propagate(orbit, ends_ns) for orbit in self.orbits]
+        self._ephemerides = [self._follow(orbit, ends_ns) for orbit in self.orbits]
 
     def _sight(self, link: Link, tai_ns: Integers) -> Floats:
         """Range, rate, azimuth and elevation, as (targets, instants, 4)."""
@@ -109,9 +122,19 @@ class EchoChannel:
             path = now[0], now[1], (after[1] - before[1]) / (2 * step_s), np.diff(rates_m_s, 2)[0] / step_s**2
             amplitude = self._amplitude(target, uplink[0], 2 * now[0] - uplink[0])
             if array is not None:
-                amplitude *= array.gain(direction_enu(now[2], now[3]))
-            returns.append(Return(path, now[2], now[3], amplitude, array) if min(now[3], uplink[3]) > 0 else None)
+                amplitude *= array.gain(self._in_array_axes(direction_enu(now[2], now[3])))
+            echo = Return(path, now[2], now[3], amplitude, array, len(returns))
+            returns.append(echo if min(now[3], uplink[3]) > 0 else None)
         return returns
+
+    def carrier_cycles(self, echo: Return, start_tai_ns: int) -> float:
+        """The carrier's phase, in turns, of an `echo` at the centre of the dwell that starts at `start_tai_ns`."""
+        radar, range_m = self.radar, echo.path[0]
+        if any(station.vertical_tec_tecu for station in self.network.stations):
+            tai_ns = np.array([radar.centre_of(start_tai_ns)])
+            model = MeasurementModel(as_carrier_sees(self.network), radar.link, RADAR_QUANTITIES, tai_ns)
+            range_m = model.values(self._ephemerides[echo.target].states(tai_ns))[0, 0]
+        return -2 * range_m / radar.wavelength_m % 1
 
     def _amplitude(self, target: Target, uplink_m: float, downlink_m: float) -> float:
         radar = self.radar
@@ -130,7 +153,9 @@ class EchoChannel:
         source = np.ascontiguousarray(transmitted, np.complex64)
         for echo, cycles in zip(self.returns(start_tai_ns), random.random(len(self.targets)), strict=True):
             if echo is not None:
-                self.add_echo(samples, source, self.lead_in_samples, self._jittered(echo, random), cycles)
+                self.add_target(
+                    samples, source, self.lead_in_samples, self._jittered(echo, random), cycles, start_tai_ns
+                )
         return Dwell(start_tai_ns, samples)
 
     def _jittered(self, echo: Return, random: np.random.Generator) -> Return:
@@ -154,6 +179,12 @@ class EchoChannel:
             if self._mixing is not None:
                 samples = samples @ self._mixing
         return samples, random
+
+    def add_target(
+        self, samples: Samples, source: Samples, origin: float, echo: Return, cycles: float, start_tai_ns: int
+    ) -> None:
+        """Add all that one target returns to the dwell that starts at `start_tai_ns`. The rest is as for `add_echo`."""
+        self.add_echo(samples, source, origin, echo, cycles)
 
     def add_echo(self, samples: Samples, source: Samples, origin: float, echo: Return, cycles: float) -> None:
         """`origin` is the position in the source at the dwell's start, and `cycles` the phase at its centre."""

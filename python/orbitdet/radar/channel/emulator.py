@@ -29,6 +29,11 @@ class TargetEmulator:
     def __init__(
         self, channel: EchoChannel, plan: DwellPlan, latency_s: float, is_periodic: bool, amplitude: float | None
     ) -> None:
+        if not channel.is_coherent:
+            raise InputError(
+                "truth.wander_share and truth.pass_offset_share move the echo from dwell to dwell, "
+                "and a target emulator must return one that is unbroken"
+            )
         self._channel, self._radar = channel, channel.radar
         radar, self._period = channel.radar, len(channel.radar.waveform.period)
         self._latency = round(latency_s * radar.sample_rate_hz)
@@ -60,7 +65,8 @@ class TargetEmulator:
             range_m = echo.path[0]
             origin = self.history_samples + self._latency - self._periods_late(range_m) * self._period
             # The radar cuts its dwells elsewhere, so the carrier's phase must run on from one of ours to the next.
-            self._channel.add_echo(samples, source, origin, echo, -2 * range_m / radar.wavelength_m % 1)
+            cycles = self._channel.carrier_cycles(echo, due_tai_ns)
+            self._channel.add_target(samples, source, origin, echo, cycles, due_tai_ns)
         return Dwell(due_tai_ns, samples * self._gain)
 
     def _periods_late(self, range_m: float) -> int:
