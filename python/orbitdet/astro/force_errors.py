@@ -15,7 +15,9 @@ from .settings import Forces, Spacecraft
 
 # The air's density departs from the model by Gauss-Markov parts of these relative sigmas and time constants.
 DENSITY_SIGMAS, DENSITY_TIMES_S = np.array([0.1, 0.15]), np.array([3.0, 36.0]) * 3600
+STEADY_TIME_S = 3 * 86_400.0  # for which a leak or a weak thruster keeps its direction
 _DENSITY_NOISE_S = 2 * 0.3**2 * 6 * 3600  # the white noise that covers them over any gap of up to a day or so
+_STEADY_NOISE_S = 6 * 3600.0  # likewise for a steady force
 _DEGREES = np.arange(2, 200)
 _KAULA = 1e-5  # a normalised coefficient of degree n is about this over n² (Kaula, 1966)
 _WORK_SHARE = 0.01  # gravity gives back the energy that it takes, except near a resonance
@@ -51,7 +53,8 @@ def _field_squares(earth: Earth, radius_m: Floats) -> Floats:
 def spectral_densities(earth: Earth, forces: Forces, craft: Spacecraft, radius_m: Floats) -> Floats:
     """The usual white accelerations (k, sources, 3) in m²/s³, radial, along-track and cross-track.
 
-    The sources are the fields of `ForceErrors`. That of the density is for a filter, or for drag that is left out.
+    The sources are the fields of `ForceErrors`. Those of the density and the steady force stand in for Gauss-Markov
+    parts, in a filter or where drag is left out.
     """
     radius_m = np.maximum(radius_m, earth.radius_m + _LOWEST_M)
     radian_s, nearness = np.sqrt(radius_m**3 / earth.mu_m3_s2), earth.radius_m / radius_m
@@ -67,16 +70,21 @@ def spectral_densities(earth: Earth, forces: Forces, craft: Spacecraft, radius_m
     gravity = 2 * (field + tides + third_bodies) * radian_s
 
     area_to_mass = craft.area_m2 / craft.mass_kg
-    sunlight_m_s2 = SOLAR_PRESSURE_PA * max(craft.reflectivity, 1.0) * area_to_mass
-    small_m_s2 = _LEAST_ERROR_M_S2 + sunlight_m_s2 * (_SUNLIGHT_ERROR if forces.radiation_pressure else 1)
-    small = 2 * small_m_s2**2 * radian_s
+    small = 2 * small_force_m_s2(forces, craft) ** 2 * radian_s
+    steady = np.full_like(small, 2 * small_force_m_s2(forces, craft) ** 2 * _STEADY_NOISE_S)
 
     height_m = radius_m - earth.radius_m
     density = np.exp(exponential_log_density(height_m)) * (height_m < _HIGHEST_AIR_M)
     drag_m_s2 = density / 2 * drag_scale(craft) * area_to_mass * earth.mu_m3_s2 / radius_m
     air = drag_m_s2 * drag_m_s2.mean() * _DENSITY_NOISE_S * (1 if forces.drag else 10)
-    directions = np.array([[1, _WORK_SHARE, 1], [0, 1, 0], [1, 0, 1], [0, 1, 0]])
-    return np.column_stack([gravity, air, small, small])[:, :, None] * directions
+    directions = np.array([[1, _WORK_SHARE, 1], [0, 1, 0], [1, 0, 1], [0, 1, 0], [1, 1, 1]])
+    return np.column_stack([gravity, air, small, small, steady])[:, :, None] * directions
+
+
+def small_force_m_s2(forces: Forces, craft: Spacecraft) -> float:
+    """The usual size of the small forces that are not modelled, most of which come from sunlight."""
+    sunlight_m_s2 = SOLAR_PRESSURE_PA * max(craft.reflectivity, 1.0) * craft.area_m2 / craft.mass_kg
+    return _LEAST_ERROR_M_S2 + sunlight_m_s2 * (_SUNLIGHT_ERROR if forces.radiation_pressure else 1)
 
 
 def drag_scale(craft: Spacecraft) -> float:

@@ -19,6 +19,7 @@ class ForceErrors(NamedTuple):
     density: float = 1.0
     across: float = 1.0  # sunlight, albedo and leaks, in the radial and cross-track directions
     along: float = 1.0  # the same, along the track
+    steady: float = 0.0  # a force that keeps its direction in space, such as a leak
 
 
 @dataclass(frozen=True, eq=False)

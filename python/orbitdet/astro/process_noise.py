@@ -2,22 +2,32 @@
 
 At evenly spaced knots the orbit takes small random impulses, and the air's density wanders. This is reduced
 dynamics (Wu, Yunck and Thornton, 1991). The system's state is the orbit's departure from its modelled path, and
-then the Gauss-Markov parts of the drag coefficient.
+then the Gauss-Markov parts of the drag coefficient, and of an acceleration that is nearly steady in inertial space.
 """
 
 import math
 
 import numpy as np
 
+from .._linalg import root_of
 from .._numeric import Booleans, Floats, Integers, compiled
 from .earth import Earth
-from .force_errors import DENSITY_SIGMAS, DENSITY_TIMES_S, drag_scale, spectral_densities
+from .force_errors import (
+    DENSITY_SIGMAS,
+    DENSITY_TIMES_S,
+    STEADY_TIME_S,
+    drag_scale,
+    small_force_m_s2,
+    spectral_densities,
+)
 from .orbit import Elements, ForceErrors, rtn_axes
 from .settings import Forces, Spacecraft
 from .time import SECOND_NS
 
-FORCE_STATES = 6 + len(DENSITY_SIGMAS)
-_DENSITY = ForceErrors._fields.index("density")
+DRAG_STATES = slice(6, 6 + len(DENSITY_SIGMAS))
+STEADY_STATES = slice(DRAG_STATES.stop, DRAG_STATES.stop + 3)
+FORCE_STATES = STEADY_STATES.stop
+_DENSITY, _STEADY = map(ForceErrors._fields.index, ("density", "steady"))
 _STEP_RAD = 0.4  # of orbital motion at perigee, which follows a force that turns once in a revolution
 _STEP_LIMITS_S = 60.0, 1200.0
 _FEWEST_STEPS = 6
@@ -42,18 +52,20 @@ class ProcessNoise:
         self.knots_tai_ns, count = knots_tai_ns, len(knots_tai_ns)
         self.step_s = abs(int(knots_tai_ns[1] - knots_tai_ns[0])) / SECOND_NS
         self.to_epoch = np.linalg.inv(partials[:, :, :6])  # from a departure at each knot
-        decays = np.exp(-self.step_s / DENSITY_TIMES_S)
+        decays = np.exp(-self.step_s / np.append(DENSITY_TIMES_S, [STEADY_TIME_S] * 3))
         self.transitions = np.tile(np.diag(np.append(np.ones(6), decays)), (count, 1, 1))
         self.transitions[1:, :6, :6] = moves = partials[1:, :, :6] @ self.to_epoch[:-1]
-        self.transitions[1:, :6, 6:] = partials[1:, :, 6:7] - moves @ partials[:-1, :, 6:7]
+        self.transitions[1:, :6, DRAG_STATES] = partials[1:, :, 6:7] - moves @ partials[:-1, :, 6:7]
+        self.transitions[1:, 3:6, STEADY_STATES] = self.step_s * np.eye(3)
         self.impulses = rtn_axes(states).swapaxes(1, 2) * self.step_s  # (k, 3, 3): velocity for each acceleration
         self.variances = spectral_densities(earth, forces, craft, np.linalg.norm(states[:, :3], axis=1)) / self.step_s
-        self.variances[0] = 0.0
-        self._density_variances = np.zeros((count, len(decays)))
+        self.variances[0] = self.variances[:, _STEADY] = 0.0
+        self._markov_variances = np.zeros((count, FORCE_STATES - 6))
+        self._markov_variances[:, -3:] = small_force_m_s2(forces, craft) ** 2
         if forces.drag:
             self.variances[:, _DENSITY] = 0.0
-            self._density_variances[:] = (DENSITY_SIGMAS * drag_scale(craft)) ** 2
-            self._density_variances[1:] *= 1 - decays**2
+            self._markov_variances[:, :-3] = (DENSITY_SIGMAS * drag_scale(craft)) ** 2
+        self._markov_variances[1:] *= 1 - decays**2
 
     def acceleration_variances(self, errors: ForceErrors) -> Floats:
         """Of the radial, along-track and cross-track acceleration (k, 3) at each knot."""
@@ -63,13 +75,30 @@ class ProcessNoise:
         """What each step adds (k, FORCE_STATES, FORCE_STATES) to the covariance of the system's state."""
         added = np.zeros(self.transitions.shape)
         added[:, 3:6, 3:6] = self.impulses * self.acceleration_variances(errors)[:, None] @ self.impulses.swapaxes(1, 2)
-        added[:, range(6, FORCE_STATES), range(6, FORCE_STATES)] = errors.density**2 * self._density_variances
+        sizes = np.repeat([errors.density, errors.steady], [len(DENSITY_SIGMAS), 3])
+        added[:, range(6, FORCE_STATES), range(6, FORCE_STATES)] = sizes**2 * self._markov_variances
         return added
 
     def step_of(self, tai_ns: Integers) -> Integers:
         """The last knot that each instant has reached, counting from the first."""
         first_ns, second_ns = self.knots_tai_ns[:2]
         return np.clip((tai_ns - first_ns) // (second_ns - first_ns), 0, len(self.knots_tai_ns) - 1)
+
+    def between(self, steps: Integers, errors: ForceErrors) -> tuple[Floats, Floats]:
+        """The transition to each of some rising steps from the one before, and the covariance added on the way."""
+        restarts = np.isin(np.arange(len(self.transitions)) - 1, steps)
+        products, sums = chained(self.transitions, self.covariances(errors), restarts)
+        return products[steps], sums[steps]
+
+    def joint_root(self, tai_ns: Integers, errors: ForceErrors) -> Floats:
+        """A root (n, 6, c) of the joint covariance of the departures at some instants, each referred to the epoch."""
+        steps, places = np.unique(self.step_of(tai_ns), return_inverse=True)
+        root, found = np.zeros((FORCE_STATES, FORCE_STATES * len(steps))), []
+        for number, (transition, added) in enumerate(zip(*self.between(steps, errors), strict=True)):
+            root = transition @ root
+            root[:, FORCE_STATES * number : FORCE_STATES * (number + 1)] = root_of(added)
+            found.append(self.to_epoch[steps[number]] @ root[:6])
+        return np.array(found)[places]
 
     def gathered(self, errors: ForceErrors) -> Floats:
         """The covariance (k, 6, 6) of the departure at each knot, with no measurement since the first."""

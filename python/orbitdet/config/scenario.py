@@ -90,6 +90,10 @@ class Scenario(Settings):
         """What the true errors are drawn from: `truth.seed`, or else `seed`, or else `source.seed`."""
         return next(one for one in (self.truth.seed, seed, self.source.seed) if one is not None)
 
+    def for_real_data(self) -> Self:
+        """A copy for measurements that its own simulation did not make: errors are real unless stated otherwise."""
+        return self.model_copy(update={"estimator": self.estimator.with_default_errors("real")})
+
     def per_receiver(self) -> list["Scenario"]:
         """One scenario for each of `radar.stations`, with noise of its own; without that key, this one."""
         names = dict.fromkeys(self.radar.stations)

@@ -46,6 +46,8 @@ def fit(
     else:
         tracking, instants_ns = Tracking([]), np.array([dwell.start_tai_ns for dwell in direct.dwells] or [0])
     observations, middle_ns = tracking.observations, int(np.median(instants_ns))
+    if not _is_simulated(middle_ns, scenario):
+        scenario = scenario.for_real_data()
     first = None if initial is None else read_initial(initial, norad_id, middle_ns)
     with threadpool_limits(1):
         solution = direct.solve(first, epoch_tai_ns) if direct else _solve(observations, scenario, first, epoch_tai_ns)

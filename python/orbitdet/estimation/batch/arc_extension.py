@@ -11,7 +11,7 @@ from ..core.arc import Arc, Span, duration_s
 from ..core.parameters import SolveForParameters
 from ..settings import EstimatorSettings
 from .differential_correction import DifferentialCorrection
-from .reduced_dynamics import finished_fit, needs_error_model
+from .reduced_dynamics import finished_fit
 
 _SAMPLE = 1000  # measurements of each kind that are used until the last fit
 _SAFE_RAD = 0.003  # of orbital motion, by which a prediction may be uncertain
@@ -70,13 +70,7 @@ def extended_fit(
             wary = approached(correction.arc, earlier.values)
             if _worst(wary.spreads()) < 2 * usual and wary.robust_cost < correction.robust_cost:
                 correction = wary
-    if needs_error_model(arc, settings):
-        correction = finished_fit(arc, unknowns, settings, correction.values, prior)
-        return Extension(correction, has_revolution_ambiguity, started_well)
-    if correction.arc is not arc:
-        correction = DifferentialCorrection(arc, unknowns, settings, correction.values, prior)
-    correction.finish()
-    return Extension(correction, has_revolution_ambiguity, started_well)
+    return Extension(finished_fit(arc, correction), has_revolution_ambiguity, started_well)
 
 
 def _worst(spreads: list[Floats]) -> float:

@@ -1,5 +1,6 @@
 """Reasons not to trust a fit, in plain words."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -7,18 +8,26 @@ from scipy.special import chdtri
 
 from ..._numeric import Floats
 from ...astro import Earth, Elements, Orbit, format_utc
+from ...astro.constants import SPEED_OF_LIGHT_M_S
 from ...errors import NoResultError
-from ..core.arc import Arc, passes
+from ...observations import FIXES, Link, MeasurementModel, Quantity
+from ..core.arc import Arc, duration_s, passes, span_of
 from ..core.prior import Prior
 from ..core.series import source
-from ..result import Residuals
+from ..errors.model import ErrorModel
+from ..result import Parameter, Residuals
 from ..settings import EstimatorSettings
 from .differential_correction import DifferentialCorrection
 
-_MIN_INSTANTS = 3
+_MIN_INSTANTS, _SAMPLE = 3, 100
 _MIN_SPARE = 3  # measurements beyond the six unknowns, without which a wrong fit would not show
 _PRIOR_CHANCE = 1e-5
 _MODULUS_SIGMAS = 7.0  # then the nearest multiple is wrong about once in 2,000 times
+_LARGEST_FLOORS = {Quantity.RANGE: 30.0, Quantity.RANGE_RATE: 3.0, Quantity.FREQUENCY: 3.0}  # m, and m/s
+_QUICK_SPELLS, _FLOOR_MARGIN = 15, 1.4
+_LOWEST_RAD, _HIDDEN_SHARE = math.radians(-5.0), 0.25  # refraction and a mountain top give less
+_LARGEST_COEFFICIENTS = {"drag_coefficient": 8.0, "reflectivity": 4.0}
+_UNUSUAL_FORCES, _UNUSUAL_DENSITY = 30.0, 4.0  # in usual sigmas
 _FEW = 3  # rejections that say nothing about a quantity, however few its measurements
 
 
@@ -52,7 +61,7 @@ def misfits(correction: DifferentialCorrection, prior: Prior | None) -> list[str
             "too short, the starting orbit too far off, or the measurements not of one satellite"
         )
     for part in residuals:
-        problems += _misfits_of_link(part, settings, correction.prior is not None)
+        problems += _misfits_of_link(part, correction)
     each_pass = passes(correction.arc.instants_tai_ns)
     last_pass_ns = correction.arc.instants_tai_ns[each_pass[-1][0]]
     late = [text for tai_ns, text in _lost_passes(residuals) if tai_ns >= last_pass_ns]
@@ -78,6 +87,43 @@ def remarks(residuals: Sequence[Residuals]) -> list[str]:
     return [text for _, text in _lost_passes(residuals)]
 
 
+def notes(correction: DifferentialCorrection) -> list[str]:
+    """The remarks on its residuals, and on what else the fit had to allow for."""
+    found = remarks(correction.residuals)
+    for part in correction.residuals:
+        for quantity, rms in _floors(part, correction).items():
+            found.append(
+                f"the {quantity.label} from {source(part.observations.link.receiver)} scatters by {rms:.3g} "
+                f"{quantity.unit.replace('_', '/').replace('hz', 'Hz')}, far more than stated but with no pattern, as "
+                "with a tumbling target or phase noise. The sigma allows for it"
+            )
+    found += absurd_coefficients(correction.unknowns.parameters(correction.values, correction.covariance))
+    if unusual := unusual_forces(correction.errors):
+        found.append(
+            f"the orbit departs from the modelled forces by {unusual:.0f} times what is usual, and the sigma allows "
+            "for it. The satellite may leak or thrust, or spacecraft.area_m2 and mass_kg may be wrong"
+        )
+    return found
+
+
+def absurd_coefficients(parameters: Sequence[Parameter]) -> list[str]:
+    return [
+        f"the fitted {one.key} is {one.value:.3g}, which no satellite has: check spacecraft.area_m2 and mass_kg"
+        for one in parameters
+        if one.key in _LARGEST_COEFFICIENTS
+        and (
+            one.value > _LARGEST_COEFFICIENTS[one.key]
+            or one.value + 3 * one.sigma < _LARGEST_COEFFICIENTS[one.key] / 20
+        )
+    ]
+
+
+def unusual_forces(errors: ErrorModel | None) -> float:
+    """The largest error of the forces in usual sigmas, if it is beyond what ordinary satellites show; otherwise 0."""
+    forces = (errors or ErrorModel()).forces
+    return max(forces) if max(forces) > _UNUSUAL_FORCES or forces.density > _UNUSUAL_DENSITY else 0.0
+
+
 def _lost_passes(residuals: Sequence[Residuals]) -> Iterator[tuple[int, str]]:
     """The passes in which most of some quantity was rejected."""
     for part in (part for part in residuals if part.rejected.any()):
@@ -92,19 +138,42 @@ def _lost_passes(residuals: Sequence[Residuals]) -> Iterator[tuple[int, str]]:
                 yield start_ns, f"the pass of {format_utc(start_ns, 0)} from {origin} was rejected in {names}"
 
 
-def _misfits_of_link(part: Residuals, settings: EstimatorSettings, has_prior: bool) -> list[str]:
+def _misfits_of_link(part: Residuals, correction: DifferentialCorrection) -> list[str]:
+    settings, floors = correction.settings, _floors(part, correction)
     station, problems = source(part.observations.link.receiver), too_many_rejected(part, settings)
     scales = zip(part.observations.quantities, part.noise_scale, strict=True)
     noisy = [
-        f"{quantity.label} {scale:,.1f} times" for quantity, scale in scales if scale > settings.max_residual_ratio
+        f"{quantity.label} {scale:,.1f} times"
+        for quantity, scale in scales
+        if scale > settings.max_residual_ratio and quantity not in floors
     ]
     if noisy:
-        first = "that the initial orbit is this satellite's, " if has_prior else ""
+        first = "that the initial orbit is this satellite's, " if correction.prior is not None else ""
         problems.append(
             f"residuals from {station} are far above the stated noise ({', '.join(noisy)}): "
             f"check {first}the sigmas, biases and signs, the station's position and the clock"
         )
     return problems
+
+
+def _floors(part: Residuals, correction: DifferentialCorrection) -> dict[Quantity, float]:
+    """The RMS of each quantity that is far above its stated noise, but as small and as patternless as glint is."""
+    settings, link, found = correction.settings, part.observations.link, {}
+    if correction.errors is None or settings.errors != "real" or "max_residual_ratio" in settings.model_fields_set:
+        return {}
+    tai_ns = part.observations.tai_ns
+    longest_s = max(duration_s(span_of(tai_ns[rows])) for rows in passes(tai_ns))
+    for column, quantity in enumerate(part.observations.quantities):
+        if part.noise_scale[column] > settings.max_residual_ratio and quantity in _LARGEST_FLOORS:
+            used, noise = part.used[:, column], correction.errors.noise(link, quantity)
+            rms, stated = (np.sqrt(np.mean(one[used, column] ** 2)) for one in (part.values, part.sigmas))
+            quick = noise.wander * (noise.time_s * _QUICK_SPELLS < longest_s)
+            largest = _LARGEST_FLOORS[quantity]
+            if quantity is Quantity.FREQUENCY:
+                largest *= np.median(part.observations.values[used, column]) / SPEED_OF_LIGHT_M_S
+            if rms < min(largest, _FLOOR_MARGIN * math.hypot(noise.white_scale * stated, noise.floor, quick)):
+                found[quantity] = float(rms)
+    return found
 
 
 def too_many_rejected(part: Residuals, settings: EstimatorSettings) -> list[str]:
@@ -135,7 +204,8 @@ def weaknesses(correction: DifferentialCorrection) -> list[str]:
             f"the orbit is unobservable from these data: it is uncertain by {orbit.position_sigma_m / 1e3:,.1f} km "
             f"and {orbit.velocity_sigma_m_s:,.0f} m/s. It needs a longer arc, another station, or --initial"
         ]
-    return impossibilities(orbit, correction.unknowns.dynamics.earth) + list(_unresolved_moduli(correction))
+    impossible = impossibilities(orbit, correction.unknowns.dynamics.earth) + below_horizon(correction)
+    return impossible + list(_unresolved_moduli(correction))
 
 
 def _unresolved_moduli(correction: DifferentialCorrection) -> Iterator[str]:
@@ -159,3 +229,21 @@ def impossibilities(orbit: Orbit, earth: Earth) -> list[str]:
     if depth_m > 0:
         return [f"the orbit passes inside the Earth: its perigee is {depth_m / 1e3:,.0f} km underground"]
     return []
+
+
+def below_horizon(correction: DifferentialCorrection) -> list[str]:
+    """The stations that cannot have seen this orbit. Where elevations were measured, the fit has met them already."""
+    found = {}
+    for series in correction.arc.thinned(_SAMPLE).series if correction.settings.errors == "real" else ():
+        if series.link == FIXES or series.has(Quantity.ELEVATION).any():
+            continue
+        states = correction.point.ephemeris.states(series.tai_ns)
+        for name in filter(None, (series.link.receiver, series.link.transmitter)):
+            model = MeasurementModel(series.network, Link(name, None), (Quantity.ELEVATION,), series.tai_ns)
+            if np.mean((elevations_rad := model.values(states)) < _LOWEST_RAD) > _HIDDEN_SHARE:
+                found[name] = (
+                    f"station {name} cannot see this orbit at the times of its measurements: it lies up to "
+                    f"{-np.degrees(elevations_rad.min()):.0f} degrees below the horizon. Check that the times are in "
+                    "UTC, the station's position, and that the initial orbit is this satellite's"
+                )
+    return list(found.values())

@@ -59,9 +59,19 @@ class DifferentialCorrection:
         return self.unknowns.orbit(self.values, self.covariance)
 
     @property
+    def point(self) -> Linearisation:
+        """The last linearisation."""
+        return self._descent.point
+
+    @property
+    def path(self) -> SolveForParameters:
+        """The unknowns under such forces that `values` give the best path through the arc."""
+        return self.unknowns
+
+    @property
     def dynamics(self) -> Dynamics:
         """With all that was solved of the forces."""
-        return self.unknowns.dynamics_of(self.values)
+        return self.path.dynamics_of(self.values)
 
     def orbit_at(self, tai_ns: int) -> Orbit:
         """At any instant, with the linear covariance."""
@@ -111,7 +121,7 @@ class DifferentialCorrection:
         return rows / (sigmas * np.where(self._pinned[6:], 1e-8, 1.0))[:, None]
 
     def _whitened(self) -> list[Floats]:
-        pairs = zip(self._whiteners, self._descent.point.comparisons, strict=True)
+        pairs = zip(self._whiteners, self.point.comparisons, strict=True)
         return [times(whiten, compared.residuals) for whiten, compared in pairs]
 
     def spreads(self, fitted: Span | None = None) -> list[Floats]:
@@ -137,7 +147,7 @@ class DifferentialCorrection:
                 whiten * robust.soft_weights(whitened, scale)[:, :, None]
                 for whiten, whitened, scale in zip(self._whiteners, self._whitened(), scales, strict=True)
             ]
-            self._here = self._weigh(self._descent.point)
+            self._here = self._weigh(self.point)
             if self._here.step_sigmas < _NEAR_SIGMAS or not self._descent.step(self._weigh, self._here):
                 break
 
@@ -156,7 +166,7 @@ class DifferentialCorrection:
         if self._pinned.any():
             self._pinned[:] = False
             self._edit()
-            self._here = self._weigh(self._descent.point)
+            self._here = self._weigh(self.point)
 
     @property
     def _whole(self) -> Floats:
@@ -165,7 +175,7 @@ class DifferentialCorrection:
     def _edit(self) -> bool:
         """Choose the measurements to use, and their weights, afresh. False if that changes nothing."""
         kept, scales, weights = [], [], []
-        for index, (series, compared) in enumerate(zip(self.arc.series, self._descent.point.comparisons, strict=True)):
+        for index, (series, compared) in enumerate(zip(self.arc.series, self.point.comparisons, strict=True)):
             covariance = series.covariance
             if self._kept and len((left_out := np.nonzero(series.present & ~self._kept[index]))[0]):
                 # What was left out is being predicted, so it may also miss by the orbit's own uncertainty.
@@ -186,7 +196,7 @@ class DifferentialCorrection:
         return True
 
     def _minimise(self) -> bool:
-        self._here = self._weigh(self._descent.point)
+        self._here = self._weigh(self.point)
         for _ in range(self.settings.max_iterations):
             patient = self._here.step_sigmas >= _STALLED_SIGMAS
             if self._here.step_sigmas < _CONVERGED_SIGMAS or not self._descent.step(self._weigh, self._here, patient):
@@ -196,7 +206,7 @@ class DifferentialCorrection:
 
     @cached_property
     def residuals(self) -> tuple[Residuals, ...]:
-        parts = zip(self.arc.series, self._descent.point.comparisons, self._kept, self._scales, strict=True)
+        parts = zip(self.arc.series, self.point.comparisons, self._kept, self._scales, strict=True)
         return tuple(
             Residuals(
                 series.observations,
@@ -210,21 +220,21 @@ class DifferentialCorrection:
 
     def state_at(self, tai_ns: int) -> Floats:
         """The state at an instant within the arc, or at the prior's epoch."""
-        return self._descent.point.ephemeris.states(tai_ns)[0]
+        return self.point.ephemeris.states(tai_ns)[0]
 
     @property
     def unaided_sigma_m(self) -> float:
         """The position sigma that the measurements would give without the prior orbit."""
-        return float(np.linalg.norm(self._weigh(self._descent.point, with_prior=False).root[:3]))
+        return float(np.linalg.norm(self._weigh(self.point, with_prior=False).root[:3]))
 
     def offset_sigma(self, index: int, column: int) -> float:
         """How large an offset in one column of one series could hide in the fit, by moving the orbit."""
-        comparisons = list(self._descent.point.comparisons)
+        comparisons = list(self.point.comparisons)
         compared = comparisons[index]
         comparisons[index] = replace(
             compared, residuals=compared.residuals + np.eye(compared.residuals.shape[1])[column]
         )
-        change = self._weigh(replace(self._descent.point, comparisons=comparisons)).residuals - self._here.residuals
+        change = self._weigh(replace(self.point, comparisons=comparisons)).residuals - self._here.residuals
         return 1 / max(float(np.linalg.norm(change - self._here.partials @ self._here.solve(change))), 1e-12)
 
     def nonlinearity_at(self, linear: Orbit) -> Floats:
@@ -259,7 +269,7 @@ class DifferentialCorrection:
 
     def _ephemeris_to(self, tai_ns: int, values: Floats, point: Linearisation | None = None) -> Ephemeris:
         if min(self._ends_tai_ns) <= tai_ns <= max(self._ends_tai_ns):
-            return (point or self._descent.point).ephemeris
+            return (point or self.point).ephemeris
         return self.unknowns.propagate(values, [tai_ns])
 
     def _transition(self, values: Floats, tai_ns: int, point: Linearisation | None = None) -> Floats:

@@ -16,13 +16,15 @@ from ..result import Fit
 from ..settings import EstimatorSettings
 from . import checks
 from .arc_extension import extended_fit
+from .budget import error_budget, survey_notes
 
 
 class Estimate:
     """A fit and its diagnosis, before the work of stating it at an epoch. It can be started from another."""
 
     dynamics: Dynamics  # with the solved coefficients
-    values: Floats  # of `unknowns`
+    unknowns: SolveForParameters
+    values: Floats
 
     def __init__(
         self,
@@ -41,25 +43,24 @@ class Estimate:
         seed = seed if len(seed.instants_tai_ns) else arc
         known = dynamics if earlier is None else earlier.dynamics
         orbit = known.orbit_at(Orbit(start.orbit.epoch_tai_ns, start.orbit.state), seed.middle_tai_ns)
-        if settings.errors == "real":
-            dynamics = replace(dynamics, perturbations=None)  # those of an earlier fit would count twice
-        self.unknowns = SolveForParameters.of(arc, dynamics, settings, orbit)
-        values = self.unknowns.carried(orbit.state, *((earlier.unknowns, earlier.values) if earlier else ()))
+        self.stated_dynamics = dynamics
+        unknowns = SolveForParameters.of(arc, dynamics, settings, orbit)
+        values = unknowns.carried(orbit.state, *((earlier.unknowns, earlier.values) if earlier else ()))
         fitted, self.has_revolution_ambiguity, self.started_well = extended_fit(
-            arc, self.unknowns, settings, values, seed.span, prior.orbit if prior else None, quick
+            arc, unknowns, settings, values, seed.span, prior.orbit if prior else None, quick
         )
-        self.correction = fitted
+        self.correction, self.unknowns = fitted, fitted.path
         self.values, self.covariance, self.orbit = fitted.values, fitted.covariance, fitted.orbit
         self.dynamics, self.residuals = fitted.dynamics, fitted.residuals
         misfits = checks.misfits(fitted, prior)
         self.explains_data = not misfits
-        self.is_possible = not checks.impossibilities(self.orbit, dynamics.earth)
+        self.is_possible = not checks.impossibilities(self.orbit, dynamics.earth) and not checks.below_horizon(fitted)
         self.problems = (*misfits, *checks.weaknesses(fitted))
 
     def continued(self, arc: Arc) -> "Estimate":
         """The fit, with no prior orbit, of an arc that shares measurements with this one."""
         start = InitialOrbit(self.orbit, self.arc.span, self.method, positions=self._positions)
-        return Estimate(arc, self.unknowns.dynamics, self.settings, start, earlier=self)
+        return Estimate(arc, self.stated_dynamics, self.settings, start, earlier=self)
 
     def stated_at(self, tai_ns: int) -> Orbit:
         """The orbit at any instant, with the whole of its uncertainty."""
@@ -72,12 +73,21 @@ class Estimate:
         return self.correction.nonlinearity_at(self.orbit)
 
     def fit(self, epoch_tai_ns: int | None = None) -> Fit:
-        problems = self.problems
+        plain = self.unstated
         try:
-            orbit = self.stated_at(self.arc.span[1] if epoch_tai_ns is None else epoch_tai_ns)
+            linear = self.correction.orbit_at(self.arc.span[1] if epoch_tai_ns is None else epoch_tai_ns)
+            bend = self.correction.nonlinearity_at(linear)
+            budget = error_budget(self.correction, linear, bend)
         except PropagationError as error:
-            orbit, problems = self.orbit, (*problems, f"the orbit cannot be stated at the epoch asked for: {error}")
-        return replace(self.unstated, orbit=orbit, problems=problems)
+            return replace(
+                plain, problems=(*plain.problems, f"the orbit cannot be stated at the epoch asked for: {error}")
+            )
+        return replace(
+            plain,
+            orbit=replace(linear, covariance=np.asarray(linear.covariance) + bend),
+            notes=(*plain.notes, *survey_notes(self.correction, linear)),
+            error_budget=budget,
+        )
 
     @property
     def unstated(self) -> Fit:
@@ -91,7 +101,7 @@ class Estimate:
             parameters=self.unknowns.parameters(self.values, self.covariance),
             first_orbit=self.method,
             prior_description=self.prior.description if self.prior else "",
-            notes=tuple(checks.remarks(self.residuals)),
+            notes=tuple(checks.notes(self.correction)),
             positions=self._positions,
             errors=self.correction.errors,
         )

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._linalg import are_diagonal, times, whitener
+from ..._linalg import times
 from ..._numeric import Floats, Integers
-from ...astro import Dynamics, Orbit
+from ...astro import Orbit
 from ...astro.orbit import track_curvature
-from ...astro.process_noise import FORCE_STATES
+from ...astro.process_noise import DRAG_STATES, FORCE_STATES
 from ...observations import FIXES, Quantity
 from ..core import robust
 from ..core.arc import Arc, passes
@@ -22,10 +22,11 @@ from ..core.linearisation import Linearisation
 from ..core.parameters import SolveForParameters
 from ..errors import terms
 from ..errors.learning import learn_sizes
-from ..errors.model import BIASES, EXACT_FORCES, FORCE_SOURCES, OFFSETS, WANDER, ErrorModel, Noise, SizeKey
-from ..errors.noise import learn_noises, total_covariance, white_covariance, with_variances
+from ..errors.model import EXACT_FORCES, FORCE_SOURCES, WANDER, ErrorModel, SizeKey
+from ..errors.noise import Weights
 from ..errors.priors import size_priors
 from ..errors.system import Applied, ErrorSystem, Marginal, Rows
+from ..errors.weighting import soft_weights, weigh
 from ..result import Residuals
 from ..settings import EstimatorSettings
 from .differential_correction import DifferentialCorrection, is_linear
@@ -46,13 +47,15 @@ def needs_error_model(arc: Arc, settings: EstimatorSettings) -> bool:
     return settings.errors == "real" or any(map(terms.states_errors, stations))
 
 
-def finished_fit(
-    arc: Arc, unknowns: SolveForParameters, settings: EstimatorSettings, values: Floats, prior: Orbit | None
-) -> "ReducedDynamicFit":
-    """From values near the answer. A real satellite gets the forces that suit its orbit."""
+def finished_fit(arc: Arc, rough: DifferentialCorrection) -> DifferentialCorrection:
+    """From a rough fit of the arc or of a sample of it. A real satellite gets the forces that suit its orbit."""
+    fit, unknowns, settings = rough, rough.unknowns, rough.settings
     if settings.errors == "real":
-        unknowns = unknowns.under(unknowns.dynamics.for_real_orbit(values[:6]))
-    fit = ReducedDynamicFit(arc, unknowns, settings, values, prior)
+        unknowns = unknowns.under(unknowns.dynamics.for_real_orbit(rough.values[:6]))
+    if needs_error_model(arc, settings):
+        fit = ReducedDynamicFit(arc, unknowns, settings, rough.values, rough.prior)
+    elif rough.arc is not arc:
+        fit = DifferentialCorrection(arc, unknowns, settings, rough.values, rough.prior)
     fit.finish()
     return fit
 
@@ -70,14 +73,15 @@ class ReducedDynamicFit(DifferentialCorrection):
         self.errors = ErrorModel() if self._is_real else EXACT_FORCES
         self._ends_tai_ns.append(unknowns.epoch_tai_ns)
         self._span = min(self._ends_tai_ns), max(self._ends_tai_ns)
-        ephemeris = self._descent.point.ephemeris
+        ephemeris = self.point.ephemeris
         self.effects = [terms.effects_on(one, ephemeris.states(one.tai_ns), self._is_real) for one in arc.series]
         self._applied: Applied | None = None
+        self.weights: list[Weights] = []
         self._unseen: dict[Quantity, float] = {}
         self._linearise()
 
     def _linearise(self) -> None:
-        point = self._descent.point
+        point = self.point
         dynamics = self.unknowns.dynamics_of(point.values)
         self._system = ErrorSystem(point, dynamics, self._span, self.effects, self.prior, self._applied)
 
@@ -89,14 +93,14 @@ class ReducedDynamicFit(DifferentialCorrection):
         return Linearised(rows[:, -1], rows[:, :-1])
 
     def _weigh(self, point: Linearisation, with_prior: bool = True) -> Linearised:
-        rows = self._system.rows(point, self.errors, self._weights)
+        rows = self._system.rows(point, self.errors, self.weights)
         if not with_prior:
             rows = Rows._make(column[rows.groups < len(self.arc.series)] for column in rows)
         return self._with_priors(Marginal(self._system, rows).filtered(self.errors).columns, self.errors, point.values)
 
     def _solve(self, learns: bool = False) -> None:
         """The linear problem about the present point: the change of the parameters, and the smoothed errors."""
-        values, self._rows = self._descent.parameters, self._system.normal_points(self.errors, self._weights)
+        values, self._rows = self._descent.parameters, self._system.normal_points(self.errors, self.weights)
         marginal = Marginal(self._system, self._rows)
         if learns and self._is_real:
             priors = size_priors(self._system, self.errors, self._unseen, self.settings)
@@ -117,43 +121,31 @@ class ReducedDynamicFit(DifferentialCorrection):
         self._change[self._pinned] = -(self.unknowns.assumed + values)[self._pinned]
         self._pinned[:] = False
         self._smoothed = self._system.smoothed(self._rows, self.errors, self._change)
-        is_path = [term.source not in (OFFSETS, BIASES) for term in self._system.terms]
+        is_path = [term.is_of_the_path for term in self._system.terms]
         self._misses = self._system.residuals(self._change, self._smoothed, is_path)
 
-    def _soften(self, misses: list[Floats]) -> None:
-        """Cauchy's weights, as noise that grows with the residual."""
-        self._weights = []
-        for series, residuals in zip(self.arc.series, misses, strict=True):
-            scale = robust.robust_scale(residuals / series.sigmas, series.present)
-            variances = series.sigmas**2 * (robust.soft_weights(residuals / series.sigmas, scale) ** -2 - 1)
-            self._weights.append(whitener(with_variances(series.covariance, variances), series.present))
+    def _soften(self) -> None:
+        self.weights = list(map(soft_weights, self.arc.series, self._misses))
 
     def _edit(self) -> bool:
         """Choose the measurements to use and learn their noise afresh. False if the choice is as it was."""
-        kept, noises, self._weights, self._unseen = [], {}, [], {}
         scatters = self._system.residuals(self._change, self._smoothed, [True] * len(self._system.terms))
-        for series, residuals, scatter in zip(self.arc.series, self._misses, scatters, strict=True):
-            covariance = total_covariance(series, self.errors)
-            kept.append(series.usable(robust.screen(residuals, covariance, series.present, self.settings.reject_sigma)))
-            for quantity, learnt in zip(series.quantities, learn_noises(series, residuals, kept[-1]), strict=True):
-                noises[series.link, quantity] = learnt.noise if self._is_real or not learnt.noise.wander else Noise()
-                self._unseen[quantity] = max(self._unseen.get(quantity, 0.0), learnt.unseen)
-            model = ErrorModel(noises=noises)
-            self._weights.append(whitener(white_covariance(series, model), kept[-1]))
-            if not are_diagonal(series.covariance):
-                # Where quantities are correlated, an excess can hide in the thin direction between them.
-                whitened = times(whitener(total_covariance(series, model), kept[-1]), scatter)
-                self._weights[-1] /= robust.noise_scale(whitened, kept[-1])[:, None]
-        changed = sum(int((new != old).sum()) for new, old in zip(kept, self._kept, strict=False))
-        is_new = not self._kept or changed > sum(int(one.sum()) for one in kept) // 500
-        self._kept, self.errors = kept, replace(self.errors, noises=noises)
+        found = [
+            weigh(series, residuals, scatter, self.errors, self.settings.reject_sigma, self._is_real)
+            for series, residuals, scatter in zip(self.arc.series, self._misses, scatters, strict=True)
+        ]
+        changed = sum(int((one.kept != old).sum()) for one, old in zip(found, self._kept, strict=False))
+        is_new = not self._kept or changed > sum(int(one.kept.sum()) for one in found) // 500
+        self._kept, self.weights = [one.kept for one in found], [one.weights for one in found]
+        self._unseen = {quantity: max(one.unseen.get(quantity, 0.0) for one in found) for quantity in Quantity}
+        self.errors = replace(self.errors, noises={key: noise for one in found for key, noise in one.noises.items()})
         return is_new
 
     def finish(self) -> None:
         """Learn the errors, keep each measurement at full weight or reject it, and converge."""
-        self._misses = [compared.residuals for compared in self._descent.point.comparisons]
+        self._misses = [compared.residuals for compared in self.point.comparisons]
         for number in range(_SOFT_ROUNDS):
-            self._soften(self._misses)
+            self._soften()
             self._solve(learns=number > 0)
         self.converged = False
         for number in range(min(_MOST_ROUNDS, self.settings.max_iterations + 1)):
@@ -169,7 +161,7 @@ class ReducedDynamicFit(DifferentialCorrection):
             if not self._move(is_soft):
                 break
             if not self._kept:
-                self._soften(self._misses)
+                self._soften()
             self._solve(learns=not self._kept)
         if not self._kept:
             self._edit()
@@ -183,7 +175,7 @@ class ReducedDynamicFit(DifferentialCorrection):
     @property
     def _moved_m(self) -> float:
         """How far the whole solution lies from the orbit about which it was linearised."""
-        point, knots_ns = self._descent.point, self._system.noise.knots_tai_ns
+        point, knots_ns = self.point, self._system.noise.knots_tai_ns
         partials = point.ephemeris.states_and_partials(knots_ns)[1][:, :3, self.unknowns.carried_by]
         moves_m = partials @ self._change[self.unknowns.moving] + self._departures[:, :3]
         return float(np.linalg.norm(moves_m, axis=1).max())
@@ -221,7 +213,7 @@ class ReducedDynamicFit(DifferentialCorrection):
     def _new_forces(self) -> Applied:
         smoothed = self._smoothed
         return Applied(
-            self._system.noise.knots_tai_ns, smoothed.accelerations, smoothed.force_states[:, 6:].sum(axis=1)
+            self._system.noise.knots_tai_ns, smoothed.accelerations, smoothed.force_states[:, DRAG_STATES].sum(axis=1)
         )
 
     @property
@@ -229,12 +221,13 @@ class ReducedDynamicFit(DifferentialCorrection):
         return np.append(self.state_at(self.unknowns.epoch_tai_ns), (self._descent.parameters + self._change)[6:])
 
     @property
-    def dynamics(self) -> Dynamics:
-        return replace(super().dynamics, perturbations=self._new_forces.perturbations if self._is_real else None)
+    def path(self) -> SolveForParameters:
+        perturbations = self._new_forces.perturbations if self._is_real else None
+        return self.unknowns.under(replace(self.unknowns.dynamics, perturbations=perturbations))
 
     def _local(self, tai_ns: int) -> tuple[Floats, Floats, int, Floats]:
         """The linearised state, its partials, its step, and its partials by the departure at that step."""
-        (state, partials), step = self._descent.point.state_at(tai_ns), self._system.step_of(tai_ns)
+        (state, partials), step = self.point.state_at(tai_ns), self._system.step_of(tai_ns)
         return state, partials, step, partials[:, :6] @ self._system.noise.to_epoch[step]
 
     def state_at(self, tai_ns: int) -> Floats:
@@ -276,11 +269,11 @@ class ReducedDynamicFit(DifferentialCorrection):
             return track_curvature(linear.state, np.asarray(linear.covariance))
         if is_linear(linear) and is_linear(self.orbit):
             return np.zeros((6, 6))
-        self._here = self._weigh(self._descent.point)
+        self._here = self._weigh(self.point)
         return super().nonlinearity_at(linear)
 
     def offset_sigma(self, index: int, column: int) -> float:
-        self._here = self._weigh(self._descent.point)
+        self._here = self._weigh(self.point)
         return super().offset_sigma(index, column)
 
     def budget_at(self, tai_ns: int) -> dict[str, float]:
@@ -311,7 +304,7 @@ class ReducedDynamicFit(DifferentialCorrection):
                 shares[source] = variance_m2(model.resized({key: factor * model.size(*key) for key in own}))
         if any(noise.wander for noise in model.noises.values()):
             noises = {key: noise._replace(wander=factor * noise.wander) for key, noise in model.noises.items()}
-            rows = self._system.normal_points(replace(model, noises=noises), self._weights)
+            rows = self._system.normal_points(replace(model, noises=noises), self.weights)
             shares[WANDER] = variance_m2(model, Marginal(self._system, rows, self._system.step_of(near_ns)))
         if self.prior is not None:
             scales = np.where(self._rows.groups == len(self.arc.series), 1 / factor, 1.0)[:, None]
@@ -321,12 +314,12 @@ class ReducedDynamicFit(DifferentialCorrection):
 
     def cost_of_m(self, effects: list[terms.Effects], tai_ns: int) -> float:
         """The RMS error of position that some further terms would cause, if they were there and not allowed for."""
-        point, near_ns = self._descent.point, int(np.clip(tai_ns, *self._span))
+        point, near_ns = self.point, int(np.clip(tai_ns, *self._span))
         both = [own | more for own, more in zip(self.effects, effects, strict=True)]
         system = ErrorSystem(
             point, self.unknowns.dynamics_of(point.values), self._span, both, self.prior, self._applied
         )
-        marginal = Marginal(system, system.normal_points(self.errors, self._weights), system.step_of(near_ns))
+        marginal = Marginal(system, system.normal_points(self.errors, self.weights), system.step_of(near_ns))
         keys = {(term.source, term.quantity) for more in effects for term in more}
         models = (self.errors.resized(dict.fromkeys(keys, size)) for size in (0.0, _FAINT))
         without_m2, with_m2 = (np.trace(self._covariance_at(near_ns, marginal, model)[:3, :3]) for model in models)

@@ -12,7 +12,7 @@ _STEP = 0.6  # in the logarithm of a size
 _REACH = 7.0  # of cost above the best, beyond which sizes are not looked at
 _SWEEPS, _SETTLED = 4, 0.25
 _PROOF = 8.0  # the fall in cost that shows an error which is taken to be absent
-_TRIALS = 0.1, 0.3, 1.0, 3.0
+_TRIAL_STEP = 1.5  # in the logarithm, while looking for such an error
 
 
 class SizePrior(NamedTuple):
@@ -49,7 +49,8 @@ def learn_sizes(
 
 def _posterior_mean(cost: Callable[[float], float], size: float, prior: SizePrior) -> float:
     if prior.needs_proof:
-        trials = {trial: cost(trial) for trial in ((size,) if size else _TRIALS)}
+        grid = np.exp(np.arange(math.log(prior.largest) - _STEP, math.log(prior.centre / 6), -_TRIAL_STEP))
+        trials = {trial: cost(trial) for trial in ([size] if size else grid.tolist())}
         size = min(trials, key=trials.__getitem__)
         if cost(0.0) - trials[size] < _PROOF:
             return 0.0

@@ -11,7 +11,13 @@ from ...observations import Link, Quantity
 # The sources of error, as an error budget names them.
 OFFSETS, BIASES, WANDER = "offsets of each pass", "station biases", "wandering noise"
 IONOSPHERE, ATTITUDE, PHASES = "ionosphere", "array attitude", "element phases"
-FORCE_SOURCES = {"gravity field": ("gravity",), "air density": ("density",), "other forces": ("across", "along")}
+DRIFT, WARM_UP = "beacon drift", "beacon warm-up"
+_UNUSUAL = OFFSETS, BIASES, DRIFT, WARM_UP, "steady"
+FORCE_SOURCES = {
+    "gravity field": ("gravity",),
+    "air density": ("density",),
+    "other forces": ("across", "along", "steady"),
+}
 
 # What has a size: a field of `ForceErrors`, a source, or a kind of parameter; and the quantity, if each has its own.
 SizeKey = tuple[str, Quantity | None]
@@ -34,8 +40,8 @@ class ErrorModel:
     noises: Mapping[tuple[Link, Quantity], Noise] = field(default_factory=dict)
 
     def size(self, name: str, quantity: Quantity | None = None) -> float:
-        """Offsets and biases are taken to be absent until the measurements show them."""
-        return self.sizes.get((name, quantity), 0.0 if name in (OFFSETS, BIASES) else 1.0)
+        """Some errors are taken to be absent until the measurements show them."""
+        return self.sizes.get((name, quantity), 0.0 if name in _UNUSUAL else 1.0)
 
     def noise(self, link: Link, quantity: Quantity) -> Noise:
         return self.noises.get((link, quantity), Noise())

@@ -9,10 +9,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
-from ..._linalg import are_diagonal
+from ..._linalg import are_diagonal, diagonals
 from ..._numeric import Booleans, Floats, Integers, compiled
 from ...astro.time import seconds_between
+from ...observations import Quantity
 from ..core.arc import PASS_GAP_NS, passes
 from ..core.series import Series
 from .model import ErrorModel, Noise
@@ -25,6 +27,8 @@ _TIMES = 8
 # By how much twice the log-likelihood must rise before the stated noise is doubted. White noise does so once in
 # some hundred times. Where one quantity of a link wanders, less evidence serves for the others.
 _EVIDENCE, _EVIDENCE_IN_COMPANY = 10.0, 3.0
+_NEAR_MISS, _NOISY_CHANCE = 3.0, 0.02
+_SKY_SHARE = 0.7
 _SMALLER = 0.7  # noise under this share of what is stated leaves room for offsets, which no pass shows alone
 
 
@@ -34,12 +38,12 @@ class LearntNoise(NamedTuple):
     gain: float  # in twice the log-likelihood, over white noise of any size
 
 
-def learn_noises(series: Series, residuals: Floats, kept: Booleans) -> list[LearntNoise]:
+def learn_noises(series: Series, residuals: Floats, kept: Booleans, may_wander: bool) -> list[LearntNoise]:
     """The noise of each quantity of a series, from the residuals (n, m) that are kept."""
     # The bound that comes with a detection is a floor, where a station's sigma is a total.
     may_share, columns = are_diagonal(series.covariance), range(len(series.quantities))
     channels = [(series.tai_ns[kept[:, i]], residuals[kept[:, i], i], series.sigmas[kept[:, i], i]) for i in columns]
-    found = [_learn(*channel, may_share, _EVIDENCE) for channel in channels]
+    found = [_learn(*channel, may_share, _EVIDENCE if may_wander else np.inf) for channel in channels]
     if any(one.noise.wander for one in found):
         for i in (i for i in columns if _EVIDENCE_IN_COMPANY < found[i].gain <= _EVIDENCE):
             found[i] = _learn(*channels[i], may_share, _EVIDENCE_IN_COMPANY)
@@ -129,6 +133,37 @@ def _likelihoods(
     return squares, logs
 
 
+def keyhole_scales(series: Series) -> Floats:
+    """Factors (n, m) on the errors of a real mount. They are of one size on the sky, so the azimuth's grow overhead."""
+    scales = np.ones(series.present.shape)
+    if (rows := series.has(Quantity.AZIMUTH, Quantity.ELEVATION)).any():
+        azimuth_rad, elevation_rad = (series.sigma(one)[rows] for one in (Quantity.AZIMUTH, Quantity.ELEVATION))
+        on_sky_rad = azimuth_rad * np.abs(np.cos(series.observations.column(Quantity.ELEVATION)[rows])).clip(1e-3)
+        ratios = _SKY_SHARE * np.minimum(azimuth_rad, elevation_rad) / on_sky_rad
+        scales[rows, series.quantities.index(Quantity.AZIMUTH)] = np.maximum(ratios, 1.0)
+    return scales
+
+
+def pass_scales(series: Series, model: ErrorModel, residuals: Floats, limit_sigma: float) -> Floats:
+    """By how much (n, m) each pass is noisier than its link: 1, unless its scatter shows otherwise.
+
+    A tracker that loses lock strays by degrees, so values that were only just rejected count too.
+    """
+    scales = keyhole_scales(series) ** np.array([noise.wander > 0 for noise in noises_of(series, model)])
+    normalised = residuals / scales / np.sqrt(diagonals(total_covariance(series, model)))
+    for column, noise in enumerate(noises_of(series, model)):
+        reach = limit_sigma * (_NEAR_MISS if noise.wander else 1)
+        for rows in passes(series.tai_ns):
+            near = rows[series.present[rows, column] & (np.abs(normalised[rows, column]) < reach)]
+            if len(near) < _LEAST_FREEDOM:
+                continue
+            spells = np.ptp(series.tai_ns[near]) / 1e9 / noise.time_s if noise.wander else np.inf
+            freedom, variance = np.clip(spells, 2, len(near) - 1), np.var(normalised[near, column], ddof=1)
+            if variance * freedom > chdtri(freedom, _NOISY_CHANCE if noise.wander else _NOISY_CHANCE / 100):
+                scales[rows, column] *= math.sqrt(variance)
+    return scales
+
+
 def noises_of(series: Series, model: ErrorModel) -> Sequence[Noise]:
     return [model.noise(series.link, quantity) for quantity in series.quantities]
 
@@ -154,12 +189,21 @@ def decays_between(tai_ns: Integers, times_s: Floats) -> Floats:
     return np.exp(-gaps_ns[:, None] / 1e9 / times_s) * (gaps_ns <= PASS_GAP_NS)[:, None]
 
 
-def whiten_noise(series: Series, model: ErrorModel, weights: Floats, columns: Floats) -> Floats:
-    """Columns (n, m, c) as rows (n m, c) with independent noise. `weights` (n, m, m) whiten its white part."""
-    rows, (_, _, wanders, times_s) = (
-        (weights @ columns).reshape(-1, columns.shape[2]),
-        np.array(noises_of(series, model)).T,
-    )
+class Weights(NamedTuple):
+    """How the measurements of a series are weighted."""
+
+    white: Floats  # (n, m, m), which whiten the white noise, and are zero for what is rejected
+    scales: Floats | None = None  # (n, m), on the whole noise of each pass
+
+    def select(self, rows: slice) -> "Weights":
+        return Weights(self.white[rows], None if self.scales is None else self.scales[rows])
+
+
+def whiten_noise(series: Series, model: ErrorModel, weighting: Weights, columns: Floats) -> Floats:
+    """Columns (n, m, c) as rows (n m, c) with independent noise."""
+    weights, (_, _, wanders, times_s) = weighting.white, np.array(noises_of(series, model)).T
+    scaled = columns if weighting.scales is None else columns / weighting.scales[:, :, None]
+    rows = (weights @ scaled).reshape(-1, columns.shape[2])
     if not len(wandering := np.flatnonzero(wanders)):
         return rows
     count, width = series.present.shape

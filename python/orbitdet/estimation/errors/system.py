@@ -11,12 +11,12 @@ from ..._linalg import times, triangle_of
 from ..._numeric import Floats, Integers
 from ...astro import Dynamics, Orbit
 from ...astro.orbit import ForceErrors
-from ...astro.process_noise import FORCE_STATES, chained
+from ...astro.process_noise import FORCE_STATES, STEADY_STATES
 from ...astro.propagation import Perturbations
 from ..core.arc import Span, passes
 from ..core.linearisation import Linearisation
 from .model import ErrorModel
-from .noise import whiten_noise
+from .noise import Weights, whiten_noise
 from .state_space import Filtered, StateSpace, adjoints, compress, driven, whiten
 from .terms import Effects
 
@@ -98,7 +98,7 @@ class ErrorSystem:
         return 1 + draws.cumsum(axis=0)
 
     def _blocks(
-        self, point: Linearisation, model: ErrorModel, weights: Sequence[Floats]
+        self, point: Linearisation, model: ErrorModel, weights: Sequence[Weights]
     ) -> list[tuple[Integers, Floats]]:
         """For each series and the prior: the step of each row, and its design and columns side by side."""
         found = []
@@ -106,7 +106,7 @@ class ErrorSystem:
         for series, own, steps, design, compared in parts:
             residuals = compared.residuals + times(design[:, :, :6], self.held[steps])
             columns = np.concatenate([design, compared.partials, residuals[:, :, None]], axis=2)
-            found.append((np.repeat(steps, own.shape[1]), whiten_noise(series, model, own, columns)))
+            found.append((np.repeat(steps, design.shape[1]), whiten_noise(series, model, own, columns)))
         if self.prior is not None:
             (state, partials), step = point.state_at(self.prior.epoch_tai_ns), self.step_of(self.prior.epoch_tai_ns)
             moves, padding = partials[:, :6] @ self.noise.to_epoch[step], np.zeros((6, self._width - 6))
@@ -122,11 +122,11 @@ class ErrorSystem:
         design, columns = np.split(np.vstack([rows for _, rows in blocks])[order], [self._width], axis=1)
         return Rows(steps[order], groups[order], np.ascontiguousarray(design), columns)
 
-    def rows(self, point: Linearisation, model: ErrorModel, weights: Sequence[Floats]) -> Rows:
-        """One for each measured value, at this point or at one nearby. `weights` whiten the white noise."""
+    def rows(self, point: Linearisation, model: ErrorModel, weights: Sequence[Weights]) -> Rows:
+        """One for each measured value, at this point or at one nearby."""
         return self._in_order(self._blocks(point, model, weights))
 
-    def normal_points(self, model: ErrorModel, weights: Sequence[Floats]) -> Rows:
+    def normal_points(self, model: ErrorModel, weights: Sequence[Weights]) -> Rows:
         """The same information, in a few rows for each series and step."""
         unknowns, blocks = self.point.unknowns, []
         # Within a step, what moves the satellite acts as a departure does.
@@ -172,6 +172,7 @@ class ErrorSystem:
         accelerations = noise.acceleration_variances(model.forces) * times(
             noise.impulses.swapaxes(1, 2), forces[:, 3:6]
         )
+        accelerations[1:] += times(noise.impulses[1:].swapaxes(1, 2), states[:-1, STEADY_STATES]) / noise.step_s
         return Smoothed(accelerations, states[:, :FORCE_STATES], terms)
 
     def residuals(self, change: Floats, smoothed: Smoothed, removed: Sequence[bool]) -> list[Floats]:
@@ -201,9 +202,8 @@ class Marginal:
     def _chain(self) -> tuple[Floats, Floats]:
         """The transitions between the steps that matter, and what each source of the forces' errors adds."""
         noise = self.system.noise
-        restarts = np.isin(np.arange(len(noise.transitions)) - 1, self._steps)
-        each = [chained(noise.transitions, noise.covariances(ForceErrors(*unit)), restarts) for unit in np.eye(4)]
-        transitions, covariances = each[0][0][self._steps], np.array([sums[self._steps] for _, sums in each])
+        each = [noise.between(self._steps, ForceErrors(*unit)) for unit in np.eye(len(ForceErrors._fields))]
+        transitions, covariances = each[0][0], np.array([sums for _, sums in each])
         if self._probe is None:
             return transitions, covariances
         at = int(np.searchsorted(self._steps, self._probe))

@@ -6,21 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._linalg import root_of, times
-from ..._numeric import Floats
+from ..._numeric import Floats, Integers
 from ...astro import Station
 from ...astro.constants import SPEED_OF_LIGHT_M_S
+from ...astro.time import seconds_between
 from ...errors import InputError
 from ...observations import FIXES, Quantity
 from ...radar.antenna import tangents_at
-from ..core.arc import column_medians
+from ..core.arc import column_medians, passes, span_of
 from ..core.series import Series
 from ..core.sky_map import is_level
-from .model import ATTITUDE, BIASES, IONOSPHERE, OFFSETS, PHASES, ErrorModel
+from .model import ATTITUDE, BIASES, DRIFT, IONOSPHERE, OFFSETS, PHASES, WARM_UP, ErrorModel
+from .noise import keyhole_scales
 
 # An ordinary vertical TEC runs from 5 TECU at night to 60 by day. A stated one is still only a rough mean.
 _UNSTATED_TEC_SIGMA_TECU, _LEAST_TEC_SIGMA_TECU, _TEC_SHARE = 25.0, 15.0, 0.5
 _LASTING_TEC, _PASSING_TEC = 0.8, 0.6  # shares of the sigma, whose squares add to 1
 _DELAYED = Quantity.RANGE, Quantity.RANGE_RATE, Quantity.FREQUENCY, Quantity.RANGE_DIFFERENCE
+_DRIFT_PER_S, _WARM_UP_S = 1e-8, 1500.0  # nominal, of a crystal
 USUAL_SURVEY_DEG = 0.1
 UNSURVEYED = "an unsurveyed array"
 
@@ -30,10 +33,15 @@ class Term:
     """One random number of unit variance, until a model gives it a size. Links that share a term share its value."""
 
     source: str
-    owner: object  # a station's name, or a link
+    owner: object  # a station's name, a link, or a carrier
     quantity: Quantity | None = None
     axis: int = 0
     is_per_pass: bool = False
+
+    @property
+    def is_of_the_path(self) -> bool:
+        """Whether its estimate is taken out of the residuals. What a sensor gets wrong is left to be seen."""
+        return self.source not in (OFFSETS, BIASES)
 
     def size(self, model: ErrorModel) -> float:
         return model.size(self.source, self.quantity)
@@ -44,7 +52,7 @@ Effects = dict[Term, Floats]  # of one nominal sigma of each term on the measure
 
 def effects_on(series: Series, states: Floats, is_real: bool) -> Effects:
     """For a satellite at about these states (n, 6). Unless errors are real, only the stated sigmas count."""
-    effects = dict(_offsets(series)) if is_real else {}
+    effects = dict(_offsets(series)) | _oscillator(series) if is_real else {}
     if series.link != FIXES:
         station = series.network.station(series.link.receiver)
         effects |= _ionosphere(series, station, states, is_real)
@@ -64,9 +72,29 @@ def typical_sigmas(series: Series) -> Floats:
 
 
 def _offsets(series: Series) -> Iterator[tuple[Term, Floats]]:
+    keyhole = keyhole_scales(series)
     for quantity, effect in zip(series.quantities, np.diag(typical_sigmas(series)), strict=True):
-        yield Term(OFFSETS, series.link, quantity, is_per_pass=True), effect
+        yield Term(OFFSETS, series.link, quantity, is_per_pass=True), effect * keyhole
         yield Term(BIASES, series.link, quantity), effect
+
+
+def _oscillator(series: Series) -> Effects:
+    """A transmitter warms up in much the same way in every pass, so part of its drift and its bend is shared."""
+    if not series.is_beacon:
+        return {}
+    elapsed_s = np.concatenate([seconds_between(sum(span_of(ns)) // 2, ns) for ns in _passes_of(series)])
+    drift = np.outer(elapsed_s, [one is Quantity.FREQUENCY for one in series.quantities])
+    drift *= _DRIFT_PER_S * (series.model.link.carrier_hz or 0.0)
+    bend, carrier_hz = drift * elapsed_s[:, None] / (2 * _WARM_UP_S), series.link.carrier_hz
+    return {
+        Term(DRIFT, carrier_hz): drift,
+        Term(WARM_UP, carrier_hz): bend,
+        Term(WARM_UP, carrier_hz, is_per_pass=True): bend,
+    }
+
+
+def _passes_of(series: Series) -> list[Integers]:
+    return [series.tai_ns[rows] for rows in passes(series.tai_ns)]
 
 
 def _ionosphere(series: Series, station: Station, states: Floats, is_real: bool) -> Effects:

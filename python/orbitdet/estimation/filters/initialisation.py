@@ -54,10 +54,7 @@ class FilterInitialiser:
         opening = arc.within((arc.span[0], int(arc.instants_tai_ns[passes(arc.instants_tai_ns)[0][-1]])))
         trial = arc.within((arc.span[0], int(arc.instants_tai_ns[:TRIAL_INSTANTS][-1])))
         for method, orbit in self._candidates(arc, opening, earlier):
-            kalman = self.kalman or KalmanFilter(
-                SolveForParameters.of(arc, self._dynamics, self._settings, _circling(orbit, self._dynamics)),
-                self._settings,
-            )
+            kalman = self.kalman or self._filter_for(arc, orbit)
             estimate = GaussianState.of(orbit, kalman.unknowns)
             if _follows(
                 kalman,
@@ -69,6 +66,12 @@ class FilterInitialiser:
                 return estimate
             self.reason = f"from {method}, the filter does not follow the first measurements"
         return None
+
+    def _filter_for(self, arc: Arc, start: Orbit) -> KalmanFilter:
+        dynamics, circling = self._dynamics, _circling(start, self._dynamics)
+        if self._settings.errors == "real":
+            dynamics = dynamics.for_real_orbit(circling.state)
+        return KalmanFilter(SolveForParameters.of(arc, dynamics, self._settings, circling), self._settings)
 
     def _candidates(self, arc: Arc, opening: Arc, earlier: GaussianState | None) -> Iterator[tuple[str, Orbit]]:
         settings, first_ns = self._settings, arc.span[0]

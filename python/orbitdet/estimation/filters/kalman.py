@@ -48,7 +48,9 @@ class GaussianState:
 class KalmanFilter:
     """One kind of filter, for one set of unknowns."""
 
-    def __init__(self, unknowns: SolveForParameters, settings: EstimatorSettings) -> None:
+    def __init__(self, unknowns: SolveForParameters, settings: EstimatorSettings, known: Orbit | None = None) -> None:
+        """The process noise suits the state of each run's start, or else a `known` orbit and its force errors."""
+        self._known, self._forces = known, (known and known.force_errors) or ForceErrors()
         self.unknowns, self.settings, earth = unknowns, settings, unknowns.dynamics.earth
         slowness_s_m = 1 / SPEED_OF_LIGHT_M_S if earth.light_time else 0.0
         # Each row of measurements sets the first two for itself.
@@ -75,7 +77,11 @@ class KalmanFilter:
             return self.options._replace(across_noise_m2_s3=stated, along_noise_m2_s3=stated)
         world = self.unknowns.dynamics
         across, along = mean_noise_m2_s3(
-            world.earth, world.forces, world.spacecraft, estimate.values[:6], ForceErrors()
+            world.earth,
+            world.forces,
+            world.spacecraft,
+            estimate.values[:6] if self._known is None else self._known.state,
+            self._forces,
         )
         return self.options._replace(across_noise_m2_s3=across, along_noise_m2_s3=along)
 
@@ -104,7 +110,7 @@ class KalmanFilter:
         model, origin_ns = self.unknowns.dynamics.force_model(*sorted((estimate.tai_ns, tai_ns)))
         values, root, nothing = estimate.values.copy(), estimate.root.copy(), np.empty((0, 2 * len(estimate.values)))
         start_s, duration_s = seconds_between(origin_ns, estimate.tai_ns), seconds_between(estimate.tai_ns, tai_ns)
-        if not predict(model, self.options_for(estimate), start_s, duration_s, values, root, nothing):
+        if not predict(model, self.options_for(estimate), start_s, duration_s, values, root, nothing, np.empty(0)):
             raise PropagationError(f"the orbit meets the ground before {format_utc(tai_ns, 0)}")
         return GaussianState(tai_ns, values, root)
 
@@ -119,4 +125,5 @@ class KalmanFilter:
             along_m2 = velocity_m_s @ estimate.covariance[:3, :3] @ velocity_m_s / (velocity_m_s @ velocity_m_s)
             curvature = state * along_m2 / (state[:3] @ state[:3])
         covariance = np.asarray(stated.covariance) + np.outer(curvature, curvature)
-        return Orbit(estimate.tai_ns, stated.state, covariance, stated.force_covariance)
+        errors = self._forces if self.settings.errors == "real" else None
+        return Orbit(estimate.tai_ns, stated.state, covariance, stated.force_covariance, errors)

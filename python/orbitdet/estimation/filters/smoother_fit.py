@@ -7,11 +7,13 @@ import numpy as np
 from ...astro import Dynamics, Orbit, Tle, format_utc
 from ...errors import NoResultError
 from ..batch import checks
-from ..core.arc import Arc
+from ..batch.reduced_dynamics import ReducedDynamicFit
+from ..core.arc import Arc, passes
 from ..result import Fit, Residuals
 from ..settings import EstimatorSettings
 from ._kernels.measurements import ABSENT, PackedMeasurements, pack_measurements
 from ._kernels.passes import FilterHistory, refresh_residuals
+from .error_states import ErrorStates
 from .filter import PATIENCE
 from .initialisation import FilterInitialiser
 from .kalman import GaussianState, KalmanFilter
@@ -33,10 +35,12 @@ def filter_orbit(
     settings: EstimatorSettings,
     initial: Orbit | Tle | None = None,
     epoch_tai_ns: int | None = None,
+    learnt: ReducedDynamicFit | None = None,
 ) -> Fit:
     """The orbit by the filter that `settings.method` names.
 
-    Without `settings.smooth`, an epoch within the arc gets only what the measurements up to it say.
+    Without `settings.smooth`, an epoch within the arc gets only what the measurements up to it say. `learnt`
+    is a sound batch fit of the same arc, from which the filter takes the sizes of the errors and nothing else.
     """
     initialiser = FilterInitialiser(dynamics, settings, initial)
     checks.require_enough(arc)
@@ -48,12 +52,18 @@ def filter_orbit(
     estimate, kalman = next(filter(None, starts), None), initialiser.kalman
     if estimate is None or kalman is None:
         raise NoResultError(f"the filter cannot start: {initialiser.reason}")
+    solved, errors = kalman.unknowns, None if learnt is None else ErrorStates(learnt)
+    if errors is not None:
+        kalman, estimate = errors.added_to(kalman, estimate)
     packed, at = _with_instant(pack_measurements(arc.series, kalman.unknowns), max(epoch_tai_ns, estimate.tai_ns))
+    packed = packed if errors is None else errors.applied_to(packed)
     history = FilterHistory.empty(packed, kalman.unknowns.size, keeps_states=False, smooths=settings.smooth)
-    runs, stated = _follow(initialiser, kalman, estimate, arc, packed, history, at)
+    # One orbit is known to fit a learnt arc, so there a run of rejections is the sensor's fault.
+    runs, stated = _follow(None if learnt else initialiser, kalman, estimate, arc, packed, history, at)
+    shown = packed if errors is None else errors.without_noise(packed)
     for run in runs if settings.smooth else ():
         kalman.smooth(history.rows(run.rows))
-        refresh_residuals(packed.rows(run.rows), kalman.signal_path, history.rows(run.rows))
+        refresh_residuals(shown.rows(run.rows), kalman.signal_path, history.rows(run.rows))
         if run.rows.start <= at < run.rows.stop:
             stated = GaussianState(int(packed.tai_ns[at]), history.values[at], history.roots[at])
     stated = kalman.carried(stated or runs[-1].estimate, epoch_tai_ns)
@@ -61,10 +71,10 @@ def filter_orbit(
     return Fit(
         orbit,
         residuals,
-        _problems(kalman, runs[-1].estimate, residuals, history, packed),
+        _problems(kalman, runs[-1].estimate, residuals, history, packed) or _forgotten(runs, packed, epoch_tai_ns),
         prior=initialiser.prior.orbit if initialiser.prior else None,
         dynamics=kalman.unknowns.dynamics_of(stated.values),
-        parameters=kalman.unknowns.parameters(stated.values, stated.covariance),
+        parameters=solved.parameters(stated.values, stated.covariance),
         first_orbit=initialiser.method,
         prior_description=initialiser.prior.description if initialiser.prior else "",
         notes=(
@@ -86,7 +96,7 @@ def _with_instant(packed: PackedMeasurements, tai_ns: int) -> tuple[PackedMeasur
 
 
 def _follow(
-    initialiser: FilterInitialiser,
+    initialiser: FilterInitialiser | None,
     kalman: KalmanFilter,
     estimate: GaussianState,
     arc: Arc,
@@ -94,7 +104,7 @@ def _follow(
     history: FilterHistory,
     at: int,
 ) -> tuple[list[_Run], GaussianState | None]:
-    """The runs, and the filter's state at row `at`."""
+    """The runs, and the filter's state at row `at`. Without an initialiser there is no restart."""
     row = int(np.searchsorted(packed.tai_ns, estimate.tai_ns))
     runs, stated, patience = [_Run(slice(row, row), estimate)], None, PATIENCE
     while row < len(packed.tai_ns):
@@ -108,7 +118,7 @@ def _follow(
         is_lost = done < patience or not history.rejected[row - patience : row].any(axis=1).all()  # it met the ground
         first = max(row if is_lost else row - patience, runs[-1].rows.start + 1)
         rest = arc.within((int(packed.tai_ns[min(first, stop - 1)]), arc.span[1]))
-        fresh = initialiser.start(rest, estimate) if len(rest.instants_tai_ns) >= PATIENCE else None
+        fresh = initialiser.start(rest, estimate) if initialiser and len(rest.instants_tai_ns) >= PATIENCE else None
         if fresh is not None and (first := int(np.searchsorted(packed.tai_ns, fresh.tai_ns))) > runs[-1].rows.start:
             runs[-1].rows = slice(runs[-1].rows.start, min(first, row))
             estimate, row, patience = fresh, first, PATIENCE
@@ -119,6 +129,18 @@ def _follow(
             # No orbit follows these measurements, so it is they that are wrong. Look less often while that lasts.
             patience = 2 * patience if done == patience else PATIENCE
     return runs, stated
+
+
+def _forgotten(runs: list[_Run], packed: PackedMeasurements, epoch_tai_ns: int) -> tuple[str, ...]:
+    """After a restart, one pass that may be bad is no ground for giving up what earlier passes had shown."""
+    restart_ns, last_ns = int(packed.tai_ns[runs[-1].rows.start]), packed.tai_ns[packed.sources[:, 0] >= 0]
+    before, after = (len(passes(last_ns[rows])) for rows in (last_ns < restart_ns, last_ns >= restart_ns))
+    if len(runs) == 1 or epoch_tai_ns < restart_ns or after > 1 or before < 2:
+        return ()
+    return (
+        f"the filter lost the satellite at {format_utc(restart_ns, 0)}, and its orbit rests on that pass alone: "
+        "the pass may be bad, or the satellite may have manoeuvred",
+    )
 
 
 def _residuals(arc: Arc, packed: PackedMeasurements, history: FilterHistory) -> tuple[Residuals, ...]:

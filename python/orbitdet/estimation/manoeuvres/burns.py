@@ -84,10 +84,8 @@ class ManoeuvreParameters(SolveForParameters):
         rest_ns = np.maximum(tai_ns, orbit.epoch_tai_ns) if burns else tai_ns
         return Legs.of([*coasts, dynamics.propagate(orbit, rest_ns, partials=True)], chains)
 
-    def orbit_on(self, ephemeris: Ephemeris, tai_ns: int, covariance: Floats) -> Orbit:
-        """The orbit at an instant, with what the doubt about the burns adds to its covariance."""
-        state, partials = self.state_at(ephemeris, tai_ns)
-        mapping = np.vstack([partials, np.eye(self.size)[6:]])
-        carried = mapping @ covariance @ mapping.T
-        there = self.orbit(state, (carried + carried.T) / 2)
-        return Orbit(tai_ns, state, there.covariance, there.force_covariance)
+    def without(self, burn_tai_ns: int, values: Floats) -> tuple["ManoeuvreParameters", Floats]:
+        """The unknowns and their values, less one of `burns_tai_ns`."""
+        first = self.plain.size + 4 * list(self.burns_tai_ns).index(burn_tai_ns)
+        others = [tai_ns for tai_ns in self.burns_tai_ns if tai_ns != burn_tai_ns]
+        return ManoeuvreParameters(self.plain, others), np.delete(values, range(first, first + 4))

@@ -6,7 +6,6 @@ from what the other gaps between passes show.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +14,11 @@ from scipy.linalg import block_diag
 from ..._linalg import triangle_of
 from ..._numeric import Floats, Integers
 from ...astro import Ephemeris
-from ...astro.environment import exponential_log_density
-from ...astro.force_errors import mean_noise_m2_s3
 from ...astro.kepler import turn_time_s
-from ...astro.orbit import ForceErrors, rtn_axes
+from ...astro.orbit import rtn_axes
 from ...astro.time import seconds_between
+from ..errors.model import ErrorModel
+from .background import Background
 from .burns import DELTA_V_SIGMA_M_S, ManoeuvreParameters
 from .normal_points import NormalPoint
 
@@ -29,11 +28,6 @@ _MOST_EVENTS = 10
 _STEP_RAD, _MOST_TIMES = 0.07, 30_000
 _REFINED, _FINE_STEPS = 4, np.linspace(-1, 1, 41) ** 3
 _FREE_STATE = np.repeat([1e6, 1e3], 3)
-_STEADY_DRAG = 10.0  # the sigma of a steady error in drag, over the drag expected
-_DRAG_ERROR, _DRAG_SPELLS_S = 0.3, (3 * 3600.0, 12 * 3600.0)
-_LEVELS = np.append(0.0, np.logspace(-7, 9, 33))  # of force errors, over the variance expected
-_PENALTY_PER_DECADE = 4.0  # of a level above 1
-_PASS_BIAS_SIGMAS = 0.0, 2.0
 _DRAWS = 40
 _LIKELY = 12.0  # times that cost no more than this above the best remain possible
 
@@ -49,14 +43,6 @@ class Event:
     fault: str = ""  # empty where no one bias accounts for the pass
 
 
-class _Noise(NamedTuple):
-    """Errors that are independent after `turn`, with `variances` (levels, n), each level at its price."""
-
-    turn: Floats
-    variances: Floats
-    penalties: Floats
-
-
 class Hypothesis(NamedTuple):
     cost: float
     events: Sequence[Event]
@@ -67,10 +53,15 @@ class ManoeuvreSearch:
     """An arc's passes, linearised about an orbit. That orbit's own burns are put back among what is to be explained."""
 
     def __init__(
-        self, normal_points: Sequence[NormalPoint], unknowns: ManoeuvreParameters, values: Floats, ephemeris: Ephemeris
+        self,
+        normal_points: Sequence[NormalPoint],
+        unknowns: ManoeuvreParameters,
+        values: Floats,
+        ephemeris: Ephemeris,
+        model: ErrorModel,
     ) -> None:
-        self.normal_points, self._ephemeris, self._dynamics = normal_points, ephemeris, unknowns.dynamics
-        plain, earth, craft = unknowns.plain, unknowns.dynamics.earth, unknowns.dynamics.spacecraft
+        self.normal_points, self._ephemeris = normal_points, ephemeris
+        plain, earth = unknowns.plain, unknowns.dynamics.earth
         self._dynamic = plain.dynamic
         self._middles_ns = np.array([one.tai_ns for one in normal_points])
         self._owner = np.repeat(np.arange(len(normal_points)), [len(one.residuals) for one in normal_points])
@@ -89,60 +80,28 @@ class ManoeuvreSearch:
         count = int(np.clip(span_s / step_s, 10 * len(normal_points), _MOST_TIMES))
         self._step_s = span_s / count
         self._grid_ns = self._middles_ns[0] + ((np.arange(count) + 0.5) * self._step_s * 1e9).astype(np.int64)
-        self._states, self._kicks = self._kicks_at(self._grid_ns)
+        self._kicks = self._kicks_at(self._grid_ns)
         self._next = np.searchsorted(self._middles_ns, self._grid_ns)  # the first pass that a burn then would move
-        radius_m, speed_m_s = np.linalg.norm(self._states.reshape(-1, 2, 3), axis=2).T
-        density = np.exp(exponential_log_density((radius_m - earth.radius_m).clip(120e3, 2500e3)))
-        self._drag_m_s = density * speed_m_s**2 * max(craft.area_m2 / craft.mass_kg, 0.01) * self._step_s
+        self._background = Background(
+            normal_points, self._partials[:, :6], plain.dynamics_of(values[: plain.size]), ephemeris, model
+        )
         self._sigmas = np.append(_FREE_STATE, plain.prior_sigmas)
-        self._fixed = np.hstack([self._partials * self._sigmas, _STEADY_DRAG * self._drag_spells(np.inf)])
+        self._fixed = self._partials * self._sigmas
         self._prior_misses = np.append(np.zeros(6), -values[6 : plain.size] / plain.prior_sigmas)
 
-    def _kicks_at(self, tai_ns: Integers) -> tuple[Floats, Floats]:
-        """States, and the changes (n, 6, 3) of the epoch state that act after those instants as burns in RTN do."""
+    def _kicks_at(self, tai_ns: Integers) -> Floats:
+        """The changes (n, 6, 3) of the epoch state that act after those instants as burns in RTN do."""
         states, transitions = self._ephemeris.states_and_partials(tai_ns)
-        return states, np.linalg.solve(
-            transitions[:, :, :6], np.pad(rtn_axes(states).swapaxes(1, 2), ((0, 0), (3, 0), (0, 0)))
-        )
+        return np.linalg.solve(transitions[:, :, :6], np.pad(rtn_axes(states).swapaxes(1, 2), ((0, 0), (3, 0), (0, 0))))
 
     def _from_pass(self, first: int) -> Floats:
         return self._partials[:, :6] * (self._owner >= first)[:, None]
 
     def _burn(self, tai_ns: int) -> Event:
         columns = (
-            self._from_pass(int(np.searchsorted(self._middles_ns, tai_ns))) @ self._kicks_at(np.array([tai_ns]))[1][0]
+            self._from_pass(int(np.searchsorted(self._middles_ns, tai_ns))) @ self._kicks_at(np.array([tai_ns]))[0]
         )
         return Event(columns * DELTA_V_SIGMA_M_S, _BURN_PENALTY, tai_ns)
-
-    def _drag_spells(self, spell_s: float) -> Floats:
-        """The effect (n, spells) of the expected drag acting once more in each spell."""
-        spells = (np.arange(len(self._grid_ns)) * self._step_s // spell_s).astype(int)
-        pushes = np.zeros((len(self.normal_points), spells[-1] + 1, 6))
-        np.add.at(pushes, (self._next, spells), self._kicks[:, :, 1] * self._drag_m_s[:, None])
-        return np.einsum("ni,nsi->ns", self._partials[:, :6], pushes.cumsum(axis=0)[self._owner])
-
-    @cached_property
-    def _noises(self) -> list[_Noise]:
-        world = self._dynamics
-        across, along = mean_noise_m2_s3(world.earth, world.forces, world.spacecraft, self._states[0], ForceErrors())
-        kicks = (self._kicks * np.sqrt(self._step_s * np.array([across, along, across]))).swapaxes(1, 2)
-        gaps = np.unique(self._next)
-        white = np.hstack(
-            [self._from_pass(gap) @ triangle_of(kicks[self._next == gap].reshape(-1, 6)).T for gap in gaps]
-        )
-        drag = _DRAG_ERROR * np.hstack([self._drag_spells(spell_s) for spell_s in _DRAG_SPELLS_S])
-        offsets, size, noises = block_diag(*(one.offsets for one in self.normal_points)), len(self._misses), []
-        for bias in _PASS_BIAS_SIGMAS:
-            root = np.linalg.cholesky(np.eye(size) + bias**2 * offsets @ offsets.T)
-            whiten = np.linalg.inv(root)
-            for factor in white, drag, np.hstack([white, 10 * drag]):
-                axes, singular, _ = np.linalg.svd(whiten @ factor)
-                variances: Floats = 1.0 + np.outer(_LEVELS, np.pad(singular, (0, size - len(singular))) ** 2)
-                penalties = np.log(variances).sum(axis=1) + 2 * np.log(np.diag(root)).sum()
-                noises.append(
-                    _Noise(axes.T @ whiten, variances, penalties + _PENALTY_PER_DECADE * np.log10(_LEVELS.clip(1)))
-                )
-        return noises
 
     def _system(self, events: Sequence[Event]) -> tuple[Floats, Floats]:
         """The rows of the passes and those of the priors, with the misses as the last column."""
@@ -153,9 +112,9 @@ class ManoeuvreSearch:
 
     def _judged(self, events: Sequence[Event]) -> Hypothesis:
         (rows, priors), hypotheses, fixed = self._system(events), [], self._fixed.shape[1]
-        for noise in self._noises:
+        for noise in self._background.levels:
             whitened = noise.turn @ rows / np.sqrt(noise.variances)[:, :, None]
-            stack = np.concatenate([whitened, np.broadcast_to(priors, (len(_LEVELS), *priors.shape))], axis=1)
+            stack = np.concatenate([whitened, np.broadcast_to(priors, (len(whitened), *priors.shape))], axis=1)
             pivots = np.abs(np.diagonal(triangle_of(stack), axis1=1, axis2=2))
             # The orbit is integrated out, or its freedom would make the noise seem smaller than it is.
             costs = pivots[:, -1] ** 2 + noise.penalties + 2 * np.log(pivots[:, :fixed]).sum(axis=1)
@@ -173,7 +132,7 @@ class ManoeuvreSearch:
 
     def _scan(self, remainder: Floats, tai_ns: Integers | None = None) -> tuple[Floats, Floats]:
         """What a burn at each time, by default those of the grid, would leave of the cost, and its delta-v."""
-        kicks = self._kicks if tai_ns is None else self._kicks_at(tai_ns)[1]
+        kicks = self._kicks if tai_ns is None else self._kicks_at(tai_ns)
         gaps = self._next if tai_ns is None else np.searchsorted(self._middles_ns, tai_ns)
         misses = remainder @ np.append(self._misses, 1.0)
         triangles = np.zeros((len(self.normal_points), 7, 7))
@@ -218,11 +177,11 @@ class ManoeuvreSearch:
 
     @property
     def is_quiet(self) -> bool:
-        """Whether no event is worth its price even if the forces are exact."""
-        return all(gain < 0 for gain, _ in self._candidates([], np.eye(len(self._misses))))
+        """Whether no event is worth its price even against the least errors."""
+        return all(gain < 0 for gain, _ in self._candidates([], self._background.whiten))
 
     def _extended(self, events: Sequence[Event], whiten: Floats) -> Hypothesis | None:
-        exact = self._candidates(events, np.eye(len(whiten)))
+        exact = self._candidates(events, self._background.whiten)
         if all(gain < 0 for gain, _ in exact):
             return None
         hypotheses = (self._judged([*events, event]) for _, event in exact + self._candidates(events, whiten))
@@ -254,7 +213,7 @@ class ManoeuvreSearch:
             for one, size in zip(hypothesis.events, each, strict=True)
             if one.tai_ns
         ]
-        return fixed[:-1] * self._sigmas, sorted(burns, key=lambda burn: burn[0])
+        return fixed * self._sigmas, sorted(burns, key=lambda burn: burn[0])
 
     def alternatives(self, hypothesis: Hypothesis, tai_ns: int) -> tuple[Integers, Floats, Floats]:
         """The times at which one of the burns may have been, its delta-v at each, and their probabilities."""
@@ -273,7 +232,7 @@ class ManoeuvreSearch:
         def state_of(events: Sequence[Event]) -> Floats:
             change, burns = self.solve(hypothesis._replace(events=events))
             for burn_ns, delta_v_m_s in burns:
-                change[:6] += (burn_ns <= tai_ns) * self._kicks_at(np.array([burn_ns]))[1][0] @ delta_v_m_s
+                change[:6] += (burn_ns <= tai_ns) * self._kicks_at(np.array([burn_ns]))[0] @ delta_v_m_s
             return by_unknowns @ change[: len(self._dynamic)]
 
         best = state_of(hypothesis.events)

@@ -10,6 +10,7 @@ import numpy as np
 from ..._files import read_text, write_text
 from ..._numeric import Floats
 from ...astro import Orbit, format_utc, parse_time
+from ...astro.orbit import ForceErrors
 from ...errors import InputError, warn
 from ...estimation import Fit, Manoeuvre, Parameter
 from ...estimation.direct import DirectFit
@@ -48,6 +49,8 @@ def _entry(fit: Fit) -> dict[str, Any]:
         "used": fit.used,
         "rejected": fit.rejected,
         "residual_rms": {quantity.key: rms / quantity.si_per_unit for quantity, rms in fit.residual_rms.items()},
+        "error_budget": [{"source": source, "position_sigma_m": sigma_m} for source, sigma_m in fit.error_budget],
+        "errors": "ideal" if fit.orbit.force_errors is None else "real",
         "manoeuvres": [_manoeuvre_fields(one) for one in fit.manoeuvres],
         "trustworthy": fit.trustworthy,
         "problems": fit.problems,
@@ -105,13 +108,15 @@ def _rejections(fit: Fit) -> Iterator[dict[str, Any]]:
 
 
 def _orbit_fields(orbit: Orbit) -> dict[str, Any]:
-    fields = {
+    fields: dict[str, Any] = {
         "epoch": format_utc(orbit.epoch_tai_ns),
         "frame": "GCRF",
         "position_m": orbit.position_m.tolist(),
         "velocity_m_s": orbit.velocity_m_s.tolist(),
         "covariance": None if orbit.covariance is None else orbit.covariance.tolist(),
     }
+    if orbit.force_errors is not None:
+        fields["force_errors"] = orbit.force_errors._asdict()
     return fields if orbit.force_covariance is None else {**fields, "force_covariance": orbit.force_covariance.tolist()}
 
 
@@ -146,7 +151,15 @@ def _orbit(entry: Any) -> Orbit:
     state = np.concatenate([_numbers(entry, key, (3,)) for key in ("position_m", "velocity_m_s")])
     covariance = None if entry.get("covariance") is None else _numbers(entry, "covariance", (6, 6))
     forces = None if entry.get("force_covariance") is None else _numbers(entry, "force_covariance", (8, 2))
-    return Orbit(parse_time(entry["epoch"]), state, covariance, forces)
+    return Orbit(parse_time(entry["epoch"]), state, covariance, forces, _force_errors(entry.get("force_errors")))
+
+
+def _force_errors(sizes: Any) -> ForceErrors | None:
+    if sizes is None:
+        return None
+    if not isinstance(sizes, dict) or not set(sizes) <= set(ForceErrors._fields):
+        raise InputError(f"force_errors must hold only {', '.join(ForceErrors._fields)}")
+    return ForceErrors(**{name: float(_numbers(sizes, name, ())) for name in sizes})
 
 
 def _numbers(entry: dict[str, Any], key: str, shape: tuple[int, ...]) -> Floats:

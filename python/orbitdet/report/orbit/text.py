@@ -1,5 +1,7 @@
 """A solution in words and numbers, for the terminal and for the head of the report."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..._numeric import Floats
@@ -58,14 +60,11 @@ def facts(fit: Fit, scenario: Scenario, match: TruthMatch | None) -> list[tuple[
         *_elements(fit, scenario),
         ("Position sigma", f"{_figure(orbit.position_sigma_m)} m ({_listed(rtn_sigmas_m)})"),
         ("Velocity sigma", f"{_figure(orbit.velocity_sigma_m_s)} m/s"),
+        *_budget(fit),
         *_evidence(fit),
         *(row for one in fit.manoeuvres for row in _manoeuvre(one)),
     ]
-    for part in fit.residuals:
-        for quantity, scale in zip(part.observations.quantities, part.noise_scale, strict=True):
-            if scale > 1:
-                what = f"{quantity.label} from {source(part.observations.link.receiver)}"
-                rows.append(("Noise", f"{what} is {_figure(scale)} times as noisy as stated, and is weighted so"))
+    rows += [("" if number else "Noise", text) for number, text in enumerate(_noises(fit))]
     rows += [("" if number else "Also solved", _solved(one)) for number, one in enumerate(fit.parameters)]
     if fit.first_orbit:
         rows.append(("Started from", fit.first_orbit))
@@ -76,6 +75,30 @@ def facts(fit: Fit, scenario: Scenario, match: TruthMatch | None) -> list[tuple[
         rows.append(("True error", f"{_figure(position_m)} m, {_figure(velocity_m_s)} m/s"))
         rows.append(("NEES", f"{match.nees:.1f} (about {match.degrees} on average, if the covariance is honest)"))
     return rows
+
+
+def _budget(fit: Fit) -> list[tuple[str, str]]:
+    parts = [
+        f"{name} {_figure(sigma_m)} m"
+        for name, sigma_m in fit.error_budget
+        if sigma_m > fit.orbit.position_sigma_m / 30
+    ]
+    lines = [", ".join(parts[first : first + 3]) for first in range(0, len(parts), 3)] if len(parts) > 1 else []
+    return [("" if number else "Error budget", line) for number, line in enumerate(lines)]
+
+
+def _noises(fit: Fit) -> Iterator[str]:
+    for part in fit.residuals:
+        link, wandering = part.observations.link, []
+        for quantity, scale in zip(part.observations.quantities, part.noise_scale, strict=True):
+            if scale > 1:
+                what = f"{quantity.label} from {source(link.receiver)}"
+                yield f"{what} is {_figure(scale)} times as noisy as stated, and is weighted so"
+            if fit.errors is not None and (noise := fit.errors.noise(link, quantity)).wander:
+                size = f"{noise.wander / quantity.si_per_unit:.2g} {unit(quantity)}"
+                wandering.append(f"{quantity.label} by {size} over {_figure(noise.time_s)} s")
+        if wandering:
+            yield f"from {source(link.receiver)} it wanders: {', '.join(wandering)}"
 
 
 def _evidence(fit: Fit) -> list[tuple[str, str]]:

@@ -70,7 +70,7 @@ def measured(case: str, states: Floats, random: np.random.Generator) -> Arc:
 
 
 def settings_of(method: str, noise: tuple[float, float], substep_s: float = 0.5) -> EstimatorSettings:
-    return EstimatorSettings().replace(
+    return EstimatorSettings(errors="ideal").replace(
         method=method, position_noise_m2_s=noise[0], process_noise_m2_s3=noise[1], substep_s=substep_s
     )
 

@@ -129,7 +129,9 @@ def from_afar(study: Study) -> None:
     arc = _arc(Setting(100, 3.0), study.seed)
     weighted, plain = (gauss_newton(arc, guess, 12, is_weighted) for is_weighted in (True, False))
     study.row("H: weighted fit, from the unweighted", "m", np.abs(weighted - plain)[:3].max(), at_most=1e-3)
-    fit = fit_orbit([one.raw for one in arc.series], arc.series[0].network, DYNAMICS, EstimatorSettings(), None, EPOCH)
+    fit = fit_orbit(
+        [one.raw for one in arc.series], arc.series[0].network, DYNAMICS, EstimatorSettings(errors="ideal"), None, EPOCH
+    )
     sigmas = np.linalg.norm((fit.orbit.state - weighted)[:3]) / fit.orbit.position_sigma_m
     study.row("H: orbitdet's own fit, with no guess, from that", "sigmas", float(sigmas), at_most=0.1)
 

@@ -23,11 +23,11 @@ _REAL = Dynamics(Earth(), Forces(), Spacecraft(mass_kg=2500, area_m2=40))
 _PRECISE = Setting(range_sigma_m=0.1, sites=WIDE)
 # The fits believe the usual reflectivity, which is a tenth too small.
 _TRUE = Dynamics(_REAL.earth, _REAL.forces, _REAL.spacecraft.replace(reflectivity=1.45))
-_BATCH = EstimatorSettings(solve_for=("reflectivity",))
+_BATCH = EstimatorSettings(errors="ideal", solve_for=("reflectivity",))
 _WORST, _ENOUGH, _BEST = "1 m, two bodies", "0.1 m, wide network", "0.1 m, wide, 10000 epochs"
 _CASES = {
-    _WORST: (Setting(), TWO_BODY, EstimatorSettings()),
-    "1 m, J2 alone": (Setting(), J2_ONLY, EstimatorSettings()),
+    _WORST: (Setting(), TWO_BODY, EstimatorSettings(errors="ideal")),
+    "1 m, J2 alone": (Setting(), J2_ONLY, EstimatorSettings(errors="ideal")),
     "1 m, all forces": (Setting(), _REAL.forces, _BATCH),
     "1 m, all forces, by the UKF": (Setting(), _REAL.forces, _BATCH.replace(method="ukf")),
     _ENOUGH: (_PRECISE, _REAL.forces, _BATCH),

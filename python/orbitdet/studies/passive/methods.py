@@ -180,7 +180,7 @@ def accuracy(study: Study) -> None:
 
 def fit_trial(seed: int) -> tuple[bool, float]:
     """Whether the batch fit from the default relaxation is trustworthy and right, and its error in mid-pass."""
-    settings = EstimatorSettings(method="convex", hold=("carrier", "carrier_drift"))
+    settings = EstimatorSettings(errors="ideal", method="convex", hold=("carrier", "carrier_drift"))
     try:
         fit = fit_orbit([observations_of(view_of("large", seed))], NETWORK, DYNAMICS, settings, None, EPOCH)
     except NoResultError:

@@ -146,7 +146,16 @@ def follow(
                 step_s = (now_ns - at_ns[track]) / 1e9
                 if pairs < room and _is_near(seen, row, state, root, step_s, gate_sigmas):
                     if step_s:
-                        predict(kinematics.forces, kinematics.time_update, 0.0, step_s, state, root, no_smoothing)
+                        predict(
+                            kinematics.forces,
+                            kinematics.time_update,
+                            0.0,
+                            step_s,
+                            state,
+                            root,
+                            no_smoothing,
+                            np.empty(0),
+                        )
                         at_ns[track] = now_ns
                     change, new_root, squared, log_spread = _correct(packed, row, kinematics, state, root)
                     if squared <= gate_sigmas**2:

@@ -7,7 +7,18 @@ import numpy as np
 from ...._linalg import cut, factorise, paste, product, triangularise
 from ...._numeric import Booleans, Floats, compiled
 from ....astro.constants import SPEED_OF_LIGHT_M_S
-from ....observations.light_time import OUTPUTS, POSITION, RANGE, RANGE_RATE, SPIN, SignalPath, predict_measurements
+from ....observations.light_time import (
+    AZIMUTH,
+    ELEVATION,
+    OUTPUTS,
+    POSITION,
+    RANGE,
+    RANGE_RATE,
+    SPIN,
+    SignalPath,
+    predict_measurements,
+)
+from ...core.sky_map import KIND, compare_on_map
 from .curvilinear import correct, has_track
 from .measurements import ABSENT, FIRST_FIX, PackedMeasurements
 from .time_update import UKF, FilterOptions
@@ -42,12 +53,30 @@ def measure(
                 carrier_hz += packed.carrier_partials[row, i, j - 6] * values[j]
             predicted[i], scale = carrier_hz * doppler, -packed.legs[row] * carrier_hz / SPEED_OF_LIGHT_M_S
         for j in range(6, len(values)):
-            predicted[i] += packed.bias_partials[row, i, j - 6] * values[j]
-            partials[i, j] = packed.bias_partials[row, i, j - 6] + doppler * packed.carrier_partials[row, i, j - 6]
+            partials[i, j] = doppler * packed.carrier_partials[row, i, j - 6]
         for j in range(6):
             partials[i, j] = scale * by_state[code, j] if 0 <= code < FIRST_FIX else 1.0 * (j == code - FIRST_FIX)
             if clock:
                 partials[i, clock] -= partials[i, j] * motion[j]
+    if packed.sky_map[row, KIND]:
+        _put_on_map(packed, row, predicted, partials)
+    for i in range(len(predicted)):
+        for j in range(6, len(values)):
+            predicted[i] += packed.bias_partials[row, i, j - 6] * values[j]
+            partials[i, j] += packed.bias_partials[row, i, j - 6]
+
+
+@compiled
+def _put_on_map(packed: PackedMeasurements, row: int, predicted: Floats, partials: Floats) -> None:
+    """Change the predicted angles so that the measured ones differ from them as they do on the map of the sky."""
+    azimuth = elevation = 0
+    for i in range(len(predicted)):
+        azimuth = i if packed.codes[row, i] == AZIMUTH else azimuth
+        elevation = i if packed.codes[row, i] == ELEVATION else elevation
+    measured = packed.values[row]
+    turn_rad = measured[azimuth] - predicted[azimuth]
+    misses = compare_on_map(packed.sky_map[row], turn_rad, predicted[elevation], partials[azimuth], partials[elevation])
+    predicted[azimuth], predicted[elevation] = measured[azimuth] - misses[0], measured[elevation] - misses[1]
 
 
 @compiled

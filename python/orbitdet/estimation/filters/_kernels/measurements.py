@@ -11,6 +11,7 @@ from ....observations.model import OUTPUT_OF
 from ....observations.observations import STATE_QUANTITIES
 from ...core.parameters import SolveForParameters
 from ...core.series import Series
+from ...core.sky_map import KIND, UNMAPPED
 
 FIRST_FIX = light_time.OUTPUTS  # the codes of position and velocity fixes follow the outputs of `predict_measurements`
 ABSENT = -1
@@ -32,6 +33,8 @@ class PackedMeasurements(NamedTuple):
     carriers_hz: Floats  # (n, m): above 0 for a frequency, whose code is that of range rate
     carrier_partials: Floats  # (n, m, further unknowns): on a value, or on the carrier of a frequency
     bias_partials: Floats  # (n, m, further unknowns)
+    sky_map: Floats  # (n, 4), as a series has it
+    decays: Floats  # (n, q): what is left, since the row before, of each of the errors that end the state
     sources: Integers  # (n, 2): the series, and the row in it
 
     def rows(self, which: slice | Integers) -> "PackedMeasurements":
@@ -60,6 +63,7 @@ def _rows(series: Series, number: int, width: int, unknowns: SolveForParameters)
     values[:, used], covariance[:, used, used] = series.observations.values, series.covariance
     periods, carriers_hz = np.zeros((count, width)), np.zeros((count, width))
     periods[:, used] = series.model.periods
+    periods[(series.sky_map[:, KIND, None] != UNMAPPED) & (codes == light_time.AZIMUTH)] = 0.0
     carrier_partials, bias_partials = np.zeros((2, count, width, unknowns.size - 6))
     bias_partials[:, used] = unknowns.bias_partials(series)[:, 6:]
     if Quantity.FREQUENCY in series.quantities:
@@ -84,5 +88,7 @@ def _rows(series: Series, number: int, width: int, unknowns: SolveForParameters)
         carriers_hz=carriers_hz,
         carrier_partials=carrier_partials,
         bias_partials=bias_partials,
+        sky_map=series.sky_map,
+        decays=np.empty((count, 0)),
         sources=np.column_stack([np.full(count, number), np.arange(count)]),
     )

@@ -63,7 +63,7 @@ def run_filter(
     nothing, streak = np.empty((0, 2 * len(values))), 0
     for row in range(len(times_s)):
         backward = history.backward[row] if len(history.backward) else nothing
-        if not predict(model, options, now_s, times_s[row] - now_s, values, root, backward):
+        if not predict(model, options, now_s, times_s[row] - now_s, values, root, backward, packed.decays[row]):
             return row
         now_s = times_s[row]
         if len(history.predictions):

@@ -162,6 +162,14 @@ def _gather_noise(options: FilterOptions, values: Floats, step: Floats, step_s: 
 
 
 @compiled
+def _moves_the_satellite(options: FilterOptions, offset: Floats) -> bool:
+    for i in range(6):
+        if offset[i] != 0:
+            return True
+    return offset[options.drag_column] != 0 or offset[options.reflectivity_column] != 0
+
+
+@compiled
 def predict(
     model: ForceModel,
     options: FilterOptions,
@@ -170,11 +178,13 @@ def predict(
     values: Floats,
     root: Floats,
     backward: Floats,
+    decays: Floats,
 ) -> bool:
     """Move a state and its root, unless it meets the ground.
 
     Unless it is empty, `backward` (n, 2n) gets what a smoother needs: its gain times the new root, and then
-    the root of what the new state leaves unknown of the old.
+    the root of what the new state leaves unknown of the old. The last states are Gauss-Markov errors of unit
+    variance, one for each of `decays`.
     """
     size, transition, noise = len(values), np.zeros((PARAMETERS, PARAMETERS)), np.zeros((6, 6))
     for i in range(PARAMETERS):
@@ -186,6 +196,8 @@ def predict(
         points, nothing, shift = sigma_offsets(root), np.empty((0, 0)), np.empty(6)
         sign = 1.0 if options.is_second_order and has_track(values, root) else 0.0
         for point in points[1:]:
+            if not _moves_the_satellite(options, point):
+                continue
             if sign:
                 curvilinear_transform(values, model.mu_m3_s2, sign, point)
             for i in range(size):
@@ -208,7 +220,13 @@ def predict(
                 )
                 for k in range(6):
                     slopes[i, j] += transition[i, k] * root[k, j]
-    joint = np.zeros((size + len(backward), size + max(6 + second_order.shape[1], len(backward))))
+    first, width = size - len(decays), 6 + second_order.shape[1]
+    joint = np.zeros((size + len(backward), size + max(width + len(decays), len(backward))))
+    for i in range(first, size):
+        decay = decays[i - first]
+        moved[i], joint[i, size + width + i - first] = decay * moved[i], math.sqrt(1 - decay**2)
+        for j in range(size):
+            slopes[i, j] *= decay
     paste(slopes, joint, 0, 0)
     paste(noise, joint, 0, size)
     paste(second_order, joint, 0, size + 6)

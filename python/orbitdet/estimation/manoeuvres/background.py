@@ -1,0 +1,86 @@
+"""What a burn or a bad pass must stand out from: the error model, and every larger one that the passes support."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag, solve_triangular
+
+from ..._linalg import triangle_of
+from ..._numeric import Floats
+from ...astro import Dynamics, Ephemeris
+from ...astro.orbit import ForceErrors
+from ..errors.model import ErrorModel
+from .normal_points import NormalPoint
+
+_LEVELS = np.append(0.0, np.logspace(-7, 9, 33))  # of further errors in the forces, over their usual variance
+_PENALTY_PER_DECADE = 4.0  # of a level above 1
+_PASS_BIAS_SIGMAS = 0.0, 2.0
+_KINDS = (
+    ForceErrors(density=0.0),
+    ForceErrors(0.0, 1.0, 0.0, 0.0),
+    ForceErrors(density=10.0),
+    ForceErrors(0.0, 0.0, 0.0, 0.0, steady=1.0),
+)
+_USUAL_SIZE = 3.0  # a fit may have taken up an event as a larger size than this
+_USUAL_OFFSET = 1.0
+
+
+class Levels(NamedTuple):
+    """Errors that are independent after `turn`, with `variances` (levels, n), each level at its penalty."""
+
+    turn: Floats
+    variances: Floats
+    penalties: Floats
+
+
+class Background:
+    """The errors of the rows of some normal points, which have these partials (n, 6) by the epoch state."""
+
+    def __init__(
+        self,
+        normal_points: Sequence[NormalPoint],
+        partials: Floats,
+        dynamics: Dynamics,
+        ephemeris: Ephemeris,
+        model: ErrorModel,
+    ) -> None:
+        self._points, self._middles_ns = normal_points, np.array([one.tai_ns for one in normal_points])
+        self._partials = np.split(partials, np.cumsum([len(one.residuals) for one in normal_points])[:-1])
+        self._process = dynamics.process_noise(ephemeris, int(self._middles_ns[0]), int(self._middles_ns[-1]))
+        usual = ForceErrors._make(np.minimum(model.forces, _USUAL_SIZE))
+        self._known = np.column_stack([np.eye(len(partials)), self._forces(usual), *self._terms(model)])
+        self.whiten = self._whitener(self._known)[0]  # for the least errors that are allowed for
+
+    def _forces(self, errors: ForceErrors) -> Floats:
+        roots = self._process.joint_root(self._middles_ns, errors)
+        columns = np.vstack([own @ root for own, root in zip(self._partials, roots, strict=True)])
+        return columns[:, columns.any(axis=0)]
+
+    def _terms(self, model: ErrorModel) -> list[Floats]:
+        return [
+            min(key[0].size(model), _USUAL_OFFSET)
+            * np.concatenate([one.terms.get(key, np.zeros(len(one.residuals))) for one in self._points])
+            for key in dict.fromkeys(key for one in self._points for key in one.terms)
+        ]
+
+    @staticmethod
+    def _whitener(root: Floats) -> tuple[Floats, float]:
+        """And the log-determinant of the covariance that has this root."""
+        lower = triangle_of(root.T).T
+        return solve_triangular(lower, np.eye(len(lower)), lower=True), 2 * float(np.log(np.abs(np.diag(lower))).sum())
+
+    @cached_property
+    def levels(self) -> list[Levels]:
+        """Each kind of further error, at every level."""
+        offsets, found = block_diag(*(one.offsets for one in self._points)), []
+        kinds = [columns for columns in map(self._forces, _KINDS) if columns.size]
+        for bias in _PASS_BIAS_SIGMAS:
+            whiten, log_determinant = self._whitener(np.hstack([self._known, bias * offsets]))
+            for columns in kinds:
+                axes, singular, _ = np.linalg.svd(whiten @ columns)
+                variances: Floats = 1.0 + np.outer(_LEVELS, np.pad(singular, (0, len(axes) - len(singular))) ** 2)
+                penalties = np.log(variances).sum(axis=1) + _PENALTY_PER_DECADE * np.log10(_LEVELS.clip(1))
+                found.append(Levels(axes.T @ whiten, variances, penalties + log_determinant))
+        return found
