@@ -1,7 +1,10 @@
 """Reading text files however they were saved, and writing files so that none is ever half there."""
 
 import codecs
+import gzip
+import io
 import os
+import zlib
 from collections.abc import Iterator
 from operator import itemgetter
 from pathlib import Path
@@ -10,6 +13,7 @@ from .errors import InputError, warn
 
 MAX_TEXT_BYTES = 1 << 30
 _CHUNK_CHARACTERS = 1 << 16
+_CHUNK_BYTES = 1 << 20
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,14 +25,19 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends and spaces."""
+    """The text at `path` in UTF-8, UTF-16, UTF-32 or Windows-1252, gzipped or not, with plain line ends and spaces.
+
+    Raises `InputError` if it cannot be read, is not text, or has more than `max_bytes`.
+    """
     try:
         too_large = path.stat().st_size > max_bytes
         with path.open("rb") as file:
             # A pipe or a device has no size to ask for.
-            data = b"" if too_large else file.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", path) from None
+            data = b"" if too_large else read_at_most(file, max_bytes + 1)
+        if data.startswith(b"\x1f\x8b"):
+            data = read_at_most(gzip.GzipFile(fileobj=io.BytesIO(data)), max_bytes + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}", path) from None
     if too_large or len(data) > max_bytes:
         raise InputError(f"is larger than the limit of {max_bytes / 2**20:g} MiB for this kind of file", path)
     text = _decode(data, path).lstrip("\ufeff").rstrip("\x1a")
@@ -37,6 +46,14 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").replace("\xa0", " ")
+
+
+def read_at_most(file: io.BufferedIOBase, count: int) -> bytes:
+    """Up to `count` bytes of an open `file`. A plain `read(count)` would reserve them all, however few there are."""
+    data = io.BytesIO()
+    while chunk := file.read(min(_CHUNK_BYTES, count - data.tell())):
+        data.write(chunk)
+    return data.getvalue()
 
 
 def _decode(data: bytes, path: Path) -> str:

@@ -107,7 +107,7 @@ def test_another_library_reads_an_oem_and_we_read_its_xml(tmp_path):
 
 def test_a_short_state_is_named(tmp_path):
     write_oem(tmp_path / "text", TIMES_NS, ephemeris(0)[0])
-    with pytest.raises(InputError, match="line 15: a state needs a time and 6 or 9 numbers"):
+    with pytest.raises(InputError, match="line 17: a state needs a time and 6 or 9 numbers"):
         read_initial(saved((tmp_path / "text").read_text()[:-20]))
 
 

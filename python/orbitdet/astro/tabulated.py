@@ -10,6 +10,7 @@ from scipy.special import factorial
 from .._numeric import Floats, Integers, blocks
 from ..errors import InputError
 from .constants import EARTH_MU_M3_S2
+from .orbit import ForceErrors
 from .time import format_utc
 
 LAGRANGE_NODES, HERMITE_NODES = 10, 6
@@ -92,6 +93,15 @@ class Segment:
         return np.take_along_axis(rows, order[:, :LAGRANGE_NODES], axis=1)
 
 
+def advised_interpolation(tai_ns: Integers, states: Floats) -> tuple[str, int]:
+    """The method, as an OEM names it, and the degree that suit GCRF `states` (n, 6) at ascending `tai_ns`."""
+    radius_m = np.maximum(np.linalg.norm(states[1:, :3], axis=1), 1.0)
+    step_rad = (np.sqrt(EARTH_MU_M3_S2 / radius_m**3) * np.diff(tai_ns) / 1e9).max(initial=0.0)
+    if step_rad > _FINE_STEP_RAD or len(tai_ns) < LAGRANGE_NODES:
+        return "HERMITE", 2 * min(len(tai_ns), HERMITE_NODES) - 1
+    return "LAGRANGE", LAGRANGE_NODES - 1
+
+
 def _polynomial(offsets_s: Floats, states: Floats, hermite: bool) -> tuple[Floats, Floats]:
     """The value and slope at offset zero, by Newton's divided differences. Hermite's nodes come in pairs."""
     table = states[:, :, :3].copy() if hermite else states.copy()
@@ -119,6 +129,7 @@ class TabulatedOrbit:
     segments: tuple[Segment, ...]
     name: str = ""
     object_id: str = ""
+    force_errors: ForceErrors | None = None  # by which a covariance grows beyond the last that is given
 
     @classmethod
     def from_states(cls, tai_ns: ArrayLike, states: ArrayLike, name: str = "") -> "TabulatedOrbit":
@@ -139,6 +150,17 @@ class TabulatedOrbit:
         """The first and last usable instants."""
         starts_ns, stops_ns = zip(*(segment.span_tai_ns for segment in self.segments), strict=True)
         return min(starts_ns), max(stops_ns)
+
+    @cached_property
+    def epochs_tai_ns(self) -> Integers:
+        """The ascending instants of the usable states, and of the ends of the segments."""
+        instants_ns = np.concatenate([[*segment.span_tai_ns] for segment in self.segments])
+        for index, segment in enumerate(self.segments):
+            instants_ns = np.append(instants_ns, segment.tai_ns[self.segment_at(segment.tai_ns) == index])
+        instants_ns = np.unique(instants_ns)
+        if all(segment.usable_tai_ns is None and segment._has_velocities for segment in self.segments):
+            return instants_ns
+        return instants_ns[~np.isnan(self.known_states(instants_ns)).any(axis=1)]
 
     def segment_at(self, tai_ns: Integers) -> Integers:
         """The index of the segment that holds at each instant of `tai_ns`, or -1."""

@@ -13,7 +13,7 @@ Files = Annotated[
     list[Path],
     Argument(
         metavar="FILE...",
-        help="Tracking data in any mix: TDM, STRF .dat and sites.txt, CSV, detections.jsonl or OEM.",
+        help="Tracking data in any mix: TDM, STRF .dat and sites.txt, CSV, IOD, detections.jsonl, OEM or SP3.",
         show_default=False,
     ),
 ]
@@ -89,10 +89,11 @@ def identify(
 
 def predict(
     orbit_file: Annotated[
-        Path, Argument(metavar="ORBIT_FILE", help="A result.json, OPM, OEM, OMM or TLE.", show_default=False)
+        Path, Argument(metavar="ORBIT_FILE", help="A result.json, OPM, OEM, SP3, OMM or TLE.", show_default=False)
     ],
     config: Config = None,
     norad_id: options.NoradId = None,
+    object_name: Object = None,
     start: Annotated[str | None, Option(metavar="UTC", help="A time, or 'now'.  [default: the orbit's epoch]")] = None,
     stop: Annotated[str | None, Option(metavar="UTC", help="A time, or 'now'; instead of --duration.")] = None,
     duration: Annotated[str | None, Option(metavar="TIME", help="Such as 90min, 12h or 3d.  [default: 1d]")] = None,
@@ -108,7 +109,7 @@ def predict(
     overrides: options.Overrides = None,
     out: Out = None,
 ) -> None:
-    """Predict an ephemeris, passes, pointing and Doppler."""
+    """Predict an ephemeris, a TLE, passes, pointing and Doppler."""
     from .. import session
 
     folder = options.folder_from(out, str(orbit_file), "-predict")
@@ -125,5 +126,6 @@ def predict(
         min_elevation_rad=math.radians(min_elevation),
         carrier_hz=carrier,
         overrides=overrides or (),
+        object_name=object_name,
     )
     conclude(outcome.summary, folder)

@@ -11,6 +11,7 @@ from .._numeric import Booleans, Floats, Integers
 from ..astro import Dynamics, Elements, Orbit, Tle, format_utc
 from ..astro.orientation import gcrf_from_teme
 from ..astro.propagation import PropagationError
+from ..astro.tabulated import TabulatedOrbit
 from ..astro.time import DAY_NS, julian_date, seconds_between, tai_from_unix, to_ns, unix_from_tai
 from ..errors import InputError, NoResultError
 
@@ -47,11 +48,13 @@ def fit_tle(
     object_id: str = "",
     name: str = "",
     since_tai_ns: int | None = None,
+    table: TabulatedOrbit | None = None,
 ) -> TleFit:
-    """Fit a TLE at the orbit's epoch, over a day or a revolution to each side, whichever is longer.
+    """Fit a TLE at the epoch of `orbit`, as `dynamics` move it, over a day to each side, or a revolution if longer.
 
     The span reaches back to `since_tai_ns`, by a week at most, and shrinks for an orbit that meets the ground.
-    `object_id` is a designator such as 1998-067A. NoResultError says why no TLE can describe the orbit.
+    If `table` holds a revolution or more of that span, its states are fitted instead. `norad_id`, `name` and
+    `object_id`, such as 1998-067A, label the set. `NoResultError` says why no TLE can describe the orbit.
     """
     elements = Elements.from_state(orbit.state)
     if not elements.eccentricity < 1:
@@ -59,7 +62,8 @@ def fit_tle(
     if not 1957 <= int(format_utc(orbit.epoch_tai_ns)[:4]) <= 2056:
         raise NoResultError("a TLE's epoch must lie in the years 1957 to 2056")
     orbit, period_ns = replace(orbit, covariance=None), to_ns(min(elements.period_s(), _LONGEST_REACH_NS / 1e9))
-    tai_ns, states = _sampled(orbit, dynamics, period_ns, since_tai_ns)
+    given = None if table is None else _from_table(table, orbit.epoch_tai_ns, period_ns)
+    tai_ns, states = given or _sampled(orbit, dynamics, period_ns, since_tai_ns)
     epoch_unix_ns = unix_from_tai(orbit.epoch_tai_ns) // _EPOCH_STEP_NS * _EPOCH_STEP_NS
     problem = _TleProblem(epoch_unix_ns, tai_ns, states, orbit)
     near = np.abs(tai_ns - orbit.epoch_tai_ns) <= period_ns / 2
@@ -77,7 +81,17 @@ def fit_tle(
         misses_m = np.linalg.norm(tle.states(tai_ns)[:, :3] - states[:, :3], axis=1)
     except InputError as error:
         raise NoResultError(f"SGP4 cannot follow the orbit: {error}") from None
+    if norad_id > _LARGEST_NUMBER:
+        tle = replace(tle, long_number=norad_id)
     return TleFit(tle, float(np.sqrt(np.mean(misses_m**2))), float(misses_m.max()), int(tai_ns[0]), int(tai_ns[-1]))
+
+
+def _from_table(table: TabulatedOrbit, epoch_ns: int, period_ns: int) -> tuple[Integers, Floats] | None:
+    start_ns, stop_ns = np.clip(epoch_ns + max(DAY_NS, period_ns) * np.array([-1, 1]), *table.span_tai_ns)
+    count = max(_SAMPLES_PER_TURN * (stop_ns - start_ns) // period_ns, 400)
+    tai_ns = start_ns + np.linspace(0, stop_ns - start_ns, count).astype(np.int64)
+    states = table.known_states(tai_ns)
+    return (tai_ns, states) if stop_ns - start_ns >= period_ns and not np.isnan(states).any() else None
 
 
 def _sampled(orbit: Orbit, dynamics: Dynamics, period_ns: int, since_tai_ns: int | None) -> tuple[Integers, Floats]:

@@ -24,6 +24,11 @@ def _labels(*texts: str) -> dict[str, str]:
     return labels
 
 
+def is_named(wanted: str, *texts: str) -> bool:
+    """Whether `wanted` is one of the names, numbers and designators in `texts`, however it is punctuated."""
+    return any(_labels(wanted).items() & _labels(text).items() for text in texts)
+
+
 def one_object(parts: list[Located], wanted: str | None) -> tuple[list[Located], str | None, str | None]:
     """The parts about the wanted object or about none by name, then the object's name and identifier."""
     named = [(path, part, _labels(part.object_name, part.object_id)) for path, part in parts]
@@ -39,7 +44,7 @@ def one_object(parts: list[Located], wanted: str | None) -> tuple[list[Located],
         if shared and known[shared[0]][0] != labels[shared[0]]:
             _, other_path, other = known[shared[0]]
             cause = f"is about {_shown(part)}, but {other_path}, line {other.line}, is about {_shown(other)}"
-            raise InputError(f"{cause}; give one object at a time, or one name to both", path, part.line)
+            raise InputError(f"{cause}; choose one with --object, or give one name to both", path, part.line)
         if labels and known and not shared:
             other = next(iter(known.values()))[2]
             warn(f"{_shown(part)} is taken to be the same object as {_shown(other)}", path, part.line)

@@ -11,9 +11,12 @@ from .._numeric import Floats, Integers
 from ..astro.tabulated import Segment, TabulatedOrbit
 from ..astro.time import SECOND_NS
 from ..errors import InputError, warn
+from ..observations import FIXES, Observations
+from ..observations.observations import STATE_QUANTITIES
 from ._text.cells import Cells, to_number
 from ._text.dates import read_times
 from .frames import gcrf_from
+from .parts import Part, Reading
 
 MAX_SP3_BYTES = 256 << 20
 _FIRST_LINE = re.compile(r"\s*#[a-d ][PV ]\d{4} [ \d]\d [ \d]\d ", re.IGNORECASE)
@@ -38,6 +41,17 @@ def read_sp3(path: Path | str) -> dict[str, TabulatedOrbit]:
     not SP3, is damaged, or is larger than 256 MiB.
     """
     return parse_sp3(read_text(Path(path), MAX_SP3_BYTES), Path(path))
+
+
+def sp3_fixes(text: str, path: Path) -> Reading:
+    """The records in the `text` of the SP3 file at `path` as fixes in GCRF. Raises as `read_sp3` does."""
+    reading = Reading(path)
+    for name, orbit in parse_sp3(text, path).items():
+        for segment in orbit.segments:
+            count = 3 if np.isnan(segment.states[:, 3]).all() else 6
+            fixes = Observations(FIXES, STATE_QUANTITIES[:count], segment.tai_ns, segment.states[:, :count])
+            reading.parts.append(Part(fixes, 1, object_name=name))
+    return reading
 
 
 class _Satellite:

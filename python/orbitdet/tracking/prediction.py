@@ -1,17 +1,18 @@
 """Where a satellite will be, and what stations will see of it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._numeric import Floats, Integers
 from ..astro import Dynamics, Orbit, Tle, format_utc
 from ..astro.constants import SPEED_OF_LIGHT_M_S
-from ..astro.propagation import PropagationError
+from ..astro.tabulated import TabulatedOrbit
 from ..astro.time import DAY_NS, to_ns
 from ..errors import InputError
 from ..observations import Link, MeasurementModel, Network, Quantity
+from .motion import Burn, motion_of
 from .passes import Pass, find_passes
 
 _MOST_STEPS = 1_000_000
@@ -36,7 +37,11 @@ class Pointing:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """GCRF states (n, 6) with their covariances (n, 6, 6) if the orbit has one, and the view from each station."""
+    """GCRF states (n, 6) with their covariances (n, 6, 6) if the orbit has one, and the view from each station.
+
+    A covariance is NaN in a segment of an ephemeris that gives none. At `breaks_tai_ns`, such as burns, the motion is
+    not smooth; `break_states` (k, 2, 6) are those before and after each.
+    """
 
     tai_ns: Integers
     states: Floats
@@ -44,6 +49,8 @@ class Prediction:
     passes: tuple[Pass, ...]  # in order of time
     pointing: tuple[Pointing, ...]
     carrier_hz: float | None
+    breaks_tai_ns: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    break_states: Floats = field(default_factory=lambda: np.empty((0, 2, 6)))
 
 
 def steps_between(start_tai_ns: int, stop_tai_ns: int, step_s: float) -> Integers:
@@ -62,23 +69,30 @@ def steps_between(start_tai_ns: int, stop_tai_ns: int, step_s: float) -> Integer
 
 
 def predict_orbit(
-    orbit: Orbit | Tle,
+    orbit: Orbit | Tle | TabulatedOrbit,
     dynamics: Dynamics,
     network: Network,
     tai_ns: Integers,
     min_elevation_rad: float = 0.0,
     carrier_hz: float | None = None,
+    burns: Sequence[Burn] = (),
 ) -> Prediction:
-    """Carry an orbit through ascending instants, by SGP4 if it is a TLE, and look at it from each station.
+    """Carry `orbit` through the ascending `tai_ns`, and look at it from each station of `network`.
 
-    Passes are found over the whole span, whatever the spacing of the instants.
+    A TLE moves by SGP4, a table is interpolated, and a state is integrated under `dynamics` through its `burns`.
+    Passes above `min_elevation_rad` are found over the whole span, whatever the spacing of the instants. `carrier_hz`
+    is that of a beacon. Raises `InputError` for an argument out of range, and `NoResultError` if the orbit decays.
     """
     if not abs(min_elevation_rad) <= np.pi / 2:
         raise InputError(f"the minimum elevation must be from -90 to 90 degrees; got {np.degrees(min_elevation_rad):g}")
     if carrier_hz is not None and not 0 < carrier_hz < np.inf:
         raise InputError(f"the carrier must be a positive number of hertz; got {carrier_hz:g}")
-    states_at, covariances = _motion(orbit, dynamics, tai_ns)
+    motion = motion_of(orbit, dynamics, (int(np.min(tai_ns)), int(np.max(tai_ns))), burns)
+    states_at = motion.states
     states, passes, pointing = states_at(tai_ns), [], []
+    covariances = None if motion.covariances is None else motion.covariances(tai_ns)
+    if covariances is not None and np.isnan(covariances).all():
+        covariances = None
     for station in network.stations:
         link = Link(station.name, station.name, carrier_hz=carrier_hz)
 
@@ -90,35 +104,10 @@ def predict_orbit(
         seen = tai_ns[is_up], states[is_up], None if covariances is None else covariances[is_up]
         pointing.append(_pointing(network, link, *seen))
     passes.sort(key=lambda one: one.rise_tai_ns or int(tai_ns[0]))
-    return Prediction(tai_ns, states, covariances, tuple(passes), tuple(pointing), carrier_hz)
-
-
-def _motion(
-    orbit: Orbit | Tle, dynamics: Dynamics, tai_ns: Integers
-) -> tuple[Callable[[Integers], Floats], Floats | None]:
-    """The states at any instants of the span, and the covariances at these."""
-    if isinstance(orbit, Tle):
-
-        def states_at(instants_ns: Integers) -> Floats:
-            try:
-                return orbit.states(instants_ns)
-            except InputError as error:
-                raise PropagationError(str(error)) from None
-
-        if orbit.covariance is None:
-            return states_at, None
-        # SGP4 has no transition matrix, so an OMM's covariance is carried along the integrated orbit.
-        start = Orbit(orbit.epoch_tai_ns, states_at(np.array([orbit.epoch_tai_ns]))[0], orbit.covariance)
-        return states_at, _motion(start, dynamics, tai_ns)[1]
-    ephemeris = dynamics.propagate(orbit, tai_ns, partials=orbit.covariance is not None)
-    if orbit.covariance is None:
-        return ephemeris.states, None
-    covariances = dynamics.force_error_growth(ephemeris, orbit.epoch_tai_ns, tai_ns, orbit.force_errors)
-    for rows in _batches(len(tai_ns)):
-        transitions = ephemeris.states_and_partials(tai_ns[rows])[1]
-        carried = covariances[rows] + transitions @ orbit.joint_covariance @ transitions.swapaxes(1, 2)
-        covariances[rows] = (carried + carried.swapaxes(1, 2)) / 2
-    return ephemeris.states, covariances
+    breaks_ns = np.array([one for one in motion.breaks_tai_ns if tai_ns[0] < one <= tai_ns[-1]], np.int64)
+    sides = states_at((breaks_ns[:, None] - [1, 0]).ravel()) if len(breaks_ns) else np.empty((0, 6))
+    breaks = breaks_ns, sides.reshape(-1, 2, 6)
+    return Prediction(tai_ns, states, covariances, tuple(passes), tuple(pointing), carrier_hz, *breaks)
 
 
 def _pointing(network: Network, link: Link, tai_ns: Integers, states: Floats, covariances: Floats | None) -> Pointing:

@@ -155,3 +155,67 @@ def test_the_eiscat_file_is_flight_time_tagged_at_transmission():
     assert (len(found), found.link.tagged_at_transmission, tracking.object_id) == (913, True, "2002-009A")
     assert found.tai_ns[0] == parse_time("2016-09-06T08:27:08.66")
     assert found.values[0] == pytest.approx([0.00910774375 * C / 2, 5353.940650296], rel=1e-12)
+
+
+@pytest.mark.parametrize(("unit", "value"), [("km", 2000 + 3e-6 * C / 1e3), ("s", 4e6 / C + 6e-6)])
+def test_a_delay_is_as_long_whatever_the_range_scale(unit, value):
+    scenario = network_of("A").changed({"station.range_scale": 0.5, "station.range_sigma_m": 1.0})
+    text = tdm(f"RANGE = {T} {value!r}", RANGE_UNITS=unit, RECEIVE_DELAY_2=3e-6)
+    (found,) = read_tracking([saved(text)], scenario).observations
+    assert scenario.network.apply_biases_and_sigmas(found).values[0, 0] == pytest.approx(1e6, abs=1e-6)
+
+
+def test_each_antenna_of_a_difference_has_its_delay():
+    paths = {"PATH": None, "PATH_1": "2,1", "PATH_2": "2,3", "PARTICIPANT_3": "B"}
+    (found,) = read(tdm(f"DOR = {T} 5e-5", **paths, RECEIVE_DELAY_1=2e-6, RECEIVE_DELAY_3=7e-6, TRANSMIT_DELAY_2=1e-3))
+    assert (found.values[0, 0], found.tai_ns[0] - T_NS) == (pytest.approx(-4.5e-5 * C), -2000)
+
+
+def test_an_uplink_may_be_in_any_segment_under_any_number():
+    heard = tdm(f"RECEIVE_FREQ_1 = {T} 2.4001e9", TURNAROUND_NUMERATOR=240, TURNAROUND_DENOMINATOR=221)
+    sent = tdm(f"TRANSMIT_FREQ_2 = {T} 221e7", PARTICIPANT_1="SAT", PARTICIPANT_2="A", PATH="2,1")
+    other = tdm(f"TRANSMIT_FREQ_1 = {T} 7e9", PARTICIPANT_1="B")
+    with pytest.warns(OrbitdetWarning, match="not used: TRANSMIT_FREQ_1"):
+        assert read(heard + other + sent)[0].link.carrier_hz == pytest.approx(2.4e9)
+    with pytest.raises(InputError, match="ramped"):
+        read(heard + sent + tdm(f"TRANSMIT_FREQ_RATE_1 = {T} 0.5"))
+    for stated_hz, carrier_hz in ((221e7, pytest.approx(2.4e9)), (2.4e9, None)):
+        scenario = network_of("A").changed({"radar.carrier_hz": stated_hz})
+        assert read_tracking([saved(heard)], scenario).observations[0].link.carrier_hz == carrier_hz
+
+
+def test_one_beacon_does_not_lend_its_carrier_to_another():
+    known = tdm(f"TRANSMIT_FREQ_2 = {T} 2.2e9", f"RECEIVE_FREQ_1 = {T} 2.2e9", PATH="2,1")
+    found = read(known + tdm(f"RECEIVE_FREQ_1 = {T} 8.4e9", PATH="2,1"))
+    assert [each.link.carrier_hz for each in found] == [2.2e9, None]
+
+
+@pytest.mark.parametrize(("written", "usual"), [("TOD_EARTH", "TOD"), ("MOD_EARTH", "MOD"), ("ICRF3", "GCRF")])
+def test_a_frame_may_have_its_registered_name(written, usual):
+    angles = f"ANGLE_1 = {T} 10", f"ANGLE_2 = {T} 5"
+    first, second = (read(tdm(*angles, ANGLE_TYPE="RADEC", REFERENCE_FRAME=name))[0] for name in (written, usual))
+    assert np.array_equal(first.values, second.values)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (tdm(RANGE, **{"UNITS RANGE": "s"}), "did you mean RANGE_UNITS"),
+        (tdm(RANGE).replace("PATH =", "PATH:"), "did you mean PATH"),
+        (tdm(f"ANGLE1 = {T} 1"), "did you mean ANGLE_1"),
+        (tdm(RANGE, CORRECTION_RANGE="5 [m]", CORRECTIONS_APPLIED="NO"), "must be in km"),
+        (tdm(f"RECEIVE_FREQ = {T} 8e9", f"TRANSMIT_FREQ_1 = {T} 2e9", TRANSMIT_BAND="S", RECEIVE_BAND="X"), "TURNAR"),
+    ],
+)
+def test_a_slip_is_named_with_its_cure(text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
+
+
+def test_names_in_any_script_stay_distinct_and_are_read_back(tmp_path):
+    names = ["Пулково", "Pulkovo", "臼田", "旧田"]
+    write_tdm(tmp_path / "a", [("风云三号", [everything(Link(name, None), 1, 0) for name in names])])
+    text, found = (tmp_path / "a").read_text(), read_tracking([tmp_path / "a"], network_of(*names))
+    assert text.isascii() and "PARTICIPANT_1 = Pulkovo-2" in text
+    assert (found.object_name, [each.link.receiver for each in found.observations]) == ("风云三号", names)
+    assert read_tracking([saved(tdm(RANGE, PARTICIPANT_1="Troms_"))], network_of("Tromsø")).observations

@@ -1,6 +1,7 @@
 """Columns of times, in any time scale and the usual spellings."""
 
 import re
+from contextlib import suppress
 from decimal import Decimal
 
 import numpy as np
@@ -71,6 +72,17 @@ def read_counts(cells: Cells, kind: str, scale: str = "UTC", mark: str = ".") ->
         except ArithmeticError:
             counts_ns[row] = rough_ns[row]
     return _from_scale(counts_ns, scale)
+
+
+def as_iso(cells: Cells) -> list[str]:
+    """The times of `cells` respelled as ISO 8601. One that is not understood stays as it is."""
+    day_first: list[bool] = []
+    texts = list(cells.texts)
+    for row, text in enumerate(texts):
+        if not _PLAIN.fullmatch(text):
+            with suppress(InputError):
+                texts[row] = _as_iso(cells, row, day_first)
+    return texts
 
 
 def _from_scale(counts_ns: Integers, scale: str) -> Integers:

@@ -2,10 +2,12 @@
 
 import re
 import time
-import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, count
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import quote, unquote
 from xml.parsers import expat
 
 from ..._files import numbered_lines
@@ -14,11 +16,13 @@ from ...astro.time import tai_from_unix
 from ...errors import InputError, warn
 from .._text.cells import Cells, to_number
 from .._text.dates import SCALES, read_times
+from .keywords import ALL_KEYWORDS, nearest_keyword
 
-HEADER_KEYS = {"CCSDS_TDM_VERS", "CCSDS_OMM_VERS", "CREATION_DATE", "ORIGINATOR", "MESSAGE_ID", "CLASSIFICATION"}
 _KEY = re.compile(r"[A-Z]\w*", re.ASCII)
 _MARKER = re.compile(r"[A-Z]+_(START|STOP)")
 _KIND = re.compile(r"CCSDS_([A-Z]{3})_VERS|<(?:\w+:)?(opm|omm|oem|ocm|tdm|cdm|aem|apm)[\s>]", re.IGNORECASE)
+_STANDS_FOR = " stands for the percent-encoded name "
+_RESPELLED = re.compile(rf"COMMENT[ >]([ -~]{{1,210}}?){_STANDS_FOR}([\w%.~-]+)", re.ASCII)
 _XML_BLOCKS = {"METADATA": "META", "DATA": "DATA", "COVARIANCEMATRIX": "COVARIANCE"}
 _XML_CHUNK = 1 << 16
 _HEAD_CHARACTERS = 1 << 16
@@ -47,6 +51,15 @@ class Entry(NamedTuple):
             raise self.error(f"is in [{unit:.20}], but must be in {' or '.join(si_per_unit)}")
         return value * si_per_unit[unit]
 
+    def check_keyword(self, known: frozenset[str]) -> None:
+        """Raise `InputError` for a near miss of one of the `known` keywords, and warn of any other stranger."""
+        if self.key in known or not self.value or self.key.startswith("USER_DEFINED"):
+            return
+        # A misspelt RANGE_UNITS or BSTAR would change what the rest means.
+        if nearest := nearest_keyword(self.key, known):
+            raise self.error(f"is no keyword here; did you mean {nearest}?")
+        warn(f"{self.key:.40} is no keyword here, and was skipped", self.path)
+
     def choice(self, *choices: str) -> str:
         if self.value.upper() not in choices:
             raise self.error(f"must be {' or '.join(choices)}; got {self.value!r:.40}")
@@ -66,8 +79,10 @@ class KeywordBlock(dict[str, Entry]):
     def __missing__(self, key: str) -> Entry:
         raise self._without([key])
 
-    def _without(self, keys: Iterable[str]) -> InputError:
-        return InputError(f"{self.what} without {', '.join(keys)}", self.path, self.line)
+    def _without(self, keys: list[str]) -> InputError:
+        strangers = (key for key in self if key not in ALL_KEYWORDS)
+        misses = (f"; did you mean {near} by {key:.40}?" for key in strangers if (near := nearest_keyword(key, keys)))
+        return InputError(f"{self.what} without {', '.join(keys)}{next(misses, '')}", self.path, self.line)
 
     def add(self, entry: Entry) -> None:
         if entry.value and (first := self.setdefault(entry.key, entry)).value != entry.value:
@@ -105,7 +120,16 @@ def entries(text: str, path: Path, rows: bool = False) -> Iterator[Entry]:
 
     With `rows`, a line of bare values is allowed, and has no key.
     """
-    return _xml_entries(text, path) if is_xml(text) else _text_entries(text, path, rows)
+    found = _xml_entries(text, path) if is_xml(text) else _text_entries(text, path, rows)
+    pairs = set(_RESPELLED.findall(text)) if _STANDS_FOR in text else set()
+    counts = Counter(written for written, _ in pairs)
+    names = {written: unquote(original) for written, original in pairs if counts[written] == 1}
+    return (_with_original_name(entry, names) for entry in found) if names else found
+
+
+def _with_original_name(entry: Entry, names: dict[str, str]) -> Entry:
+    is_name = entry.value in names and entry.key.startswith(("PARTICIPANT_", "OBJECT_NAME"))
+    return entry._replace(value=names[entry.value]) if is_name else entry
 
 
 def _text_entries(text: str, path: Path, rows: bool) -> Iterator[Entry]:
@@ -126,7 +150,10 @@ def _text_entries(text: str, path: Path, rows: bool) -> Iterator[Entry]:
         elif line.startswith("#"):
             warn("a line that starts with # was taken as a COMMENT", path)
         else:
-            raise InputError(f"expected KEYWORD = value; got {line!r:.60}", path, number)
+            nearest = nearest_keyword(key if equals else re.split(r":|\s+(?=[-+\d])", key)[0], ALL_KEYWORDS)
+            nearest = nearest or nearest_keyword(line.split()[0].upper(), ALL_KEYWORDS)
+            advice = f"; did you mean {nearest}?" if nearest else ""
+            raise InputError(f"expected KEYWORD = value; got {line!r:.60}{advice}", path, number)
 
 
 def _xml_entries(text: str, path: Path) -> Iterator[Entry]:
@@ -136,9 +163,11 @@ def _xml_entries(text: str, path: Path) -> Iterator[Entry]:
     found: list[Entry] = []
     pieces: list[str] = []
     opened: tuple[int, str] | None = None
+    parameter = ""
 
     def start(name: str, attributes: dict[str, str]) -> None:
-        nonlocal opened
+        nonlocal opened, parameter
+        parameter = attributes.get("parameter", "").upper().removeprefix("USER_DEFINED_")
         opened = parser.CurrentLineNumber + lines_skipped, f" [{attributes['units']}]" if "units" in attributes else ""
         if block := _XML_BLOCKS.get(name.rpartition(":")[2].upper()):
             found.append(Entry(f"{block}_START", "", path, opened[0]))
@@ -150,6 +179,7 @@ def _xml_entries(text: str, path: Path) -> Iterator[Entry]:
         if key in _XML_BLOCKS:
             found.append(Entry(f"{_XML_BLOCKS[key]}_STOP", "", path, parser.CurrentLineNumber + lines_skipped))
         elif opened is not None and key != "COMMENT":
+            key = f"{key}_{parameter}" if key == "USER_DEFINED" else key
             found.append(Entry(key, "".join(pieces).strip() + opened[1], path, opened[0]))
         opened = None
 
@@ -186,5 +216,26 @@ def format_time(tai_ns: int, decimals: int = 9) -> str:
 
 def format_name(name: str) -> str:
     """A name as a value that any reader takes whole: printable ASCII on one line, with no brackets or `=`."""
-    unaccented = "".join(part for part in unicodedata.normalize("NFKD", name) if not unicodedata.combining(part))
-    return re.sub(r"[^ -~]|[\[\]=]", "_", unaccented).strip()[:200] or "UNKNOWN"
+    if not name.isascii():
+        from anyascii import anyascii
+
+        name = anyascii(name)
+    return re.sub(r"[^ -~]|[\[\]=]", "_", name).strip()[:200] or "UNKNOWN"
+
+
+def distinct_names(names: Iterable[str]) -> dict[str, str]:
+    """`format_name` of each of `names`, numbered where two would otherwise be spelled alike."""
+    spellings = {name: name for name in names}
+    taken = {name.upper() for name in spellings if format_name(name) == name}
+    for name in spellings:
+        if (plain := format_name(name)) != name:
+            choices = chain([plain], (f"{plain}-{number}" for number in count(2)))
+            spellings[name] = next(choice for choice in choices if choice.upper() not in taken)
+            taken.add(spellings[name].upper())
+    return spellings
+
+
+def name_comments(spellings: Mapping[str, str]) -> list[str]:
+    """Comments from which `entries` restores names that had to be respelled. `spellings` are by original name."""
+    changed = {name: plain for name, plain in spellings.items() if name.strip() not in ("", plain)}
+    return [f"COMMENT {plain}{_STANDS_FOR}{quote(name, safe='', errors='replace')}" for name, plain in changed.items()]

@@ -5,9 +5,9 @@ import numpy as np
 from ..._numeric import Floats, Integers
 from ...errors import InputError
 from ..frames import gcrf_from, gcrf_from_local
-from .kvn_xml import KeywordBlock, format_name
+from .keywords import AXES
+from .kvn_xml import KeywordBlock, format_name, name_comments
 
-AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 STATE_UNITS = 3 * [{"km": 1e3, "m": 1.0}] + 3 * [{"km/s": 1e3, "m/s": 1.0}]
 # The lower triangle in the standard's order: keyword, row, column and unit.
 COVARIANCE = [
@@ -20,6 +20,7 @@ METADATA = ("CENTER_NAME", "REF_FRAME", "TIME_SYSTEM")
 
 def metadata_lines(name: str, object_id: str, frame: str = "GCRF") -> list[str]:
     return [
+        *name_comments({} if name.isascii() else {name: format_name(name)}),
         f"OBJECT_NAME = {format_name(name)}",
         f"OBJECT_ID = {format_name(object_id)}",
         "CENTER_NAME = EARTH",

@@ -2,19 +2,23 @@
 
 from array import array
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..._files import write_text
 from ..._numeric import Floats, Integers
+from ...astro.tabulated import Segment, TabulatedOrbit, advised_interpolation
 from ...astro.time import format_utc_each
 from ...errors import InputError, warn
 from ...observations import FIXES, Observations
 from ...observations.observations import STATE_QUANTITIES
 from .._text.cells import Cells
 from .._text.dates import read_times
+from ..objects import one_object
 from ..parts import Part, Reading
+from .keywords import OEM_METADATA, OPM_KEYWORDS
 from .kvn_xml import Entry, KeywordBlock, comment_lines, entries, header
 from .odm import AXES, COVARIANCE, METADATA, STATE_UNITS, check_centre, metadata_lines, read_covariance, to_gcrf
 
@@ -31,24 +35,56 @@ def write_oem(
     object_id: str = "UNKNOWN",
     comments: Iterable[str] = (),
 ) -> None:
-    """Write GCRF states (n, 6) and their covariances (n, 6, 6), in order of time."""
+    """Write GCRF `states` (n, 6) in SI at `tai_ns` to `path`, in order of time, as `name` and `object_id`.
+
+    An instant that is given twice ends one segment and starts the next, as at a burn. Of `covariances` (n, 6, 6),
+    those that are NaN are left out. `comments` head the states. Raises `InputError` if the file cannot be written.
+    """
     order = np.argsort(tai_ns, kind="stable")
-    times = [time[:-1] for time in format_utc_each(np.asarray(tai_ns)[order])]
-    lines = [*header("OEM", "2.0"), "META_START", *metadata_lines(name, object_id)]
-    lines += [f"START_TIME = {times[0]}", f"STOP_TIME = {times[-1]}", "META_STOP", *comment_lines(comments)]
-    lines += [_STATE_FORMAT % (time, *state) for time, state in zip(times, states[order] / 1e3, strict=True)]
-    if covariances is not None:
-        lines.append("COVARIANCE_START")
-        rows, columns = np.tril_indices(6)
-        for time, triangle in zip(times, covariances[order][:, rows, columns] / 1e6, strict=True):
-            lines += [f"EPOCH = {time}", "COV_REF_FRAME = GCRF", _COVARIANCE_FORMAT % tuple(triangle)]
-        lines.append("COVARIANCE_STOP")
+    lines, comments = header("OEM", "2.0"), list(comments)
+    for rows in np.split(order, 1 + np.flatnonzero(np.diff(np.asarray(tai_ns)[order]) == 0)):
+        times = [time[:-1] for time in format_utc_each(np.asarray(tai_ns)[rows])]
+        lines += [
+            "META_START",
+            *metadata_lines(name, object_id),
+            f"START_TIME = {times[0]}",
+            f"STOP_TIME = {times[-1]}",
+        ]
+        method, degree = advised_interpolation(np.asarray(tai_ns)[rows], states[rows])
+        lines += [f"INTERPOLATION = {method}", f"INTERPOLATION_DEGREE = {degree}", "META_STOP"]
+        lines += comment_lines(comments)
+        lines += [_STATE_FORMAT % (time, *state) for time, state in zip(times, states[rows] / 1e3, strict=True)]
+        if covariances is not None and not np.isnan(covariances[rows, 0, 0]).all():
+            lines.append("COVARIANCE_START")
+            for time, triangle in zip(times, covariances[rows][:, *np.tril_indices(6)] / 1e6, strict=True):
+                if not np.isnan(triangle[0]):
+                    lines += [f"EPOCH = {time}", "COV_REF_FRAME = GCRF", _COVARIANCE_FORMAT % tuple(triangle)]
+            lines.append("COVARIANCE_STOP")
     write_text(path, "\n".join(lines) + "\n")
 
 
 def parse_oem(text: str, path: Path) -> Reading:
-    """The states as fixes in GCRF. A state that has no covariance has NaN variances."""
-    return Reading(path, [segment.part() for segment in _segments(text, path) if segment.times])
+    """The usable states in `text` as fixes in GCRF. A state that has no covariance has NaN variances.
+
+    Raises `InputError`, which names `path`, if the message is damaged.
+    """
+    return Reading(path, [part for part, _ in _read(text, path)])
+
+
+def parse_ephemeris(text: str, path: Path, object_name: str | None = None) -> TabulatedOrbit:
+    """The segments in `text` of the only object, or of `object_name`. Raises `InputError`, which names `path`."""
+    read = _read(text, path)
+    parts, *_ = one_object([(path, part) for part, _ in read], object_name)
+    if not parts:
+        raise InputError("is an OEM without states", path)
+    chosen = {id(part) for _, part in parts}
+    segments = [segment for part, runs in read if id(part) in chosen for segment in runs]
+    segments.sort(key=lambda segment: segment.span_tai_ns[0])
+    return TabulatedOrbit(tuple(segments), parts[0][1].object_name, parts[0][1].object_id)
+
+
+def _read(text: str, path: Path) -> list[tuple[Part, list[Segment]]]:
+    return [segment.read() for segment in _segments(text, path) if segment.times]
 
 
 class _Segment:
@@ -89,6 +125,7 @@ class _Segment:
             self.covariances.append(KeywordBlock("has a covariance", entry.path, entry.line))
         block = self.covariances[-1]
         if entry.key:
+            entry.check_keyword(OPM_KEYWORDS)
             block.add(entry)
             return
         count = len(block) - ("EPOCH" in block) - ("COV_REF_FRAME" in block)
@@ -98,7 +135,7 @@ class _Segment:
         for (key, *_), field in zip(COVARIANCE[count:], fields, strict=False):
             block[key] = Entry(key, field, entry.path, entry.line)
 
-    def part(self) -> Part:
+    def read(self) -> tuple[Part, list[Segment]]:
         metadata, path = self.metadata, self.metadata.path
         metadata.require(*METADATA)
         check_centre(metadata)
@@ -109,22 +146,57 @@ class _Segment:
         if "STOP_TIME" in metadata and tai_ns.max() < metadata["STOP_TIME"].time(metadata.scale()) - 1_000_000:
             warn("the states end before STOP_TIME; the file may be cut short", path, self.lines[-1])
         states = np.einsum("nij,nj->ni", to_gcrf(metadata, tai_ns), values)
-        fixes = Observations(FIXES, STATE_QUANTITIES, tai_ns, states, self._covariances(tai_ns, states))
-        return Part(fixes, self.lines[0], None, metadata.text("OBJECT_NAME"), metadata.text("OBJECT_ID"))
+        usable_ns, order = self._usable(tai_ns), np.argsort(tai_ns, kind="stable")
+        tai_ns, states = tai_ns[order], states[order]
+        is_new = np.append(True, (np.diff(tai_ns) != 0) | np.diff(states, axis=0).any(axis=1))
+        tai_ns, states = tai_ns[is_new], states[is_new]
+        # Some programs mark a burn only by giving its instant twice.
+        runs = np.split(np.arange(len(tai_ns)), 1 + np.flatnonzero(np.diff(tai_ns) == 0))
+        segments = self._with_covariances([Segment(tai_ns[rows], states[rows], usable_ns) for rows in runs])
+        covariances = np.tile(np.diag(np.full(6, np.nan)), (len(tai_ns), 1, 1)) if self.covariances else None
+        for rows, segment in zip(runs, segments, strict=True) if covariances is not None else ():
+            _, own, given = np.intersect1d(segment.tai_ns, segment.covariance_tai_ns, return_indices=True)
+            np.asarray(covariances)[rows[own]] = segment.covariances[given]
+        fixes = Observations(FIXES, STATE_QUANTITIES, tai_ns, states, covariances)
+        if usable_ns is not None:
+            fixes = fixes.select((usable_ns[0] <= tai_ns) & (tai_ns <= usable_ns[1]))
+        part = Part(fixes, self.lines[0], None, metadata.text("OBJECT_NAME"), metadata.text("OBJECT_ID"))
+        return part, [segment for segment in segments if segment.span_tai_ns[0] <= segment.span_tai_ns[1]]
 
-    def _covariances(self, tai_ns: Integers, states: Floats) -> Floats | None:
-        if not self.covariances:
+    def _usable(self, tai_ns: Integers) -> tuple[int, int] | None:
+        metadata, keys = self.metadata, ("USEABLE_START_TIME", "USEABLE_STOP_TIME")
+        if not (given := [key for key in keys if key in metadata]):
             return None
-        path, row_at = self.metadata.path, {instant: row for row, instant in enumerate(tai_ns.tolist())}
-        epochs = [block["EPOCH"] for block in self.covariances]
+        ends_ns = int(tai_ns.min()), int(tai_ns.max())
+        start_ns, stop_ns = (
+            metadata[key].time(metadata.scale()) if key in given else end_ns
+            for key, end_ns in zip(keys, ends_ns, strict=True)
+        )
+        if max(start_ns, ends_ns[0]) > min(stop_ns, ends_ns[1]):
+            raise metadata[given[0]].error("leaves no time of its segment usable")
+        return start_ns, stop_ns
+
+    def _with_covariances(self, segments: list[Segment]) -> list[Segment]:
+        path, epochs = self.metadata.path, [block["EPOCH"] for block in self.covariances]
+        if not epochs:
+            return segments
         cells = Cells("EPOCH", [epoch.value for epoch in epochs], [epoch.line for epoch in epochs], path)
-        covariances = np.tile(np.diag(np.full(6, np.nan)), (len(tai_ns), 1, 1))
-        for block, epoch_ns in zip(self.covariances, read_times(cells, self.metadata.scale()).tolist(), strict=True):
-            if (row := row_at.get(epoch_ns)) is None:
-                warn("a covariance whose EPOCH is that of no state was skipped", path)
-            elif (covariance := read_covariance(block, self.metadata, epoch_ns, states[row])) is not None:
-                covariances[row] = covariance
-        return covariances
+        epochs_ns, unused, found = read_times(cells, self.metadata.scale()), set(range(len(epochs))), []
+        for segment in segments:
+            rows = np.flatnonzero((segment.tai_ns[0] <= epochs_ns) & (epochs_ns <= segment.tai_ns[-1]))
+            known: dict[int, Floats] = {}
+            for row, state in zip(rows.tolist(), segment.interpolated(epochs_ns[rows]), strict=True):
+                if not np.isnan(state).any():
+                    unused.discard(row)
+                    epoch_ns, block = int(epochs_ns[row]), self.covariances[row]
+                    if (covariance := read_covariance(block, self.metadata, epoch_ns, state)) is not None:
+                        known[epoch_ns] = covariance
+            instants_ns = np.array(sorted(known), np.int64)
+            stated = np.array([known[epoch_ns] for epoch_ns in instants_ns.tolist()]).reshape(-1, 6, 6)
+            found.append(replace(segment, covariance_tai_ns=instants_ns, covariances=stated))
+        if unused:
+            warn("a covariance at whose EPOCH its segment has no state was skipped", path, epochs[min(unused)].line)
+        return found
 
 
 def _segments(text: str, path: Path) -> Iterator[_Segment]:
@@ -146,6 +218,8 @@ def _segments(text: str, path: Path) -> Iterator[_Segment]:
         elif section == "COVARIANCE":
             segment.add_covariance(entry)
         elif section == "META" and entry.key:
+            entry = entry._replace(key=entry.key.replace("USABLE", "USEABLE"))
+            entry.check_keyword(OEM_METADATA)
             segment.metadata.add(entry)
         else:
             segment.add_state(entry)

@@ -1,4 +1,4 @@
-"""The CCSDS Orbit Mean-Elements Message (502.0-B) with SGP4 elements: read as text or XML, written as text."""
+"""The CCSDS Orbit Mean-Elements Message (502.0-B) with SGP4 elements: read as text, XML, JSON or CSV."""
 
 import math
 import re
@@ -11,10 +11,13 @@ from sgp4.api import WGS72, Satrec
 from ..._files import write_text
 from ...astro import Tle
 from ...astro.time import DAY_NS, unix_from_tai
-from ...astro.tle import MAX_TLE_NUMBER, REV_PER_DAY
+from ...astro.tle import MAX_TLE_NUMBER, REV_PER_DAY, check_ephemeris_type
 from ...errors import InputError
-from .kvn_xml import HEADER_KEYS, KeywordBlock, comment_lines, entries, format_time, header
+from ..tle import BadSet
+from .keywords import HEADER_KEYS, OMM_KEYWORDS
+from .kvn_xml import KeywordBlock, comment_lines, entries, format_time, header
 from .odm import METADATA, check_centre, metadata_lines, read_covariance
+from .omm_records import has_records, parse_records
 
 _DEGREES = {"deg": math.pi / 180, "rad": 1.0}
 # Keyword, the attribute of sgp4's record, and its units. The first six are required.
@@ -55,9 +58,20 @@ def write_omm(path: Path, tle: Tle, comments: Iterable[str] = ()) -> None:
     write_text(path, "\n".join(lines) + "\n")
 
 
-def parse_omms(text: str, path: Path, norad_id: int | None = None) -> list[Tle]:
-    """The element sets of one or more messages, or only those of one object."""
-    return [_tle(found) for found in _messages(text, path) if norad_id in (None, _count(found, "NORAD_CAT_ID"))]
+def parse_omms(text: str, path: Path, norad_id: int | None = None) -> Iterator[Tle | BadSet]:
+    """The element sets of the messages in `text`, or only those of the object `norad_id`. `path` is for messages.
+
+    Raises `InputError` if the text cannot be told apart into messages.
+    """
+    for found in parse_records(text, path) if has_records(text) else _messages(text, path):
+        own_id = None
+        try:
+            if isinstance(found, InputError):
+                raise found
+            if norad_id in (None, own_id := _count(found, "NORAD_CAT_ID")):
+                yield _tle(found)
+        except InputError as error:
+            yield BadSet(own_id, error)
 
 
 def _messages(text: str, path: Path) -> Iterator[KeywordBlock]:
@@ -67,6 +81,7 @@ def _messages(text: str, path: Path) -> Iterator[KeywordBlock]:
             yield found
             found = KeywordBlock("has an OMM", path, entry.line)
         if entry.key not in HEADER_KEYS and not entry.key.startswith("USER_DEFINED"):
+            entry.check_keyword(OMM_KEYWORDS)
             found.add(entry)
     yield found
 
@@ -83,6 +98,14 @@ def _tle(found: KeywordBlock) -> Tle:
     theory = found["MEAN_ELEMENT_THEORY"]
     if theory.value.upper() not in _THEORIES:
         raise theory.error(f"must be SGP4; mean elements of {theory.value!r:.40} are not used")
+    if "EPHEMERIS_TYPE" in found:
+        try:
+            check_ephemeris_type(f"{found.number('EPHEMERIS_TYPE'):g}")
+        except InputError as error:
+            raise InputError(error.cause, found.path, found["EPHEMERIS_TYPE"].line) from None
+    for key in ("BTERM", "AGOM"):
+        if found.number(key):
+            raise found[key].error("marks elements of SGP4-XP, which SGP4 cannot propagate")
     check_centre(found)
     found["REF_FRAME"].choice("TEME")
     found.require("EPOCH", *(key for key, *_ in _ELEMENTS[:6]))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numeric import Floats, Integers
+from ...astro import Station
 from ...astro.constants import SPEED_OF_LIGHT_M_S
 from ...astro.time import to_ns
 from ...errors import InputError, warn
@@ -17,7 +18,9 @@ from .._text.cells import Cells, decimal_mark
 from .._text.dates import read_times
 from ..frames import radec_in_gcrf
 from ..parts import Part, Reading, groups
+from .keywords import TDM_DATA, nearest_keyword
 from .kvn_xml import Entry, KeywordBlock
+from .tdm_carriers import Carriers, Transmission
 
 _ANGLES = {
     "AZEL": (Quantity.AZIMUTH, Quantity.ELEVATION),
@@ -48,15 +51,34 @@ class Segment:
     """Metadata, and the times and values of each data keyword. Reading uses up the keywords that it understands."""
 
     metadata: KeywordBlock
+    station_of: Callable[[str], Station | None]
     data: dict[str, Data] = field(default_factory=dict)
     written_units: dict[tuple[str, str], int] = field(default_factory=dict)
 
-    def read_into(self, reading: Reading, is_station: Callable[[str], bool]) -> None:
-        if "DOR" in self.data and "PATH_1" in self.metadata:
-            reading.parts += self._differences()
-        if any(map(_MEASURED.fullmatch, self.data)) and (route := self._route(reading, is_station)):
-            reading.parts += self._parts(route, reading)
-        self._skip(reading, "", *self.data)
+    def transmissions(self) -> Iterator[Transmission]:
+        """Use up the transmitted frequencies and their rates, which may serve other segments too."""
+        is_received = any(key.startswith("RECEIVE_FREQ") for key in self.data)
+        for key in [*self.data]:
+            match = re.fullmatch(r"TRANSMIT_FREQ(_RATE)?_([1-5])", key)
+            if match and f"PARTICIPANT_{match[2]}" in self.metadata:
+                lines = self.data[key].lines
+                series = self._take(key, "hz/s") if match[1] else self._take(key, "hz", "TRANSMIT")
+                yield Transmission(self.metadata, key, self._participant(match[2]).value, is_received, *series, lines)
+
+    def read_into(self, reading: Reading, carriers: Carriers) -> None:
+        """Add the measurements to `reading`, and name the rest there. `carriers` are those of the whole message."""
+        metadata = self.metadata
+        if "MODE" in metadata:
+            metadata["MODE"].choice("SEQUENTIAL", "SINGLE_DIFF")
+        if metadata.text("DATA_QUALITY").upper() == "DEGRADED":
+            warn("DATA_QUALITY is DEGRADED, yet the data count in full", metadata.path, metadata["DATA_QUALITY"].line)
+        if "DOR" in self.data and "PATH_1" in metadata:
+            reading.parts += self._differences(reading)
+        if any(map(_MEASURED.fullmatch, self.data)) and (route := self._route(reading)):
+            reading.parts += self._parts(route, reading, carriers)
+        for key in [*self.data]:
+            nearest = None if key in TDM_DATA else nearest_keyword(key, TDM_DATA)
+            self._skip(reading, f"(did you mean {nearest}?)" if nearest else "", key)
 
     def _skip(self, reading: Reading, why: str, *keys: str) -> None:
         for key in keys:
@@ -66,7 +88,7 @@ class Segment:
     def _participant(self, number: str) -> Entry:
         return self.metadata[f"PARTICIPANT_{number}"]
 
-    def _route(self, reading: Reading, is_station: Callable[[str], bool]) -> list[str] | None:
+    def _route(self, reading: Reading) -> list[str] | None:
         """The participants that the signal passes, ending with the satellite and the receiving station."""
         metadata = self.metadata
         radio = [key for key in self.data if _MEASURED.fullmatch(key) and not key.startswith("ANGLE")]
@@ -87,20 +109,35 @@ class Segment:
             )
             return None
         names = [self._participant(number).value for number in route]
-        if len(route) == 2 and is_station(names[0]) and not is_station(names[1]):
+        if len(route) == 2 and self.station_of(names[0]) and not self.station_of(names[1]):
             self._skip(reading, "measured on board", *radio)
             return route[::-1]
         return route
 
-    def _differences(self) -> Iterator[Part]:
+    @property
+    def _is_tagged_at_transmission(self) -> bool:
+        return (
+            "TIMETAG_REF" in self.metadata and self.metadata["TIMETAG_REF"].choice("TRANSMIT", "RECEIVE") != "RECEIVE"
+        )
+
+    def _differences(self, reading: Reading) -> Iterator[Part]:
         """DOR is the time of arrival over the second path less that over the first, at which it is tagged."""
         first, second = (re.findall(r"\d+", self.metadata[key].value) for key in ("PATH_1", "PATH_2"))
-        if len(first) == len(second) == 2 and first[0] == second[0] and first[1] != second[1]:
+        if not (len(first) == len(second) == 2 and first[0] == second[0] and first[1] != second[1]):
+            self._skip(reading, "that is not from one satellite to two antennas", "DOR")
+        elif self._is_tagged_at_transmission:
+            self._skip(reading, "tagged at transmission", "DOR")
+        elif self._range_unit == "RU" and self.metadata.number("RANGE_MODULUS"):
+            self._skip(reading, "with a modulus in range units (RU)", "DOR")
+        else:
             satellite, receiver, reference = map(self._participant, (*first, second[1]))
-            modulus_m = abs(self.metadata.number("RANGE_MODULUS")) * self._metres_per_unit(1) or None
-            link = Link(receiver.value, None, range_modulus_m=modulus_m, reference=reference.value)
+            link = Link(receiver.value, None, range_modulus_m=self._modulus_m(1), reference=reference.value)
+            if self._correction("RANGE", self._range_unit.lower()):
+                warn("CORRECTION_RANGE is for RANGE, so it was not applied to DOR", self.metadata.path, receiver.line)
+            first_s, second_s = (self._duration_s(f"RECEIVE_DELAY_{route[1]}") for route in (first, second))
             tai_ns, delays_s = self._take("DOR", "s")
-            series = _Series(Quantity.RANGE_DIFFERENCE, tai_ns, -SPEED_OF_LIGHT_M_S * delays_s)
+            lengths_m = -SPEED_OF_LIGHT_M_S * (delays_s - second_s + first_s)
+            series = _Series(Quantity.RANGE_DIFFERENCE, tai_ns - to_ns(first_s), lengths_m)
             yield Part(_tabulated(link, [series]), receiver.line, reference.line, satellite.value)
 
     def _duration_s(self, key: str) -> float:
@@ -108,9 +145,9 @@ class Segment:
             raise self.metadata[key].error(f"must be between 0 and {_MAX_DURATION_S:g} s")
         return duration_s
 
-    def _correction(self, name: str) -> float:
+    def _correction(self, name: str, unit: str) -> float:
         """What is still to be added to the data, in their units."""
-        if not (correction := self.metadata.number(f"CORRECTION_{name}")):
+        if not (correction := self.metadata.number(f"CORRECTION_{name}", {unit: 1.0})):
             return 0.0
         if "CORRECTIONS_APPLIED" not in self.metadata:
             raise self.metadata[f"CORRECTION_{name}"].error("needs CORRECTIONS_APPLIED = YES or NO")
@@ -126,7 +163,7 @@ class Segment:
             if written_key == key and written != unit:
                 raise InputError(f"{key} is marked [{written}], but must be in {unit}", path, line)
         numbers = values.numbers(decimal_mark([values], comma_is_likely=False))
-        return read_times(times, self.metadata.scale()), numbers + self._correction(correction)
+        return read_times(times, self.metadata.scale()), numbers + self._correction(correction, unit)
 
     def _to_middle_ns(self, key: str) -> int:
         """From the tag of a count to its middle, where a mean is closest to the instantaneous value."""
@@ -141,12 +178,10 @@ class Segment:
             warn(f"{cause}; on a low, overhead pass that errs by up to {interval_s**2 / 10:.2g} m/s", entry.path)
         return to_ns(interval_s * _TO_MIDDLE[self.metadata["INTEGRATION_REF"].choice(*_TO_MIDDLE)])
 
-    def _parts(self, route: list[str], reading: Reading) -> Iterator[Part]:
+    def _parts(self, route: list[str], reading: Reading, carriers: Carriers) -> Iterator[Part]:
         metadata, (satellite, receiver) = self.metadata, map(self._participant, route[-2:])
         transmitter = self._participant(route[0]) if len(route) == 3 else None
-        at_transmission = "TIMETAG_REF" in metadata and (
-            metadata["TIMETAG_REF"].choice("TRANSMIT", "RECEIVE") == "TRANSMIT"
-        )
+        at_transmission = self._is_tagged_at_transmission
         link = Link(receiver.value, transmitter.value if transmitter else None, at_transmission)
         sending_s = [self._duration_s(f"TRANSMIT_DELAY_{number}") for number in route[:-1]]
         receiving_s = [self._duration_s(f"RECEIVE_DELAY_{number}") for number in route[1:]]
@@ -157,10 +192,9 @@ class Segment:
         if metadata.text("RANGE_UNITS").upper() == "RU":
             self._skip(reading, "in range units (RU)", "RANGE")
         if "RANGE" in self.data:
-            ranges, modulus_m = self._ranges(len(route) - 1, sum(sending_s + receiving_s))
-            series.append(ranges)
-            link = replace(link, range_modulus_m=modulus_m)
-        by_carrier = dict(self._frequencies(route, reading))
+            series.append(self._ranges(len(route) - 1, sum(sending_s + receiving_s), receiver.value))
+            link = replace(link, range_modulus_m=self._modulus_m(len(route) - 1))
+        by_carrier = dict(self._frequencies(route, reading, carriers))
         by_carrier.setdefault(next(iter(by_carrier), None), []).extend(series)
         for carrier_hz, group in by_carrier.items():
             if group:
@@ -175,13 +209,18 @@ class Segment:
     def _metres_per_unit(self, legs: int) -> float:
         return 1e3 if self._range_unit == "KM" else SPEED_OF_LIGHT_M_S / legs
 
-    def _ranges(self, legs: int, delay_s: float) -> tuple[_Series, float | None]:
-        metadata, m_per_s = self.metadata, SPEED_OF_LIGHT_M_S / legs
-        unit, m_per_unit = self._range_unit, self._metres_per_unit(legs)
-        if (modulus_m := metadata.number("RANGE_MODULUS") * m_per_unit) < 0:
-            raise metadata["RANGE_MODULUS"].error("must not be negative")
-        tai_ns, values = self._take("RANGE", unit.lower(), "RANGE")
-        return _Series(Quantity.RANGE, tai_ns, values * m_per_unit - delay_s * m_per_s), modulus_m or None
+    def _modulus_m(self, legs: int) -> float | None:
+        modulus = self.metadata.number("RANGE_MODULUS", {self._range_unit.lower(): 1.0})
+        if modulus < 0:
+            raise self.metadata["RANGE_MODULUS"].error("must not be negative")
+        return modulus * self._metres_per_unit(legs) or None
+
+    def _ranges(self, legs: int, delay_s: float, receiver: str) -> _Series:
+        tai_ns, values = self._take("RANGE", self._range_unit.lower(), "RANGE")
+        # The station's scale is applied later, to the whole value, and a delay is no longer or shorter for it.
+        scale = station.range_scale if (station := self.station_of(receiver)) else 1.0
+        delay_m = delay_s * SPEED_OF_LIGHT_M_S / legs / scale
+        return _Series(Quantity.RANGE, tai_ns, values * self._metres_per_unit(legs) - delay_m)
 
     def _doppler(self) -> Iterator[_Series]:
         for key in ("DOPPLER_INSTANTANEOUS", "DOPPLER_INTEGRATED"):
@@ -198,7 +237,7 @@ class Segment:
             self._skip(reading, f"of type {kind:.20}", "ANGLE_1", "ANGLE_2")
             return
         for name in ("ABERRATION_YEARLY", "ABERRATION_DIURNAL"):
-            if self._correction(name):
+            if self._correction(name, "deg"):
                 warn(f"CORRECTION_{name} has no direction, so it was not applied", self.metadata.path)
         for key, quantity in zip(("ANGLE_1", "ANGLE_2"), _ANGLES[kind], strict=True):
             if key in self.data:
@@ -208,41 +247,23 @@ class Segment:
                     reading.skip(f"{key} of more than two turns", lines[row])
                 yield _Series(quantity, tai_ns[~wild], values[~wild] * math.pi / 180)
 
-    def _frequencies(self, route: list[str], reading: Reading) -> Iterator[tuple[float | None, list[_Series]]]:
+    def _frequencies(
+        self, route: list[str], reading: Reading, carriers: Carriers
+    ) -> Iterator[tuple[float | None, list[_Series]]]:
         """Received frequencies, by the carrier that would arrive if nothing moved."""
         keys = [key for key in ("RECEIVE_FREQ", f"RECEIVE_FREQ_{route[-1]}") if key in self.data]
-        sent, ramp = f"TRANSMIT_FREQ_{route[0]}", f"TRANSMIT_FREQ_RATE_{route[0]}"
-        if keys and ramp in self.data and self._take(ramp, "hz/s")[1].any():
-            self._skip(reading, "of a ramped carrier", *keys)
-            return
         if not keys:
             return
-        taken = [self._take(key, "hz", "RECEIVE") for key in keys]
+        line, taken = self.data[keys[0]].lines[0], [self._take(key, "hz", "RECEIVE") for key in keys]
         tai_ns, values = (np.concatenate(column) for column in zip(*taken, strict=True))
         values += self.metadata.number("FREQ_OFFSET", {"hz": 1.0})
-        middles_ns = tai_ns + self._to_middle_ns(keys[0])
-        if sent not in self.data:
-            yield None, [_Series(Quantity.FREQUENCY, middles_ns, values)]
+        names = [self._participant(number).value for number in route]
+        if carriers.is_ramped(self.metadata, names, tai_ns):
+            reading.skip(f"{keys[0]} of a ramped carrier", line)
             return
-        lines = self.data[sent].lines
-        from_ns, carriers_hz = self._take(sent, "hz", "TRANSMIT")
-        for row in np.flatnonzero(carriers_hz <= 0)[:1]:
-            raise InputError(f"{sent} must be positive", self.metadata.path, lines[row])
-        order = np.argsort(from_ns, kind="stable")
-        carriers_hz = carriers_hz[order][np.searchsorted(from_ns[order][1:], tai_ns, side="right")]
-        if len(route) == 3:
-            carriers_hz *= self._turnaround()
-        for carrier_hz, rows in groups(carriers_hz.tolist()):
-            yield carrier_hz, [_Series(Quantity.FREQUENCY, middles_ns[rows], values[rows])]
-
-    def _turnaround(self) -> float:
-        keys = ("TURNAROUND_NUMERATOR", "TURNAROUND_DENOMINATOR")
-        if not self.metadata.keys() & keys:
-            return 1.0
-        for key in keys:
-            if not self.metadata[key].number() >= 1:
-                raise self.metadata[key].error("must be a positive whole number")
-        return self.metadata.number(keys[0]) / self.metadata.number(keys[1])
+        middles_ns = tai_ns + self._to_middle_ns(keys[0])
+        for carrier_hz, rows in groups(carriers.expected_hz(self.metadata, names, tai_ns, values).tolist()):
+            yield carrier_hz or None, [_Series(Quantity.FREQUENCY, middles_ns[rows], values[rows])]
 
     def _in_gcrf(self, observations: Observations, reading: Reading) -> Observations:
         pair = _ANGLES["RADEC"]

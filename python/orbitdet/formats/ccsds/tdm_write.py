@@ -10,7 +10,7 @@ from ..._files import write_text
 from ...astro.constants import SPEED_OF_LIGHT_M_S
 from ...astro.time import format_utc_each
 from ...observations import FIXES, Link, Observations, Quantity, merge
-from .kvn_xml import format_name, format_time, header
+from .kvn_xml import distinct_names, format_time, header, name_comments
 
 # Keyword, SI per unit, and decimals.
 _DATA = {
@@ -34,28 +34,38 @@ def write_tdm(path: Path, objects: Iterable[tuple[str, Iterable[Observations]]])
     nor for position and velocity fixes, which `write_oem` takes.
     """
     lines = header("TDM", "2.0")
-    for name, parts in objects:
-        for observations in merge(part for part in parts if part.link != FIXES):
+    merged = [(name, merge(part for part in parts if part.link != FIXES)) for name, parts in objects]
+    spellings = distinct_names(
+        one for name, parts in merged for part in parts for one in _participants(part.link, name)
+    )
+    for name, parts in merged:
+        for observations in parts:
+            names = {one: spellings[one] for one in _participants(observations.link, name)}
             measured = set(observations.quantities)
             # A segment has one type of angle.
             for quantities in [measured - _RADEC, measured & _RADEC] if measured & _AZEL else [measured]:
                 if quantities:
-                    lines += ["META_START", *_metadata(observations.link, quantities, name), "META_STOP"]
+                    lines += ["META_START", *name_comments(names)]
+                    lines += [*_metadata(observations.link, quantities, name, names), "META_STOP"]
                     lines += ["DATA_START", *_data(observations, quantities), "DATA_STOP"]
     write_text(path, "\n".join(lines) + "\n")
 
 
-def _metadata(link: Link, quantities: set[Quantity], name: str) -> Iterator[str]:
+def _participants(link: Link, name: str) -> list[str]:
+    return [one for one in (link.receiver, name, link.transmitter, link.reference) if one is not None]
+
+
+def _metadata(link: Link, quantities: set[Quantity], name: str, spellings: dict[str, str]) -> Iterator[str]:
     if link.transmitter is not None and Quantity.RANGE in quantities:
         yield "COMMENT RANGE is half the path from transmitter to receiver"
     if link.transmitter is not None and Quantity.RANGE_RATE in quantities:
         yield "COMMENT DOPPLER_INSTANTANEOUS is the rate of half the path, positive receding"
     yield "TIME_SYSTEM = UTC"
-    yield f"PARTICIPANT_1 = {format_name(link.receiver)}"
-    yield f"PARTICIPANT_2 = {format_name(name)}"
+    yield f"PARTICIPANT_1 = {spellings[link.receiver]}"
+    yield f"PARTICIPANT_2 = {spellings[name]}"
     if link.reference is not None:
         yield from (
-            f"PARTICIPANT_3 = {format_name(link.reference)}",
+            f"PARTICIPANT_3 = {spellings[link.reference]}",
             "MODE = SINGLE_DIFF",
             "PATH_1 = 2,1",
             "PATH_2 = 2,3",
@@ -64,7 +74,7 @@ def _metadata(link: Link, quantities: set[Quantity], name: str) -> Iterator[str]
             yield from (f"RANGE_MODULUS = {link.range_modulus_m / SPEED_OF_LIGHT_M_S:.16e}", "RANGE_UNITS = s")
         return
     if link.is_bistatic:
-        yield f"PARTICIPANT_3 = {format_name(link.transmitter or '')}"
+        yield f"PARTICIPANT_3 = {spellings[link.transmitter or '']}"
     yield "MODE = SEQUENTIAL"
     yield "PATH = " + ("2,1" if link.transmitter is None else "3,2,1" if link.is_bistatic else "1,2,1")
     yield "TIMETAG_REF = " + ("TRANSMIT" if link.tagged_at_transmission else "RECEIVE")

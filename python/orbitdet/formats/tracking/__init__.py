@@ -15,17 +15,19 @@ from ...observations import Observations, merge
 from ...observations.observations import without_repeats
 from ..ccsds.kvn_xml import message_kind
 from ..ccsds.oem import parse_oem
+from ..ccsds.omm_records import has_records
 from ..ccsds.tdm_read import parse_tdm
 from ..objects import one_object
 from ..orbits import describe
 from ..parts import Reading
+from ..sp3 import is_sp3, sp3_fixes
 from .csv import parse_table
 from .journal import parse_detections
 from .station_names import StationNames
 from .strf import is_curve, is_site_list, parse_curve, parse_sites
 
 _FORMATS = (
-    "tracking data must be a TDM, an OEM, a STRF .dat, a detections.jsonl, "
+    "tracking data must be a TDM, an OEM, an SP3, IOD lines, a STRF .dat, a detections.jsonl, "
     "or a table whose header has time and a column such as range_m"
 )
 
@@ -55,13 +57,12 @@ def read_tracking(
     names = StationNames(own)
     sites = {site.name: site for listed in site_lists.values() for site in listed if not names.find(site.name)}
     names = StationNames((*own, *sites.values()))
-    default_station = (scenario.radar.station if scenario else None) or (own[0].name if len(own) == 1 else None)
 
     readings = []
     while texts:
         path, text = texts.pop(0)
         if path not in site_lists:
-            readings.append(_read(text, path, names, default_station))
+            readings.append(_read(text, path, names, scenario or Scenario()))
     if not readings:
         raise InputError("lists sites but holds no measurements; give the .dat files too", path)
     _report_unused(readings)
@@ -79,14 +80,19 @@ def read_tracking(
     return Tracking([each for each in observations if len(each)], stations, name, identifier)
 
 
-def _read(text: str, path: Path, names: StationNames, default_station: str | None) -> Reading:
+def _read(text: str, path: Path, names: StationNames, scenario: Scenario) -> Reading:
+    default_station = scenario.radar.station or (scenario.station[0].name if len(scenario.station) == 1 else None)
+    if has_records(text):
+        raise InputError(f"{describe(text)}, which can serve as --initial; {_FORMATS}", path)
+    if is_sp3(text):
+        return sp3_fixes(text, path)
     if re.match(r"\s*\{", text) or re.search(r'^\{"', text[:1000], re.MULTILINE):
         if re.match(r'\s*\{\s*"format"[^{]{0,40}"orbits"', text):
             raise InputError(f"is a result, which can serve as --initial; {_FORMATS}", path)
         return parse_detections(text, path)
     kind = message_kind(text)
     if kind == "TDM":
-        return parse_tdm(text, path, lambda name: names.find(name) is not None)
+        return parse_tdm(text, path, names.station, scenario.radar.carrier_hz)
     if kind == "OEM":
         return _with_usable_weights(parse_oem(text, path))
     if kind is None and (table := parse_table(text, path, default_station)) is not None:

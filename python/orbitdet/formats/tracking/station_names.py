@@ -30,6 +30,10 @@ class StationNames:
         alike = {name} if name in self._exact else self._loose.get(_folded(name), set())
         return next(iter(alike)) if len(alike) == 1 else None
 
+    def station(self, name: str) -> Station | None:
+        """The station that `name` means, if there is one."""
+        return None if (found := self.find(name)) is None else self._network.station(found)
+
     def resolved(self, part: Part, path: Path) -> Observations:
         """The measurements, with their stations named as in the scenario."""
         link = part.observations.link
@@ -51,7 +55,9 @@ class StationNames:
 
 def _spellings(name: str) -> Iterator[str]:
     """A name as it is, as a CCSDS file spells it, and as it looks when another code page is read as Windows-1252."""
-    yield from (name, format_name(name))
+    unaccented = "".join(part for part in unicodedata.normalize("NFKD", name) if not unicodedata.combining(part))
+    # Files that were written before names were transliterated have underscores.
+    yield from (name, format_name(name), re.sub(r"[^ -~]|[\[\]=]", "_", unaccented))
     for code_page in () if name.isascii() else _CODE_PAGES:
         with suppress(UnicodeEncodeError):
             yield name.encode(code_page).decode("cp1252", errors="replace")
