@@ -139,7 +139,7 @@ def test_an_exponent_may_have_two_digits(drag, bstar):
 
 
 @pytest.mark.parametrize(
-    ("drag", "motion"), [(" 30000-2", "15.80000000"), (" 10000-2", "16.20000000"), (" 50000-1", "15.00000000")]
+    ("drag", "motion"), [(" 30000-2", "15.80000000"), (" 10000-2", "15.90000000"), (" 50000-1", "15.00000000")]
 )
 def test_a_decayed_object_never_comes_back(drag, motion):
     tle, days = read_initial(saved(lines(drag=drag, motion=motion))), np.arange(0, 3000)

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from ..errors import InputError, warn
+from .ccsds.kvn_xml import format_name
 from .parts import Part
 from .tle import catalogue_number
 
@@ -16,7 +17,7 @@ def _labels(*texts: str) -> dict[str, str]:
     """The name, catalogue number and international designator among some texts, in a form that can be compared."""
     labels = {}
     for text in texts:
-        plain = re.sub(r"[\W_]", "", text.upper())
+        plain = re.sub(r"[\W_]", "", (text if text.isascii() else format_name(text)).upper())
         if re.fullmatch(r"\d{1,9}|[A-HJ-NP-Z]\d{4}", plain, re.ASCII):
             labels["number"] = str(catalogue_number(plain))
         elif plain not in _NO_NAME:

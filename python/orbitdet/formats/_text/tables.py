@@ -64,7 +64,7 @@ def guess_header(text: str) -> tuple[int, str] | None:
     for (number, line), (_, below) in pairwise(islice(numbered_lines(text), _MAX_TITLE_LINES)):
         for delimiter in _DELIMITERS if max(len(line), len(below)) < _MAX_HEADER_CHARACTERS and "=" not in line else ():
             names = _header_fields(line, delimiter)
-            row = next(_reader([below], delimiter), [])
+            row: list[str] = next(_reader([below], delimiter), [])
             row = _with_whole_times(row, len(names)) if delimiter[0] == " " else row
             is_data = 2 * sum(bool(re.match(r"\s*[-+.]?\d", field)) for field in row) > len(row)
             if 1 < len(names) == len(row) and is_data and not any(re.match(r"[-+.]?\d", name) for name in names):

@@ -15,12 +15,13 @@ COVARIANCE = [
     for row in range(6)
     for column in range(row + 1)
 ]
+_LAST_LATIN = "\u024f"  # a name that only loses its accents can be recognised without a comment
 METADATA = ("CENTER_NAME", "REF_FRAME", "TIME_SYSTEM")
 
 
 def metadata_lines(name: str, object_id: str, frame: str = "GCRF") -> list[str]:
     return [
-        *name_comments({} if name.isascii() else {name: format_name(name)}),
+        *name_comments({name: format_name(name)} if max(name, default="") > _LAST_LATIN else {}),
         f"OBJECT_NAME = {format_name(name)}",
         f"OBJECT_ID = {format_name(object_id)}",
         "CENTER_NAME = EARTH",

@@ -65,7 +65,9 @@ def parse_opm(text: str, path: Path) -> Orbit:
     state = to_gcrf(found, epoch_ns) @ [found[key].number(units) for key, units in zip(AXES, STATE_UNITS, strict=True)]
     errors = None
     if found.keys() & _ERROR_KEYS:
-        errors = ForceErrors(*(found.number(key, default=1.0) for key in _ERROR_KEYS))
+        errors = ForceErrors(
+            *(found.number(key, None, usual) for key, usual in zip(_ERROR_KEYS, ForceErrors(), strict=True))
+        )
         if min(errors) < 0:
             raise found[_ERROR_KEYS[errors.index(min(errors))]].error("must not be negative")
     return Orbit(epoch_ns, state, read_covariance(found, found, epoch_ns, state), None, errors)
