@@ -43,6 +43,11 @@ class Ephemeris:
     _times_s: Floats
     _nodes: Floats
 
+    @property
+    def steps(self) -> int:
+        """How many steps the integrator took."""
+        return len(self._times_s)
+
     def states(self, tai_ns: ArrayLike) -> Floats:
         """States (n, 6) in GCRF."""
         return self._read(tai_ns)[:, :, 0].copy()

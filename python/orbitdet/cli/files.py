@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from . import options
-from .terminal import conclude
+from .terminal import conclude, fit_progress
 
 Files = Annotated[
     list[Path],
@@ -39,16 +39,18 @@ def fit(
     from .. import session
 
     folder = options.folder_from(out, config or str(files[0]), "-fit")
-    outcome = session.fit(
-        [path.expanduser() for path in files],
-        options.scenario_from(config, [*(overrides or ()), *([f"estimator.method={method}"] if method else [])]),
-        folder,
-        initial=initial and initial.expanduser(),
-        norad_id=options.number_from(norad_id, initial),
-        epoch_tai_ns=options.epoch_from(epoch),
-        object_name=object_name,
-        scenario_path=Path(config).expanduser() if config else None,
-    )
+    with fit_progress() as progress:
+        outcome = session.fit(
+            [path.expanduser() for path in files],
+            options.scenario_from(config, [*(overrides or ()), *([f"estimator.method={method}"] if method else [])]),
+            folder,
+            initial=initial and initial.expanduser(),
+            norad_id=options.number_from(norad_id, initial),
+            epoch_tai_ns=options.epoch_from(epoch),
+            object_name=object_name,
+            scenario_path=Path(config).expanduser() if config else None,
+            progress=progress,
+        )
     conclude(outcome.summary if outcome.solution.fits else "", folder, outcome.error)
 
 

@@ -86,6 +86,12 @@ def trial_progress() -> Iterator[Callable[[str, int, int], None]]:
 
 
 @contextmanager
+def fit_progress() -> Iterator[Callable[[str, float], None]]:
+    with _bar() as show:
+        yield lambda text, share: show(f"{text}: {share:.0%} of the limit of work", round(100 * share), 100, False)
+
+
+@contextmanager
 def _bar() -> Iterator[Callable[[str, int, int | None, bool], None]]:
     """A bar on a terminal. Elsewhere, a line now and then, and each one that is urgent."""
     shown_s, shown = time.monotonic(), ""

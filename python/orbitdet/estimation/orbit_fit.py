@@ -16,7 +16,7 @@ from .batch.budget import listed
 from .batch.estimate import Estimate
 from .batch.reduced_dynamics import ReducedDynamicFit, needs_error_model
 from .batch.solver import best_estimate
-from .batch.troubleshoot import likely_causes
+from .batch.troubleshoot import is_strained, likely_causes
 from .core.arc import Arc, is_within
 from .core.series import Series
 from .filters.smoother_fit import filter_orbit
@@ -80,7 +80,7 @@ def _filter_fit(
             return changed
         if not estimate.problems and isinstance(learnt := estimate.correction, ReducedDynamicFit):
             filtered = filter_orbit(arc, dynamics, settings, initial, epoch_tai_ns, learnt)
-            return _held_against(filtered, estimate.fit(epoch_tai_ns))
+            return _held_against(filtered, fit_with_diagnostics(estimate, initial, epoch_tai_ns))
         # Only a process noise of the user's own can follow what the error model cannot.
         if settings.process_noise_m2_s3 is None:
             fit = fit_with_diagnostics(estimate, initial, epoch_tai_ns)
@@ -92,7 +92,7 @@ def _filter_fit(
 
 def _held_against(filtered: Fit, batch: Fit) -> Fit:
     """A filter's fit, with what the batch fit of the same errors has to say."""
-    shift, problems = filtered.orbit.state - batch.orbit.state, filtered.problems
+    shift, problems = filtered.orbit.state - batch.orbit.state, (*batch.problems, *filtered.problems)
     covariance = np.asarray(filtered.orbit.covariance) + np.asarray(batch.orbit.covariance)
     if shift @ np.linalg.solve(covariance, shift) > _DISAGREEMENT:
         problems += (
@@ -141,7 +141,7 @@ def fit_with_manoeuvres(estimate: Estimate, epoch_tai_ns: int | None) -> Fit | N
 def fit_with_diagnostics(estimate: Estimate, initial: Orbit | Tle | None, epoch_tai_ns: int | None) -> Fit:
     """The fit at an epoch. Any problems are led by their likely causes."""
     fit = estimate.fit(epoch_tai_ns)
-    if not estimate.problems:
+    if not estimate.problems and not is_strained(estimate):
         return fit
     causes = likely_causes(estimate.arc, estimate.stated_dynamics, estimate.settings, initial, estimate)
     return replace(fit, problems=(*causes, *fit.problems))

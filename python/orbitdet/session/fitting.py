@@ -12,6 +12,7 @@ from ..astro.time import to_ns
 from ..config.scenario import Scenario
 from ..errors import NoResultError
 from ..estimation import fit_orbit
+from ..estimation.core.effort import Progress, reporting
 from ..formats import Tracking, read_initial
 from ..formats.results.tables import write_positions, write_residuals
 from ..observations import Observations
@@ -34,8 +35,12 @@ def fit(
     epoch_tai_ns: int | None = None,
     object_name: str | None = None,
     scenario_path: Path | None = None,
+    progress: Progress | None = None,
 ) -> Outcome:
-    """Fit tracking files. `initial` is a file with a first orbit, from which `norad_id` picks one object."""
+    """Fit tracking files. `initial` is a file with a first orbit, from which `norad_id` picks one object.
+
+    `progress` is called with what is being done, and the share of its limit of work that is spent.
+    """
     initial = initial or scenario.estimator.initial
     inputs = [Path(path) for path in (*paths, initial) if path is not None]
     protect_inputs(folder, RESULTS, inputs)
@@ -49,7 +54,7 @@ def fit(
     if not _is_simulated(middle_ns, scenario):
         scenario = scenario.for_real_data()
     first = None if initial is None else read_initial(initial, norad_id, middle_ns)
-    with threadpool_limits(1):
+    with threadpool_limits(1), reporting(progress):
         solution = direct.solve(first, epoch_tai_ns) if direct else _solve(observations, scenario, first, epoch_tai_ns)
     identities = Identity.of(tracking, first, len(solution.fits))
     tles, notes = fit_tles(solution, identities)

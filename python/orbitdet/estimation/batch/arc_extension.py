@@ -7,6 +7,7 @@ import numpy as np
 from ..._numeric import Floats
 from ...astro import Orbit
 from ...errors import NoResultError
+from ..core import effort
 from ..core.arc import Arc, Span, duration_s
 from ..core.parameters import SolveForParameters
 from ..settings import EstimatorSettings
@@ -18,6 +19,7 @@ _SAFE_RAD = 0.003  # of orbital motion, by which a prediction may be uncertain
 _LEAP_RAD = 0.5
 _GROWTH = 1.0, 8.0  # the least and the most that a stage reaches, in lengths of the arc so far
 _HOPELESS_SIGMAS = 100.0
+_EXACT_S = 3 * 3600.0
 
 
 class GaveUp(NoResultError):
@@ -44,7 +46,9 @@ def extended_fit(
     def approached(part: Arc, values: Floats, fitted: Span | None = None) -> DifferentialCorrection:
         correction = DifferentialCorrection(part, unknowns, settings, values, prior)
         correction.reweighted_fit(fitted)
-        if quick and _worst(correction.spreads()) > 2 * settings.max_residual_ratio:
+        # These stages take the forces to be exact, which real ones are only for a while.
+        is_exact = settings.errors == "ideal" or duration_s(part.span) < _EXACT_S
+        if quick and _worst(correction.spreads()) > (2 * settings.max_residual_ratio if is_exact else _HOPELESS_SIGMAS):
             raise GaveUp
         return correction
 
@@ -62,7 +66,7 @@ def extended_fit(
         doubt_rad_s = _doubt_rad_s(correction)
         reach_s = float(np.clip(_SAFE_RAD / doubt_rad_s, *np.multiply(_GROWTH, duration_s(span))))
         # Where the start already fails, caution would only cost time.
-        span = arc.span if usual > _HOPELESS_SIGMAS else arc.grown(span, reach_s)
+        span = arc.span if usual > _HOPELESS_SIGMAS or effort.is_spent() else arc.grown(span, reach_s)
         has_revolution_ambiguity |= doubt_rad_s * duration_s(span) > _LEAP_RAD
         correction = approached(window(span), earlier.values, fitted)
         if max(_worst(correction.spreads()), _worst(correction.spreads(fitted))) > 2 * usual:

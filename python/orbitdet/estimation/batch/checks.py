@@ -11,6 +11,7 @@ from ...astro import Earth, Elements, Orbit, format_utc
 from ...astro.constants import SPEED_OF_LIGHT_M_S
 from ...errors import NoResultError
 from ...observations import FIXES, Link, MeasurementModel, Quantity
+from ..core import effort
 from ..core.arc import Arc, duration_s, passes, span_of
 from ..core.prior import Prior
 from ..core.series import source
@@ -55,7 +56,12 @@ def ambiguity(shift: Floats) -> str:
 def misfits(correction: DifferentialCorrection, prior: Prior | None) -> list[str]:
     """The ways in which the orbit fails to explain the measurements."""
     problems, residuals, settings = [], correction.residuals, correction.settings
-    if not correction.converged:
+    if not correction.converged and effort.is_spent():
+        problems.append(
+            "the fit was stopped at its limit of work: no orbit was found that links all the passes. They may lie too "
+            "far apart for the drag, or not be of one satellite. Fit a shorter arc"
+        )
+    elif not correction.converged:
         problems.append(
             f"the fit did not converge (estimator.max_iterations is {settings.max_iterations}): the arc may be "
             "too short, the starting orbit too far off, or the measurements not of one satellite"

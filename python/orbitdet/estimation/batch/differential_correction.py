@@ -1,6 +1,7 @@
 """Differential correction: robust weighted least squares from a starting orbit."""
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from ..._linalg import times, triangle_of, whitener
 from ..._numeric import Booleans, Floats
 from ...astro import Dynamics, Ephemeris, Orbit
 from ...astro.propagation import PropagationError
-from ..core import robust
+from ..core import effort, robust
 from ..core.arc import Arc, Span, is_within
 from ..core.gauss_newton import GaussNewton, Linearised
 from ..core.linearisation import Linearisation
@@ -32,6 +33,7 @@ class DifferentialCorrection:
     """One fit: `reweighted_fit`, and then `finish`. Raises PropagationError if the start cannot reach the arc."""
 
     errors: ErrorModel | None = None  # what it allows for beyond white noise
+    _may_be_stopped = True  # at the limit of work
 
     def __init__(
         self, arc: Arc, unknowns: SolveForParameters, settings: EstimatorSettings, values: Floats, prior: Orbit | None
@@ -101,7 +103,7 @@ class DifferentialCorrection:
 
     def _try(self, values: Floats) -> Linearisation | None:
         try:
-            return self._evaluate(values)
+            return None if self._may_be_stopped and effort.is_spent() else self._evaluate(values)
         except PropagationError:
             return None
 
@@ -251,8 +253,8 @@ class DifferentialCorrection:
         root, size = self._directions(), self.unknowns.size
         hessians = np.zeros((6, size, size))
         for i, sigma in enumerate(root.T[:_MOST_DIRECTIONS]):
-            displaced = self._try(values + sigma)
-            if displaced is not None:
+            with suppress(PropagationError):
+                displaced = self._evaluate(values + sigma)
                 change = (self._weigh(displaced).partials - self._here.partials) @ root
                 hessians[:, i] = (
                     self._transition(displaced.values, linear.epoch_tai_ns, displaced) - transition

@@ -15,7 +15,7 @@ from ...astro import Orbit
 from ...astro.orbit import track_curvature
 from ...astro.process_noise import DRAG_STATES, FORCE_STATES
 from ...observations import FIXES, Quantity
-from ..core import robust
+from ..core import effort, robust
 from ..core.arc import Arc, passes
 from ..core.gauss_newton import GaussNewton, Linearised
 from ..core.linearisation import Linearisation
@@ -50,13 +50,15 @@ def needs_error_model(arc: Arc, settings: EstimatorSettings) -> bool:
 def finished_fit(arc: Arc, rough: DifferentialCorrection) -> DifferentialCorrection:
     """From a rough fit of the arc or of a sample of it. A real satellite gets the forces that suit its orbit."""
     fit, unknowns, settings = rough, rough.unknowns, rough.settings
-    if settings.errors == "real":
-        unknowns = unknowns.under(unknowns.dynamics.for_real_orbit(rough.values[:6]))
-    if needs_error_model(arc, settings):
+    if needs_error_model(arc, settings) and not effort.is_spent():
+        if settings.errors == "real":
+            unknowns = unknowns.under(unknowns.dynamics.for_real_orbit(rough.values[:6]))
         fit = ReducedDynamicFit(arc, unknowns, settings, rough.values, rough.prior)
     elif rough.arc is not arc:
         fit = DifferentialCorrection(arc, unknowns, settings, rough.values, rough.prior)
+    was_spent = effort.is_spent() and not isinstance(fit, ReducedDynamicFit)
     fit.finish()
+    fit.converged &= not was_spent
     return fit
 
 
@@ -64,6 +66,7 @@ class ReducedDynamicFit(DifferentialCorrection):
     """One fit, by `finish`, from values that are near the answer already."""
 
     errors: ErrorModel
+    _may_be_stopped = False  # its rounds are few
 
     def __init__(
         self, arc: Arc, unknowns: SolveForParameters, settings: EstimatorSettings, values: Floats, prior: Orbit | None

@@ -1,7 +1,7 @@
 """Where a fit starts, whether it leans on a prior, and which of several fits to believe."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from ...astro import Dynamics, Orbit, Tle
 from ...astro.propagation import PropagationError
 from ...errors import NoResultError
 from ...observations import Quantity
+from ..core import effort
 from ..core.arc import Arc
 from ..core.prior import Prior
 from ..iod.from_prior import start_and_prior
@@ -40,10 +41,13 @@ def best_estimate(
     """
     checks.require_enough(arc)
     strategy, first = _Strategy(arc, dynamics, settings, quick), None
-    for estimate in filter(None, strategy.attempts(initial)):
-        if estimate.explains_data or (first is None and is_explained_by_manoeuvre(estimate)):
-            return estimate
-        first = first or estimate
+    with nullcontext() if quick else effort.stage("searching", arc):
+        for estimate in filter(None, strategy.attempts(initial)):
+            if estimate.explains_data or (first is None and is_explained_by_manoeuvre(estimate)):
+                return estimate
+            first = first or estimate
+            if effort.is_spent():
+                break
     if first is None:
         raise NoResultError(strategy.reason)
     return first
@@ -104,12 +108,18 @@ class _Strategy:
     def _searched(self) -> list[InitialOrbit]:
         return searched_orbits(self.arc, self.dynamics.earth)
 
+    def _one_fit(self) -> AbstractContextManager[None]:
+        return nullcontext() if self.quick else effort.stage("fitting", self.arc)
+
     def _fitted(self, start: InitialOrbit, prior: Prior | None = None) -> Estimate:
-        return Estimate(self.arc, self.dynamics, self.settings, start, prior, quick=self.quick)
+        with self._one_fit():
+            return Estimate(self.arc, self.dynamics, self.settings, start, prior, quick=self.quick)
 
     def _best(self, starts: Sequence[InitialOrbit], *known: Estimate) -> Estimate | None:
         estimates = list(known)
         for start in starts:
+            if estimates and effort.is_spent():
+                break
             if start.is_rival or not any(one.explains_data or one.started_well for one in estimates):
                 with suppress(PropagationError, GaveUp):
                     estimates.append(self._fitted(start))
@@ -133,7 +143,8 @@ class _Strategy:
             if not helped.explains_data and start.is_rival:
                 guided = self._fitted(*start_and_prior(start.orbit, self.arc, self.dynamics, self.settings))
             if guided.correction.unaided_sigma_m < prior.sigma_m:
-                freed = guided.continued(self.arc)
+                with self._one_fit():
+                    freed = guided.continued(self.arc)
                 if _suffices(freed, prior.sigma_m):
                     return freed
         if alone is not None and helped.problems and len(alone.problems) <= len(helped.problems):

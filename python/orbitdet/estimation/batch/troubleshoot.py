@@ -3,23 +3,27 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from ...astro import Dynamics, Orbit, Station, Tle
 from ...astro.time import seconds_between
-from ...errors import NoResultError
+from ...errors import InputError, NoResultError
 from ...observations import FIXES, Network, Quantity
+from ..core import effort
 from ..core.arc import PASS_GAP_NS, Arc, spread
 from ..core.series import Series
 from ..settings import BIASES, EstimatorSettings
+from . import checks
 from .estimate import Estimate
 from .solver import best_estimate
 
 _SAMPLE = 60  # measurements of each kind in a trial
 _ITERATIONS = 12  # a trial of the true cause converges quickly
 _MOST_SUSPECTS = 3
+_EFFORT = 0.4
 _SLOPES = 40
 _QUIET = 1.5  # residuals over stated sigmas
 _SCALES = {0.5: "are doubled, as if they were the whole path there and back", 2.0: "are halved"}
@@ -45,7 +49,7 @@ def likely_causes(
     for name in dict.fromkeys(series.link.receiver for series in arc.series if _has_wrong_sign(series)):
         cause = _sign(network, [name], "is opposite to the slope of the range")
         network, found = cause.network, [*found, cause.text]
-    if failed is not None and failed.explains_data and failed.is_possible:
+    if failed is not None and failed.explains_data and failed.is_possible and not is_strained(failed):
         return found
     raw = [series.raw for series in arc.thinned(_SAMPLE).series]
 
@@ -55,13 +59,21 @@ def likely_causes(
             trial = best_estimate(Arc.of(raw, cause.network), dynamics, changed, initial, quick=True)
             # A change that only just brings the residuals under the limit is not their cause.
             is_clear = not cause.text or _noise(trial) < max(_noise(failed) / 2, _QUIET)
-            return not trial.problems and is_clear
+            return not trial.problems and not is_strained(trial) and is_clear
         return False
 
     # With fewer measurements or other limits a misfit may not show, and then any change would seem to mend it.
-    if mends(_Cause("", network)):
-        return found
-    return found + next(([cause.text] for cause in _causes(arc, network, failed) if mends(cause)), [])
+    with effort.stage("looking for the cause", arc, _EFFORT):
+        if mends(_Cause("", network)):
+            return found
+        causes = takewhile(lambda _: not effort.is_spent(), _causes(arc, network, failed))
+        return found + next(([cause.text] for cause in causes if mends(cause)), [])
+
+
+def is_strained(estimate: Estimate) -> bool:
+    """Whether it fits only by random forces far beyond the usual ones, behind which a mistake could hide."""
+    errors = estimate.correction.errors
+    return errors is not None and bool(checks.unusual_forces(errors.resized({("steady", None): 0.0})))
 
 
 def _noise(estimate: Estimate | None) -> float:
@@ -133,7 +145,10 @@ def _causes(arc: Arc, network: Network, failed: Estimate | None) -> Iterator[_Ca
         yield change(names, "longitude_deg", -1, "the longitude of {} seems to have the wrong sign; east is positive")
     if failed is None or not (names := stations_with(*Quantity)):
         return
-    yield change(names, "atmosphere", None, "the data from {} fit with the opposite choice of atmospheric correction")
+    with suppress(ValueError, InputError):  # a station that describes its ionosphere cannot be in a vacuum
+        yield change(
+            names, "atmosphere", None, "the data from {} fit with the opposite choice of atmospheric correction"
+        )
     for kind in (kind for kind, quantity in BIASES.items() if stations_with(quantity)):
         yield solving((kind,), f"the measurements of {BIASES[kind].label} seem biased")
     if len(names) > 1:

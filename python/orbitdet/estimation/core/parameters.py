@@ -16,6 +16,7 @@ from ...errors import InputError
 from ...observations import FIXES, MeasurementModel, Quantity, light_time
 from ..result import Parameter
 from ..settings import BIASES, EstimatorSettings
+from . import effort
 from .arc import Arc, Span, duration_s, passes, rows_within, span_of
 from .series import Comparison, Series
 
@@ -87,7 +88,9 @@ class SolveForParameters:
     def propagate(self, values: Floats, tai_ns: list[int]) -> Ephemeris:
         """An ephemeris that serves measurements tagged between these instants."""
         lags_ns = [to_ns(values[i]) for i, one in enumerate(self.further, 6) if one.kind == "time_bias"]
-        return self._ephemeris(values, np.subtract.outer(tai_ns, [0, *lags_ns]).ravel())
+        ephemeris = self._ephemeris(values, np.subtract.outer(tai_ns, [0, *lags_ns]).ravel())
+        effort.spend(ephemeris, self.dynamics)
+        return ephemeris
 
     def _ephemeris(self, values: Floats, tai_ns: ArrayLike) -> Ephemeris:
         return self.dynamics_of(values).propagate(Orbit(self.epoch_tai_ns, values[:6]), tai_ns, partials=True)

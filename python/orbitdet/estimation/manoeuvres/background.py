@@ -27,31 +27,43 @@ _USUAL_SIZE = 3.0  # a fit may have taken up an event as a larger size than this
 _USUAL_OFFSET = 1.0
 
 
-class Levels(NamedTuple):
-    """Errors that are independent after `turn`, with `variances` (levels, n), each level at its penalty."""
+class Level(NamedTuple):
+    """Errors beyond the least: an offset on every pass, in sigmas, and one kind of force error, in usual variances."""
 
+    bias: float = 0.0
+    kind: int = 0
+    variance: float = 0.0
+
+
+class _Ladder(NamedTuple):
+    """All the levels of one kind. The errors are independent after `turn`, with `variances` (levels, n)."""
+
+    bias: float
+    kind: int
     turn: Floats
     variances: Floats
     penalties: Floats
 
 
 class Background:
-    """The errors of the rows of some normal points, which have these partials (n, 6) by the epoch state."""
+    """The errors of the rows of some normal points, which have these partials (n, p) by the solve-for parameters."""
 
     def __init__(
         self,
         normal_points: Sequence[NormalPoint],
         partials: Floats,
+        sigmas: Floats,
         dynamics: Dynamics,
         ephemeris: Ephemeris,
         model: ErrorModel,
     ) -> None:
         self._points, self._middles_ns = normal_points, np.array([one.tai_ns for one in normal_points])
-        self._partials = np.split(partials, np.cumsum([len(one.residuals) for one in normal_points])[:-1])
+        self._partials = np.split(partials[:, :6], np.cumsum([len(one.residuals) for one in normal_points])[:-1])
         self._process = dynamics.process_noise(ephemeris, int(self._middles_ns[0]), int(self._middles_ns[-1]))
         usual = ForceErrors._make(np.minimum(model.forces, _USUAL_SIZE))
         self._known = np.column_stack([np.eye(len(partials)), self._forces(usual), *self._terms(model)])
-        self.whiten = self._whitener(self._known)[0]  # for the least errors that are allowed for
+        self._free, self._whiteners = partials * sigmas, dict[Level, Floats]()
+        self._offsets = block_diag(*(one.offsets for one in normal_points))
 
     def _forces(self, errors: ForceErrors) -> Floats:
         roots = self._process.joint_root(self._middles_ns, errors)
@@ -65,22 +77,41 @@ class Background:
             for key in dict.fromkeys(key for one in self._points for key in one.terms)
         ]
 
-    @staticmethod
-    def _whitener(root: Floats) -> tuple[Floats, float]:
-        """And the log-determinant of the covariance that has this root."""
-        lower = triangle_of(root.T).T
-        return solve_triangular(lower, np.eye(len(lower)), lower=True), 2 * float(np.log(np.abs(np.diag(lower))).sum())
+    @cached_property
+    def _kinds(self) -> list[Floats]:
+        return [columns for columns in map(self._forces, _KINDS) if columns.size]
+
+    def whitener(self, level: Level) -> Floats:
+        if level not in self._whiteners:
+            forces = [np.sqrt(level.variance) * self._kinds[level.kind]] if level.variance else []
+            self._whiteners[level] = _whitener(np.hstack([self._known, level.bias * self._offsets, *forces]))[0]
+        return self._whiteners[level]
 
     @cached_property
-    def levels(self) -> list[Levels]:
-        """Each kind of further error, at every level."""
-        offsets, found = block_diag(*(one.offsets for one in self._points)), []
-        kinds = [columns for columns in map(self._forces, _KINDS) if columns.size]
+    def _ladders(self) -> list[_Ladder]:
+        """The orbit is integrated out, or its freedom would make the errors seem smaller than they are."""
+        found = []
         for bias in _PASS_BIAS_SIGMAS:
-            whiten, log_determinant = self._whitener(np.hstack([self._known, bias * offsets]))
-            for columns in kinds:
+            whiten, log_determinant = _whitener(np.hstack([self._free, self._known, bias * self._offsets]))
+            for kind, columns in enumerate(self._kinds):
                 axes, singular, _ = np.linalg.svd(whiten @ columns)
                 variances: Floats = 1.0 + np.outer(_LEVELS, np.pad(singular, (0, len(axes) - len(singular))) ** 2)
                 penalties = np.log(variances).sum(axis=1) + _PENALTY_PER_DECADE * np.log10(_LEVELS.clip(1))
-                found.append(Levels(axes.T @ whiten, variances, penalties + log_determinant))
+                found.append(_Ladder(bias, kind, axes.T @ whiten, variances, penalties + log_determinant))
         return found
+
+    def likeliest(self, rows: Floats) -> tuple[float, Level]:
+        """Twice the negative log-likelihood at the best level. `rows` are effects of prior sigma 1, then the misses."""
+        priors = np.broadcast_to(np.eye(*(rows.shape[1],) * 2)[:-1], (len(_LEVELS), rows.shape[1] - 1, rows.shape[1]))
+        found = []
+        for ladder in self._ladders:
+            whitened = ladder.turn @ rows / np.sqrt(ladder.variances)[:, :, None]
+            costs = triangle_of(np.concatenate([whitened, priors], axis=1))[:, -1, -1] ** 2 + ladder.penalties
+            found.append((float(costs.min()), Level(ladder.bias, ladder.kind, float(_LEVELS[costs.argmin()]))))
+        return min(found)
+
+
+def _whitener(root: Floats) -> tuple[Floats, float]:
+    """And the log-determinant of the covariance that has this root."""
+    lower = triangle_of(root.T).T
+    return solve_triangular(lower, np.eye(len(lower)), lower=True), 2 * float(np.log(np.abs(np.diag(lower))).sum())

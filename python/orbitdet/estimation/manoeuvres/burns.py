@@ -31,6 +31,10 @@ class Legs(Ephemeris):
     def of(cls, coasts: Sequence[Ephemeris], chains: Sequence[Floats]) -> "Legs":
         return cls(coasts[0].epoch_tai_ns, coasts[0]._times_s, coasts[0]._nodes, coasts, chains)
 
+    @property
+    def steps(self) -> int:
+        return sum(coast.steps for coast in self.coasts)
+
     def _read(self, tai_ns: ArrayLike) -> Floats:
         instants_ns = np.atleast_1d(tai_ns)
         legs = np.searchsorted([coast.epoch_tai_ns for coast in self.coasts[1:]], instants_ns, side="right")

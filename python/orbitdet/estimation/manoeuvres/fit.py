@@ -14,6 +14,7 @@ from ..batch import checks
 from ..batch.budget import error_budget
 from ..batch.differential_correction import DifferentialCorrection
 from ..batch.reduced_dynamics import finished_fit
+from ..core import effort
 from ..core.arc import Arc, Span, is_within
 from ..core.parameters import SolveForParameters
 from ..errors.model import EXACT_FORCES, ErrorModel
@@ -24,7 +25,7 @@ from .glr import Hypothesis, ManoeuvreSearch
 from .normal_points import LocalOrbit, NormalPoint, local_orbit, middle_tai_ns, normal_points_of, spans_of
 
 _FEWEST_PASSES = 3
-_ROUNDS = 6
+_ROUNDS, _EFFORT = 6, 0.4
 _LINEAR_M = 300.0  # a round that moves the orbit less than this is the last
 _LINEAR_S = 300.0
 _NOISY = 1.5
@@ -38,8 +39,8 @@ def with_manoeuvres(
     """The fit itself, unless burns or bad passes explain the arc far better. `fit.residuals` are of `arc.series`."""
     if not settings.manoeuvres or len(spans := spans_of(arc)) < _FEWEST_PASSES:
         return fit
-    with suppress(NoResultError, np.linalg.LinAlgError):
-        if settings.errors == "real":
+    with suppress(NoResultError, np.linalg.LinAlgError), effort.stage("looking for manoeuvres", arc, _EFFORT):
+        if settings.errors == "real" and fit.dynamics.perturbations is not None:
             dynamics = dynamics.for_real_orbit(fit.orbit.state)
         model = fit.errors or EXACT_FORCES
         plain = SolveForParameters.of(arc, dynamics, settings, fit.orbit)
@@ -56,16 +57,24 @@ def with_manoeuvres(
             )
             smooth = ephemeris if path.dynamics.perturbations is None else plain.propagate(values, arc.ends_tai_ns)
             is_quiet = ManoeuvreSearch(normal_points, ManoeuvreParameters(plain, []), values, smooth, model).is_quiet
-        if is_quiet and not checks.remarks(fit.residuals) and not _is_noisy(fit):
+        is_clean = not (fit.problems or checks.remarks(fit.residuals) or _is_noisy(fit))
+        if is_quiet and is_clean:
             return fit
         if fit.problems:
             values[6:] = 0.0
         states = ephemeris.states([middle_tai_ns(span) for span in spans])
-        orbits = [local_orbit(arc, span, plain, values, x, settings) for span, x in zip(spans, states, strict=True)]
-        normal_points = normal_points_of(arc, orbits, settings)
+        if not is_clean:
+            pairs = zip(spans, states, strict=True)
+            orbits = [local_orbit(arc, span, plain, values, x, settings, not fit.problems) for span, x in pairs]
+            normal_points = normal_points_of(arc, orbits, settings)
         values[:6] = normal_points[0].values[:6] if fit.problems else states[0]
         search, hypothesis, unknowns, values = _explained(
-            arc, normal_points, SolveForParameters(dynamics, normal_points[0].tai_ns, plain.further), values, model
+            arc,
+            normal_points,
+            SolveForParameters(dynamics, normal_points[0].tai_ns, plain.further),
+            values,
+            model,
+            not fit.problems,
         )
         if unknowns.burns_tai_ns or (hypothesis.events and (not is_quiet or _is_noisy(fit))):
             epoch_ns = fit.orbit.epoch_tai_ns if epoch_tai_ns is None else epoch_tai_ns
@@ -79,7 +88,12 @@ def _is_noisy(fit: Fit) -> bool:
 
 
 def _explained(
-    arc: Arc, normal_points: Sequence[NormalPoint], plain: SolveForParameters, values: Floats, model: ErrorModel
+    arc: Arc,
+    normal_points: Sequence[NormalPoint],
+    plain: SolveForParameters,
+    values: Floats,
+    model: ErrorModel,
+    is_near: bool,
 ) -> tuple[ManoeuvreSearch, Hypothesis, ManoeuvreParameters, Floats]:
     """Search, and search again about the orbit found, until that orbit is near enough to be linear."""
     unknowns, middles_ns = ManoeuvreParameters(plain, []), [one.tai_ns for one in normal_points]
@@ -91,7 +105,8 @@ def _explained(
         unknowns = ManoeuvreParameters(plain, [tai_ns for tai_ns, _ in burns])
         values = np.concatenate([values[: plain.size] + change, *(np.append(size, 0.0) for _, size in burns)])
         earlier, ephemeris = ephemeris, unknowns.propagate(values, arc.ends_tai_ns)
-        if np.abs(ephemeris.states(middles_ns) - earlier.states(middles_ns)).max() < _LINEAR_M:
+        moved_m = np.abs(ephemeris.states(middles_ns) - earlier.states(middles_ns)).max()
+        if moved_m < _LINEAR_M or (is_near and not hypothesis.events) or effort.is_spent():
             break
     return search, hypothesis, unknowns, values
 

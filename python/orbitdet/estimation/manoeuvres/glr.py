@@ -18,7 +18,7 @@ from ...astro.kepler import turn_time_s
 from ...astro.orbit import rtn_axes
 from ...astro.time import seconds_between
 from ..errors.model import ErrorModel
-from .background import Background
+from .background import Background, Level
 from .burns import DELTA_V_SIGMA_M_S, ManoeuvreParameters
 from .normal_points import NormalPoint
 
@@ -46,7 +46,7 @@ class Event:
 class Hypothesis(NamedTuple):
     cost: float
     events: Sequence[Event]
-    whiten: Floats  # for the likeliest errors in the forces
+    level: Level  # of the likeliest other errors
 
 
 class ManoeuvreSearch:
@@ -82,10 +82,8 @@ class ManoeuvreSearch:
         self._grid_ns = self._middles_ns[0] + ((np.arange(count) + 0.5) * self._step_s * 1e9).astype(np.int64)
         self._kicks = self._kicks_at(self._grid_ns)
         self._next = np.searchsorted(self._middles_ns, self._grid_ns)  # the first pass that a burn then would move
-        self._background = Background(
-            normal_points, self._partials[:, :6], plain.dynamics_of(values[: plain.size]), ephemeris, model
-        )
-        self._sigmas = np.append(_FREE_STATE, plain.prior_sigmas)
+        self._sigmas, dynamics = np.append(_FREE_STATE, plain.prior_sigmas), plain.dynamics_of(values[: plain.size])
+        self._background = Background(normal_points, self._partials, self._sigmas, dynamics, ephemeris, model)
         self._fixed = self._partials * self._sigmas
         self._prior_misses = np.append(np.zeros(6), -values[6 : plain.size] / plain.prior_sigmas)
 
@@ -111,21 +109,13 @@ class ManoeuvreSearch:
         return rows, priors
 
     def _judged(self, events: Sequence[Event]) -> Hypothesis:
-        (rows, priors), hypotheses, fixed = self._system(events), [], self._fixed.shape[1]
-        for noise in self._background.levels:
-            whitened = noise.turn @ rows / np.sqrt(noise.variances)[:, :, None]
-            stack = np.concatenate([whitened, np.broadcast_to(priors, (len(whitened), *priors.shape))], axis=1)
-            pivots = np.abs(np.diagonal(triangle_of(stack), axis1=1, axis2=2))
-            # The orbit is integrated out, or its freedom would make the noise seem smaller than it is.
-            costs = pivots[:, -1] ** 2 + noise.penalties + 2 * np.log(pivots[:, :fixed]).sum(axis=1)
-            best = int(np.argmin(costs))
-            cost = float(costs[best]) + sum(event.penalty for event in events)
-            hypotheses.append(Hypothesis(cost, events, noise.turn / np.sqrt(noise.variances[best])[:, None]))
-        return min(hypotheses, key=lambda hypothesis: hypothesis.cost)
+        misses = self._misses - self._fixed @ self._prior_misses
+        cost, level = self._background.likeliest(np.column_stack([*(event.columns for event in events), misses]))
+        return Hypothesis(cost + sum(event.penalty for event in events), events, level)
 
-    def _remainder(self, events: Sequence[Event], whiten: Floats) -> Floats:
+    def _remainder(self, events: Sequence[Event], level: Level) -> Floats:
         """The matrix that whitens a column, and takes from it what the orbit and the events can account for."""
-        rows, priors = self._system(events)
+        (rows, priors), whiten = self._system(events), self._background.whitener(level)
         basis = np.linalg.qr(np.vstack([whiten @ rows, priors])[:, :-1])[0]
         columns = block_diag(whiten, priors[:, -1:])
         return columns - basis @ (basis.T @ columns)
@@ -151,9 +141,9 @@ class ManoeuvreSearch:
                     yield Event(rows @ column[:, None], _BIAS_PENALTY, None, index, fault)
             yield Event(1e7 * rows, _LOSS_PENALTY + _LOSS_PENALTY_PER_ROW * rows.shape[1], None, index)
 
-    def _candidates(self, events: Sequence[Event], whiten: Floats) -> list[tuple[float, Event]]:
+    def _candidates(self, events: Sequence[Event], level: Level) -> list[tuple[float, Event]]:
         """The best further burn and the best further fault, with what each gains beyond its price."""
-        remainder = self._remainder(events, whiten)
+        remainder = self._remainder(events, level)
         misses = remainder @ np.append(self._misses, 1.0)
         costs, delta_v_m_s = self._scan(remainder)
         # A large burn's minimum is narrower than the grid.
@@ -178,13 +168,13 @@ class ManoeuvreSearch:
     @property
     def is_quiet(self) -> bool:
         """Whether no event is worth its price even against the least errors."""
-        return all(gain < 0 for gain, _ in self._candidates([], self._background.whiten))
+        return all(gain < 0 for gain, _ in self._candidates([], Level()))
 
-    def _extended(self, events: Sequence[Event], whiten: Floats) -> Hypothesis | None:
-        exact = self._candidates(events, self._background.whiten)
+    def _extended(self, events: Sequence[Event], level: Level) -> Hypothesis | None:
+        exact = self._candidates(events, Level())
         if all(gain < 0 for gain, _ in exact):
             return None
-        hypotheses = (self._judged([*events, event]) for _, event in exact + self._candidates(events, whiten))
+        hypotheses = (self._judged([*events, event]) for _, event in exact + self._candidates(events, level))
         return min(hypotheses, key=lambda hypothesis: hypothesis.cost)
 
     def best(self) -> Hypothesis:
@@ -192,12 +182,12 @@ class ManoeuvreSearch:
         best = latest = self._judged([])
         most = min(_MOST_EVENTS, len(self.normal_points) // 2)
         for _ in range(most):
-            if len(latest.events) > len(best.events) + 2 or not (more := self._extended(latest.events, latest.whiten)):
+            if len(latest.events) > len(best.events) + 2 or not (more := self._extended(latest.events, latest.level)):
                 break
             latest = more
             for event in more.events if len(more.events) > 1 else ():
                 others = [other for other in latest.events if other is not event]
-                rivals = latest, self._judged(others), self._extended(others, latest.whiten)
+                rivals = latest, self._judged(others), self._extended(others, latest.level)
                 latest = min(filter(None, rivals), key=lambda hypothesis: hypothesis.cost)
             best = min(best, latest, key=lambda hypothesis: hypothesis.cost)
         return best
@@ -205,7 +195,7 @@ class ManoeuvreSearch:
     def solve(self, hypothesis: Hypothesis) -> tuple[Floats, list[tuple[int, Floats]]]:
         """The change to the plain unknowns, and the time and delta-v of each burn in order."""
         rows, priors = self._system(hypothesis.events)
-        triangle = triangle_of(np.vstack([hypothesis.whiten @ rows, priors]))
+        triangle = triangle_of(np.vstack([self._background.whitener(hypothesis.level) @ rows, priors]))
         widths = np.cumsum([self._fixed.shape[1], *(event.columns.shape[1] for event in hypothesis.events)])
         fixed, *each, _ = np.split(np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1]), widths)
         burns = [
@@ -218,7 +208,7 @@ class ManoeuvreSearch:
     def alternatives(self, hypothesis: Hypothesis, tai_ns: int) -> tuple[Integers, Floats, Floats]:
         """The times at which one of the burns may have been, its delta-v at each, and their probabilities."""
         others = [event for event in hypothesis.events if event.tai_ns != tai_ns]
-        costs, delta_v_m_s = self._scan(self._remainder(others, hypothesis.whiten))
+        costs, delta_v_m_s = self._scan(self._remainder(others, hypothesis.level))
         costs += _size_penalty(delta_v_m_s)
         likely = costs < costs.min() + _LIKELY
         weights = np.exp((costs.min() - costs[likely]) / 2)

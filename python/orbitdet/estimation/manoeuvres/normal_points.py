@@ -84,13 +84,19 @@ class LocalOrbit(NamedTuple):
 
 
 def local_orbit(
-    arc: Arc, span: Span, unknowns: SolveForParameters, values: Floats, state: Floats, settings: EstimatorSettings
+    arc: Arc,
+    span: Span,
+    unknowns: SolveForParameters,
+    values: Floats,
+    state: Floats,
+    settings: EstimatorSettings,
+    is_near: bool,
 ) -> LocalOrbit:
     """The pass's own fit, which shows its outliers and its noise whatever the other passes say. `state` is a guess."""
     part, tai_ns = arc.within(span).thinned(_SAMPLE), middle_tai_ns(span)
     local = SolveForParameters(unknowns.dynamics, tai_ns, unknowns.further)
     with suppress(NoResultError):
-        for start in initial_orbits(part, unknowns.dynamics.earth)[: len(part.measured) > 2]:
+        for start in () if is_near or len(part.measured) < 3 else initial_orbits(part, unknowns.dynamics.earth)[:1]:
             state = unknowns.dynamics.orbit_at(start.orbit, tai_ns).state
     fitted = DifferentialCorrection(part, local, settings, np.append(state, values[6:]), Orbit(tai_ns, state, _LOOSE))
     fitted.reweighted_fit()

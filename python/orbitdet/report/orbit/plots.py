@@ -17,6 +17,7 @@ from ...estimation import Fit
 from ...estimation.core.arc import Span, duration_s, passes, span_of
 from ...estimation.core.series import source
 from ...observations import MeasurementModel, Network, Observations, Quantity
+from ...simulation.truth import follow
 from ..terminal import printable
 from .text import RTN_NAMES, unit
 
@@ -161,7 +162,7 @@ def error_png(fit: Fit, ephemeris: Ephemeris, truth: Orbit | None, dynamics: Dyn
             axes.axvline(instant, color=ALARM, linestyle="--", linewidth=1)
             axes.annotate(" manoeuvre", (instant, 0.88), xycoords=("data", "axes fraction"), color=ALARM)
     if truth is not None:
-        misses_m = (states - dynamics.propagate(truth, tai_ns).states(tai_ns))[:, :3]
+        misses_m = (states - follow(truth, dynamics, tai_ns).states(tai_ns))[:, :3]
         for axes, error_m in zip(panels, np.einsum("nij,nj->in", rtn, misses_m), strict=True):
             axes.plot(place(tai_ns), error_m, color=INK)
     return to_png(figure)

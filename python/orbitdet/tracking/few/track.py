@@ -9,15 +9,19 @@ from scipy.special import chdtrc, chdtri
 
 from ..._linalg import diagonals, masked, times
 from ..._numeric import Floats, Integers
-from ...astro import Dynamics, Orbit, Tle
+from ...astro import Dynamics, Ephemeris, Orbit, Tle
 from ...astro.propagation import PropagationError
 from ...astro.time import DAY_NS
 from ...errors import NoResultError
 from ...estimation import EstimatorSettings, Fit
+from ...estimation.batch.differential_correction import DifferentialCorrection
 from ...estimation.batch.estimate import Estimate
 from ...estimation.batch.solver import best_estimate
 from ...estimation.core.arc import Arc, is_within, span_of
 from ...estimation.core.series import Comparison, Series
+from ...estimation.errors.model import ErrorModel
+from ...estimation.errors.noise import with_variances
+from ...estimation.errors.terms import effects_on
 from ...estimation.orbit_fit import final_fit, fit_orbit
 from ...estimation.settings import FILTERS
 from ...observations import Link, Network, Observations, merge
@@ -86,14 +90,14 @@ class Track:
 
     def noise(self, series: Series) -> Floats:
         """The covariances of some measurements, widened as far as the fit found necessary on their link."""
+        fitted = [part for part in self.estimate.residuals if part.observations.link == series.link]
         scales = {
-            quantity: scale
-            for part in self.estimate.residuals
-            if part.observations.link == series.observations.link
-            for quantity, scale in zip(part.observations.quantities, part.noise_scale, strict=True)
+            key: scale
+            for part in fitted
+            for key, scale in zip(part.observations.quantities, part.noise_scale, strict=True)
         }
-        widening = np.array([scales.get(quantity, 1.0) ** 2 - 1 for quantity in series.observations.quantities])
-        return series.covariance + series.sigmas[:, None, :] ** 2 * np.diag(widening)
+        widening = np.array([scales.get(quantity, 1.0) ** 2 - 1 for quantity in series.quantities])
+        return with_variances(series.covariance, series.sigmas**2 * widening)
 
     def distances(self, series: Series, posterior: MeanAndCovariance | None = None) -> Floats:
         """The squared Mahalanobis distance (n,) of each detection from the orbit; infinite outside the gate."""
@@ -124,12 +128,13 @@ class Track:
         """
         unknowns, reference = self.estimate.unknowns, self.estimate.values
         values, covariance = posterior or (reference, self.estimate.covariance)
-        compared = unknowns.compare(series, unknowns.propagate(reference, list(span_of(series.tai_ns))), reference)
-        partials = compared.partials
-        return (
-            Comparison(compared.residuals - partials @ (values - reference), partials),
-            partials @ covariance @ partials.swapaxes(1, 2),
-        )
+        ephemeris = unknowns.propagate(reference, list(span_of(series.tai_ns)))
+        compared = unknowns.compare(series, ephemeris, reference)
+        partials, correction = compared.partials, self.estimate.correction
+        spread = partials @ covariance @ partials.swapaxes(1, 2)
+        if correction.errors is not None:
+            spread += unmodelled_covariance(series, ephemeris, partials, correction)
+        return Comparison(compared.residuals - partials @ (values - reference), partials), spread
 
     def joined(self, tracklet: Observations) -> "Track | None":
         """This track with a tracklet added, if one orbit fits both. It may lie far beyond the sharp gate."""
@@ -148,6 +153,19 @@ class Track:
         allowed = self.context.settings.max_rejected_fraction * min(len(tracklet), len(self))
         spoilt = both.estimate.problems and not self.estimate.problems
         return both if both.is_confirmed and both.outliers <= allowed and not spoilt else None
+
+
+def unmodelled_covariance(
+    series: Series, ephemeris: Ephemeris, partials: Floats, fitted: DifferentialCorrection
+) -> Floats:
+    """What the error model adds (n, m, m) to predictions along a fit's ephemeris, which have these partials."""
+    model, (states, transitions) = fitted.errors or ErrorModel(), ephemeris.states_and_partials(series.tai_ns)
+    by_state = partials[:, :, :6] @ np.linalg.inv(transitions[:, :, :6])
+    growth = fitted.dynamics.force_error_growth(ephemeris, ephemeris.epoch_tai_ns, series.tai_ns, model.forces)
+    covariance = by_state @ growth @ by_state.swapaxes(1, 2)
+    for term, effect in effects_on(series, states, fitted.settings.errors == "real").items():
+        covariance += term.size(model) ** 2 * effect[:, :, None] * effect[:, None, :]
+    return covariance
 
 
 def nearest_in_each_dwell(distances: Floats, tai_ns: Integers) -> Integers:

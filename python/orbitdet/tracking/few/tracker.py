@@ -2,12 +2,15 @@
 
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ...astro import Dynamics, Orbit, Tle, format_utc
+from ...astro.propagation import PropagationError
 from ...errors import NoResultError
 from ...estimation import EstimatorSettings
+from ...estimation.core.arc import rows_within
 from ...estimation.core.series import Series
 from ...estimation.orbit_fit import DEFAULT_SETTINGS, split_off_strays
 from ...observations import Network, Observations
@@ -20,6 +23,7 @@ from .track import FitContext, Track, nearest_in_each_dwell
 
 _POOL_SIZE = 2000  # the latest unclaimed detections, among which new targets are sought
 _SEARCH_GROWTH = 0.25  # searching at each such growth of the pool costs a constant amount for each detection
+_ALONGSIDE_SIGMAS = 1000.0  # a few resolution cells at a high SNR; two satellites are seldom so near in every quantity
 _WORTH_A_NOTE = 10  # detections in a tracklet; false alarms do form shorter ones
 
 
@@ -100,9 +104,12 @@ class Tracker:
         doubts = [(track.detections, track.estimate.problems) for track in found.tracks if track.estimate.problems]
         doubts += [([failure.detections], failure.problems) for failure in found.failures]
         notes = [_note(parts, problems) for parts, problems in doubts if sum(map(len, parts)) >= _WORTH_A_NOTE]
+        failed = [(parts, problems) for parts, problems in doubts if sum(map(len, parts)) >= _WORTH_A_NOTE]
+        scraps = [track for track in sound if any(_is_scrap_of(track, parts) for parts, _ in failed)]
+        sound = [track for track in sound if track not in scraps]
         if not sound:
             try:
-                sound, notes = [self._last_resort(found, count)], []
+                sound, notes = [self._last_resort(found, count, scraps)], []
             except NoResultError as error:
                 return Solution(problems=(str(error),), unassociated=count)
         sound.sort(key=lambda track: track.estimate.arc.instants_tai_ns[0])
@@ -112,10 +119,11 @@ class Tracker:
         matches = match_catalogue([fit.orbit for fit in fits], self._catalogue, self._context.settings)
         return Solution(fits, problems, count - sum(map(len, sound)), tuple(notes), matches)
 
-    def _last_resort(self, found: Association, count: int) -> Track:
+    def _last_resort(self, found: Association, count: int, scraps: Sequence[Track]) -> Track:
         """With no sound track: all the detections as one target, or else the best there is to show."""
         failed = [failure for failure in found.failures if len(failure.detections) >= _WORTH_A_NOTE]
-        doubtful = [*found.tracks, *(one.track for one in failed if one.track and one.track.estimate.problems)]
+        tracks = [track for track in found.tracks if track not in scraps]
+        doubtful = [*tracks, *(one.track for one in failed if one.track and one.track.estimate.problems)]
         try:
             whole = Track(self._context, split_off_strays(found.detections)[0])
             # A vague orbit can bend to meet part of a false alarm, and seem precise for it.
@@ -132,6 +140,21 @@ class Tracker:
             return max(doubtful, key=len)
         reasons = "; ".join(failed[0].problems if failed else whole.estimate.problems or ["too few of them agree"])
         raise NoResultError(f"the {count} detections give no orbit, and may be false alarms: {reasons}")
+
+
+def _is_scrap_of(track: Track, failed: Sequence[Observations]) -> bool:
+    """Whether a short track runs alongside a longer one that failed, as a part of it or as its ghost would."""
+    if 2 * len(track) > sum(map(len, failed)):
+        return False
+    for part in failed:
+        series = Series(part, track.context.network)
+        near = series.select(rows_within(series.tai_ns, track.estimate.arc.span))
+        with suppress(PropagationError):
+            if len(near):
+                misses = np.abs(track.predict(near)[0].residuals / near.sigmas).max(axis=1)
+                if np.median(misses) < _ALONGSIDE_SIGMAS:
+                    return True
+    return False
 
 
 def _note(detections: list[Observations], problems: tuple[str, ...]) -> str:
