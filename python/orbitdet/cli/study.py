@@ -1,5 +1,7 @@
 """The `study` command."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -15,10 +17,14 @@ def study(
         str,
         Argument(
             metavar="NAME",
-            help="A built-in study (likelihood, filters, fence, geosar, passive), or a scenario to fit many times.",
+            help="A built-in study (likelihood, filters, fence, geosar, passive, realism), or a scenario to fit "
+            "many times.",
             show_default=False,
         ),
     ],
+    files: Annotated[
+        list[Path] | None, Argument(metavar="[SP3]...", help="With realism: true orbits.", show_default=False)
+    ] = None,
     sweep: Annotated[
         str | None, Option(metavar="TABLE.KEY=A,B,...", help="With a scenario: repeat for each value of this key.")
     ] = None,
@@ -41,7 +47,16 @@ def study(
     from ..session._output.folder import locked, set_aside
     from ..studies.page import summary
 
-    if name in studies.BUILT_IN:
+    if files and name != "realism":
+        raise InputError(f"only the realism study takes files, and {name} was given {files[0]}")
+    if name == "realism" and not (sweep or bound or initial):
+        from ..studies.realism import conduct
+
+        paths = [path.expanduser().resolve() for path in files or ()]
+        work: Callable[[studies.Study], None] = partial(
+            conduct, paths=paths, scenario=options.scenario_from(None, overrides)
+        )
+    elif name in studies.BUILT_IN:
         if sweep or bound or overrides or initial:
             raise InputError(
                 f"--sweep, --bound, --set and --initial are for a scenario, and {name} is a built-in study"

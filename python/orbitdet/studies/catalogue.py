@@ -6,7 +6,14 @@ from collections.abc import Callable
 from ..errors import InputError
 from .study import Study
 
-BUILT_IN = ("likelihood", "filters", "fence", "geosar", "passive")  # each is a package here, with a `conduct`
+BUILT_IN = (
+    "likelihood",
+    "filters",
+    "fence",
+    "geosar",
+    "passive",
+    "realism",
+)  # each is a package here, with a `conduct`
 
 
 def built_in(name: str) -> Callable[[Study], None]:

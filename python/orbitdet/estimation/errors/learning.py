@@ -11,8 +11,7 @@ from .model import ErrorModel, SizeKey
 _STEP = 0.6  # in the logarithm of a size
 _REACH = 7.0  # of cost above the best, beyond which sizes are not looked at
 _SWEEPS, _SETTLED = 4, 0.25
-_PROOF = 8.0  # the fall in cost that shows an error which is taken to be absent
-_TRIAL_STEP = 1.5  # in the logarithm, while looking for such an error
+_TRIAL_STEP = 1.5  # in the logarithm, while looking for an error that is taken to be absent
 
 
 class SizePrior(NamedTuple):
@@ -22,7 +21,7 @@ class SizePrior(NamedTuple):
     width: float  # of the logarithm
     smallest: float
     largest: float
-    needs_proof: bool = False  # the size is zero unless the measurements show otherwise
+    proof: float = 0.0  # if given, the size is zero unless it lowers the cost by this much
 
     def cost(self, size: float) -> float:
         distance = abs(math.log(size / self.centre)) / self.width
@@ -48,11 +47,11 @@ def learn_sizes(
 
 
 def _posterior_mean(cost: Callable[[float], float], size: float, prior: SizePrior) -> float:
-    if prior.needs_proof:
+    if prior.proof:
         grid = np.exp(np.arange(math.log(prior.largest) - _STEP, math.log(prior.centre / 6), -_TRIAL_STEP))
         trials = {trial: cost(trial) for trial in ([size] if size else grid.tolist())}
         size = min(trials, key=trials.__getitem__)
-        if cost(0.0) - trials[size] < _PROOF:
+        if cost(0.0) - trials[size] < prior.proof:
             return 0.0
     size = float(np.clip(size or prior.centre, prior.smallest, prior.largest))
     costs = {size: cost(size) + prior.cost(size)}

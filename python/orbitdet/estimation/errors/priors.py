@@ -16,6 +16,7 @@ from .terms import typical_sigmas
 # A leak or a weak thruster may reach this, which is 7 cm/s in a low revolution. More is a manoeuvre or a mistake.
 _MOST_NOISE_M2_S3 = 1e-6
 _MOST_STEADY_M_S2 = 3e-5
+_PROOF = 8.0  # in twice the log-likelihood; an absent error gains so much once in some hundred times
 _OFFSET_PER_WANDER = 0.15  # noise that wanders within a pass has a slower part too
 _LARGEST_OFFSET = 5.0  # in stated sigmas
 
@@ -30,7 +31,7 @@ def size_priors(
     dynamics = system.point.unknowns.dynamics
     largest_steady = max(_MOST_STEADY_M_S2 / small_force_m_s2(dynamics.forces, dynamics.spacecraft), 30.0)
     priors: dict[SizeKey, SizePrior] = {
-        ("steady", None): SizePrior(largest_steady / 100, 2.0, 0.1, largest_steady, needs_proof=True),
+        ("steady", None): SizePrior(largest_steady / 100, 2.0, 0.1, largest_steady, 2 * _PROOF),
         ("density", None): SizePrior(1.0, 0.6, 0.1, 8.0),
         ("gravity", None): SizePrior(1.0, 0.5, 1e-3, 5.0),
         ("along", None): SizePrior(1.0, 0.8, 0.02, largest),
@@ -43,9 +44,9 @@ def size_priors(
             if series.has(quantity).any()
         )
         expected = min(max(0.7 * unseen.get(quantity, 0.0), _OFFSET_PER_WANDER * max(wanders)), 1.0)
-        priors[OFFSETS, quantity] = SizePrior(expected or 0.5, 0.7, 0.02, _LARGEST_OFFSET, needs_proof=not expected)
+        priors[OFFSETS, quantity] = SizePrior(expected or 0.5, 0.7, 0.02, _LARGEST_OFFSET, 0.0 if expected else _PROOF)
         lasting = 0.7 * unseen.get(quantity, 0.0)
-        priors[BIASES, quantity] = SizePrior(lasting or 0.5, 0.7, 0.02, _LARGEST_OFFSET, needs_proof=not lasting)
+        priors[BIASES, quantity] = SizePrior(lasting or 0.5, 0.7, 0.02, _LARGEST_OFFSET, 0.0 if lasting else _PROOF)
     for kind, key in (
         ("pass_carriers", "prior_frequency_bias_sigma_hz"),
         ("pass_drifts", "prior_carrier_drift_sigma_ppm_s"),
@@ -53,5 +54,5 @@ def size_priors(
         if key not in settings.model_fields_set and any(one.kind == kind for one in system.point.unknowns.further):
             priors[kind, None] = SizePrior(0.3, 1.5, 1e-4, 10.0)
     for source in (DRIFT, WARM_UP) if any(term.source == DRIFT for term in system.terms) else ():
-        priors[source, None] = SizePrior(0.3, 1.5, 1e-3, 10.0, needs_proof=True)
+        priors[source, None] = SizePrior(0.3, 1.5, 1e-3, 10.0, _PROOF)
     return priors
