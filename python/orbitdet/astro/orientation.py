@@ -1,5 +1,6 @@
 """The measured orientation of the Earth (IERS Conventions 2010), from the tables in astropy-iers-data."""
 
+import re
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -7,16 +8,76 @@ import astropy_iers_data
 import erfa
 import numpy as np
 
+from .._files import read_text
 from .._numeric import Floats, Integers
-from ..errors import warn
+from ..errors import InputError, warn
 from .time import DAY_NS, MJD_OF_1970, format_utc, julian_date, julian_date_tt, tai_from_unix, to_ns
 
+MAX_DATA_BYTES = 64 << 20
+_FINALS = re.compile(r"[ \d]{6} \d{5}\.\d\d")
+_SERIES = re.compile(r"\s*\d{4}[-\s]+\d\d?[-\s]+\d\d?[\s,]+(?:0\s+)?(\d{5}\b.*)")
 _POLE_KNOTS_PER_DAY = 12  # straight lines between them follow nutation to 2 mm on the ground
 _FRAME_BIAS = erfa.bp00(erfa.DJ00, 0.0)[0]
 
 
+def read_orientation(path: Path) -> tuple[Integers, Floats]:
+    """Daily instants and rows of (x, y, UT1 - TAI), in radians and seconds, from the file at `path`.
+
+    It is the IERS's `finals2000A` or C04 series, or CelesTrak's EOP. Raises `InputError` for any other, or for damage.
+    """
+    found, lines = [], []
+    for number, line in enumerate(read_text(path, MAX_DATA_BYTES).split("\n"), start=1):
+        if _FINALS.match(line):
+            fields = [line[7:15], line[18:27], line[37:46], line[58:68]] if line[15:].strip() else []
+            fields = fields if len(line) >= 68 else fields[:1]
+        else:
+            fields = re.split(r"[\s,]+", match[1])[:4] if (match := _SERIES.match(line)) else []
+        if fields:
+            try:
+                mjd, x, y, ut1_s = map(float, fields)
+            except ValueError:
+                raise InputError("needs the MJD, the pole's x and y, and UT1 - UTC", path, number) from None
+            if not max(abs(x), abs(y), abs(ut1_s)) < 1.5 or np.isnan(x + y + ut1_s):
+                raise InputError("has a pole or a UT1 - UTC that is out of range", path, number)
+            found.append([mjd, x, y, ut1_s])
+            lines.append(number)
+    if len(found) < 2:
+        raise InputError("is not Earth orientation: give the IERS's finals2000A or C04, or CelesTrak's EOP", path)
+    table = np.array(found)
+    unix_ns = (table[:, 0].astype(np.int64) - MJD_OF_1970) * DAY_NS
+    tai_ns, rows = tai_from_unix(unix_ns), table[:, 1:] * [erfa.DAS2R, erfa.DAS2R, 1.0]
+    rows[:, 2] -= (tai_ns - unix_ns) / 1e9
+    for row in np.flatnonzero(np.diff(unix_ns) <= 0)[:1]:
+        raise InputError("has a day that is not later than the one before", path, lines[row + 1])
+    for row in np.flatnonzero((np.abs(np.diff(rows[:, 2])) > 0.5) & (np.diff(unix_ns) < 30 * DAY_NS))[:1]:
+        raise InputError("has a leap second that is not known; upgrade astropy-iers-data", path, lines[row + 1])
+    return tai_ns, rows
+
+
+_newer: list[tuple[Integers, Floats]] = []
+
+
+def use_orientation(table: tuple[Integers, Floats] | None) -> None:
+    """Let a `table` from `read_orientation` replace the bundled values over its span; None returns to those."""
+    _newer[:] = [] if table is None else [table]
+    _parameters.cache_clear()
+    _knots_of_day.cache_clear()
+
+
 @cache
 def _parameters() -> tuple[Integers, Floats]:
+    known_ns, known = _bundled()
+    for tai_ns, rows in _newer:
+        # The offsets of the celestial pole are a centimetre on the ground, and files define them in several ways.
+        offsets = [np.interp(tai_ns, known_ns, column) for column in known.T[3:]]
+        before, after = known_ns < tai_ns[0], known_ns > tai_ns[-1]
+        known = np.vstack([known[before], np.column_stack([rows, *offsets]), known[after]])
+        known_ns = np.concatenate([known_ns[before], tai_ns, known_ns[after]])
+    return known_ns, known
+
+
+@cache
+def _bundled() -> tuple[Integers, Floats]:
     """Daily instants and rows of (x, y, UT1 - TAI, dX, dY), in radians and seconds."""
     final = np.loadtxt(astropy_iers_data.IERS_B_FILE, usecols=(4, 5, 6, 7, 8, 9))
     recent = [
@@ -41,7 +102,8 @@ def _knots_of_day(day: int) -> Floats:
         first, last = (format_utc(known_ns[end])[:10] for end in (0, -1))
         warn(
             f"Earth orientation is known from {first} to {last}. Outside that the nearest values are held, "
-            "which can misplace a station by hundreds of metres; upgrade astropy-iers-data for later dates"
+            "which can misplace a station by hundreds of metres; for later dates, run `orbitdet download` and "
+            "name its file as data.earth_orientation"
         )
     tai_ns = day * DAY_NS + np.arange(_POLE_KNOTS_PER_DAY + 1) * (DAY_NS // _POLE_KNOTS_PER_DAY)
     polar_x, polar_y, ut1_s, offset_x, offset_y = (np.interp(tai_ns, known_ns, column) for column in known.T)

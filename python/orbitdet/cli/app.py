@@ -9,7 +9,7 @@ import warnings
 import typer
 
 from ..errors import OrbitdetError
-from . import calibrate, design, doctor, files, focus, keys, run, study
+from . import calibrate, design, doctor, download, files, focus, keys, run, study
 from .terminal import say, show_warning
 
 app = typer.Typer(
@@ -33,6 +33,7 @@ for command in (
     calibrate.calibrate,
     run.grc,
     keys.keys,
+    download.download,
     doctor.doctor,
 ):
     app.command()(command)

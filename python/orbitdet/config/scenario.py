@@ -69,7 +69,7 @@ class Scenario(Settings):
         for key, name in (*named, *(("stations", name) for name in self.radar.stations)):
             if name is not None:
                 try:
-                    self.network.station(name)
+                    Network(self.station).station(name)
                 except InputError as error:
                     raise ValueError(f"radar.{key}: {error}") from None
         return self
@@ -112,6 +112,7 @@ class Scenario(Settings):
     @property
     def network(self) -> Network:
         """The stations, with the radar's array at those that it names, or at all if it names none."""
+        self.data.apply()
         radar = self.radar
         names = radar.stations or [one.name for one in self.station if radar.station in (None, one.name)]
         arrays = tuple((name, radar.elements_enu_m) for name in names if radar.subarray_m is None)
@@ -119,6 +120,7 @@ class Scenario(Settings):
 
     @property
     def dynamics(self) -> Dynamics:
+        self.data.apply()
         return Dynamics(self.earth, self.forces, self.spacecraft)
 
     @property
@@ -138,7 +140,10 @@ class Scenario(Settings):
         tables = self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
         for key, value in changes.items():
             _assign(tables, key, value)
-        return _validated(tables, Path(), None, "")
+        scenario = _validated(tables, Path(), None, "")
+        if scenario.data != self.data:
+            scenario.data.apply(even_if_empty=True)
+        return scenario
 
     def overridden(self, overrides: Iterable[str]) -> "Scenario":
         """A copy with each `table.key=value` applied, as given to `--set`."""
@@ -160,7 +165,9 @@ def load_scenario(name_or_path: str | Path, overrides: Iterable[str] = ()) -> Sc
         place = re.search(r" \(at line (\d+), column \d+\)", str(error))
         cause = str(error).replace(place[0], "") if place else str(error)
         raise InputError(f"is not valid TOML: {cause}", path, int(place[1]) if place else None) from None
-    return _validated(tables, path.absolute().parent, path, text).overridden(overrides)
+    scenario = _validated(tables, path.absolute().parent, path, text).overridden(overrides)
+    scenario.data.apply(even_if_empty=True)
+    return scenario
 
 
 def write_scenario(path: Path, scenario: Scenario) -> None:

@@ -31,6 +31,8 @@ class Reading:
     path: Path
     parts: list[Part] = field(default_factory=list)
     unused: dict[str, int] = field(default_factory=dict)
+    headers: set[str] = field(default_factory=set)  # of a table, in small letters
+    time_sigmas_s: dict[str, float] = field(default_factory=dict)  # that the file states, by station
 
     def skip(self, what: str, line: int) -> None:
         self.unused.setdefault(what, line)

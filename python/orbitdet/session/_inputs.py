@@ -14,7 +14,10 @@ from ..observations import FIXES, Observations, merge
 
 
 def load_measurements(paths: Sequence[Path], scenario: Scenario, object_name: str | None) -> tuple[Tracking, Scenario]:
-    """The scenario gains the stations of a `sites.txt`, and data that state no carrier gain the scenario's."""
+    """The measurements of `object_name` at `paths`, and `scenario`. Raises `InputError` as `read_tracking` does.
+
+    The scenario gains the stations of a `sites.txt` and the files' time sigmas, and data gain its carrier if need be.
+    """
     for path in filter(is_recording, map(Path, paths)):
         raise InputError(
             "holds samples: fit them with --method likelihood, or find echoes in them with `orbitdet run`", path
@@ -28,6 +31,14 @@ def load_measurements(paths: Sequence[Path], scenario: Scenario, object_name: st
     )
     if tracking.stations:
         scenario = scenario.replace(station=(*scenario.station, *tracking.stations))
+    if tracking.time_sigmas_s:
+        stations = tuple(
+            station
+            if "time_sigma_s" in station.model_fields_set or station.name not in tracking.time_sigmas_s
+            else station.replace(time_sigma_s=tracking.time_sigmas_s[station.name])
+            for station in scenario.station
+        )
+        scenario = scenario.replace(station=stations)
     return replace(tracking, observations=observations), scenario
 
 

@@ -67,6 +67,7 @@ def predict(
         raise InputError("give --stop or --duration, not both")
     inputs = [Path(path)]
     protect_inputs(folder, _OUTPUTS, inputs)
+    scenario.overridden(one for one in overrides if one.strip().startswith("data.")).data.apply()
     source, context = read_orbit(Path(path), norad_id, start_tai_ns, object_name)
     scenario = context.applied_to(scenario).overridden(overrides)
     network = scenario.network

@@ -16,7 +16,13 @@ from .cells import Cells
 
 SCALES = (*astro_time.SCALES, "UT1")
 # Nanoseconds per unit, and the count at the start of 1970.
-COUNTS = {"mjd": (DAY_NS, Decimal(MJD_OF_1970)), "jd": (DAY_NS, Decimal("2440587.5")), "unix": (SECOND_NS, Decimal(0))}
+COUNTS = {
+    "mjd": (DAY_NS, Decimal(MJD_OF_1970)),
+    "jd": (DAY_NS, Decimal("2440587.5")),
+    "excel": (DAY_NS, Decimal(25_569)),
+    "gps": (SECOND_NS, Decimal(-315_964_800)),
+    **{f"unix{unit}": (SECOND_NS // 1000**i, Decimal(0)) for i, unit in enumerate(("", "_ms", "_us", "_ns"))},
+}
 _COUNT_SPAN_NS = (-13 * 365 * DAY_NS, 179 * 365 * DAY_NS)  # from before the first satellite
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _PLAIN = re.compile(r"(\d{4}-[\d-]{3,5}[T ]\d\d):([0-5]\d):([0-5]\d(?:\.\d*)?)(?:Z|\+00:00)?", re.ASCII)
@@ -29,13 +35,21 @@ _SPELLED = re.compile(
 )
 
 
-def read_times(cells: Cells, scale: str = "UTC") -> Integers:
-    """The instants of dates with times of day, in one of `SCALES`."""
+def looks_like_excel(count: float) -> bool:
+    """Whether `count` is an Excel serial date of 1990 to 2035, and so an MJD of 1948 to 1994."""
+    return 32_874 <= count < 49_675
+
+
+def read_times(cells: Cells, scale: str = "UTC", is_day_first: bool | None = None) -> Integers:
+    """The instants of `cells` with dates and times of day, in `scale`, which is one of `SCALES`.
+
+    `is_day_first` settles 03/04/2025; otherwise the column must. Raises `InputError` for a time that is unclear.
+    """
     # Only UTC has leap seconds; any other clock is read as if it were TAI, and then moved.
     clock = "UTC" if scale == "UTC" else "TAI"
     counts_ns = np.empty(len(cells.texts), np.int64)
     hours_ns: dict[str, int] = {}
-    day_first: list[bool] = []
+    day_first = [] if is_day_first is None else [is_day_first]
     previous, count_ns = None, 0
     for row, text in enumerate(cells.texts):
         if text != previous:
@@ -128,5 +142,6 @@ def _is_day_first(cells: Cells, row: int) -> bool:
             # Nobody puts the month first with points.
             differs |= int(first) != int(second) and "." not in match["date"]
     if differs:
-        raise cells.error(row, f"{cells.texts[row]!r:.40} may have day or month first; write it like 2025-03-14")
+        advice = "write it like 2025-03-14 or, for a table, set columns.day_first"
+        raise cells.error(row, f"{cells.texts[row]!r:.40} may have day or month first; {advice}")
     return True

@@ -16,7 +16,7 @@ from ...errors import InputError
 from .cells import Cells
 
 _WIDE = "  "  # between headers that have single blanks within them
-_DELIMITERS = (*",;\t| ", _WIDE)
+_DELIMITERS = (*";\t,| ", _WIDE)
 _CLOCK = re.compile(r"\d\d?:\d\d")
 _AFTER_CLOCK = re.compile(r"[AP]M|UTC|GMT|Z|[+-]\d\d:\d\d", re.IGNORECASE)
 _RULE = re.compile(r"[-=:+ ]{4,}")

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..._files import read_text
-from ...astro import Station
+from ...astro import Station, format_utc
 from ...config.scenario import Scenario
 from ...errors import InputError, warn
 from ...observations import Observations, merge
@@ -19,9 +19,12 @@ from ..ccsds.omm_records import has_records
 from ..ccsds.tdm_read import parse_tdm
 from ..objects import one_object
 from ..orbits import describe
-from ..parts import Reading
+from ..parts import Part, Reading
 from ..sp3 import is_sp3, sp3_fixes
+from ..tle import has_tles
+from .columns import check_mappings
 from .csv import parse_table
+from .iod import is_iod, parse_iod
 from .journal import parse_detections
 from .station_names import StationNames
 from .strf import is_curve, is_site_list, parse_curve, parse_sites
@@ -37,18 +40,27 @@ class Tracking:
     """Uncalibrated measurements of one object, one `Observations` for each link, in order of time.
 
     `stations` are those that the measurements use and that came from a STRF `sites.txt`, not from the scenario.
+    `time_sigmas_s` are the uncertainties of time that the files state, by station.
     """
 
     observations: list[Observations]
     stations: tuple[Station, ...] = ()
     object_name: str | None = None
     object_id: str | None = None
+    time_sigmas_s: dict[str, float] = field(default_factory=dict)
 
 
 def read_tracking(
     paths: Iterable[Path | str], scenario: Scenario | None = None, object_name: str | None = None
 ) -> Tracking:
-    """Read files as one set. `object_name` picks one of several objects. Without a scenario, any station passes."""
+    """Read the files at `paths` as one set. `object_name` picks one of several objects.
+
+    `scenario` gives the stations, `[columns]` and `[data]`; without it, any station passes. Raises `InputError` for a
+    file that cannot be read, is unclear, or names an unknown station.
+    """
+    if scenario is not None:
+        scenario.data.apply()
+        check_mappings(scenario.columns)
     texts = [(path, read_text(path)) for path in map(Path, paths)]
     if not texts:
         raise InputError("no tracking file was given")
@@ -66,7 +78,14 @@ def read_tracking(
     if not readings:
         raise InputError("lists sites but holds no measurements; give the .dat files too", path)
     _report_unused(readings)
+    if scenario is not None and (headers := set().union(*(reading.headers for reading in readings))):
+        for header in scenario.columns.headers:
+            if " ".join(header.casefold().split()) not in headers:
+                warn(f"[columns] maps {header!r:.60}, which is the header of no column")
     parts, name, identifier = one_object([(each.path, part) for each in readings for part in each.parts], object_name)
+    chosen = {id(part) for _, part in parts}
+    for reading in readings:
+        _check_repeated_times(reading, [part for part in reading.parts if id(part) in chosen])
     merged = merge(names.resolved(part, path) if scenario else part.observations for path, part in parts)
     observations = [_once(each) for each in merged]
     repeats = sum(map(_count, merged)) - sum(map(_count, observations))
@@ -77,11 +96,11 @@ def read_tracking(
         )
     used = {name for each in observations for name in (each.link.receiver, each.link.transmitter)}
     stations = tuple(site for site in sites.values() if site.name in used)
-    return Tracking([each for each in observations if len(each)], stations, name, identifier)
+    sigmas_s = {names.find(site) or site: sigma_s for each in readings for site, sigma_s in each.time_sigmas_s.items()}
+    return Tracking([each for each in observations if len(each)], stations, name, identifier, sigmas_s)
 
 
 def _read(text: str, path: Path, names: StationNames, scenario: Scenario) -> Reading:
-    default_station = scenario.radar.station or (scenario.station[0].name if len(scenario.station) == 1 else None)
     if has_records(text):
         raise InputError(f"{describe(text)}, which can serve as --initial; {_FORMATS}", path)
     if is_sp3(text):
@@ -95,10 +114,14 @@ def _read(text: str, path: Path, names: StationNames, scenario: Scenario) -> Rea
         return parse_tdm(text, path, names.station, scenario.radar.carrier_hz)
     if kind == "OEM":
         return _with_usable_weights(parse_oem(text, path))
-    if kind is None and (table := parse_table(text, path, default_station)) is not None:
+    if kind is None and is_iod(text):
+        return parse_iod(text, path)
+    if kind is None and (table := parse_table(text, path, scenario)) is not None:
         return table
     if kind is None and is_curve(text):
         return parse_curve(text, path)
+    if kind is None and not has_tles(text[:10_000]) and (table := parse_table(text, path, scenario, guess=True)):
+        return table
     raise InputError(f"{describe(text)}; {_FORMATS}", path, 1 if kind is None and text.strip() else None)
 
 
@@ -112,6 +135,36 @@ def _with_usable_weights(reading: Reading) -> Reading:
                 warn("a covariance that is not positive definite was replaced by the [fixes] sigmas", reading.path)
                 covariance[rows[weak]] = np.diag(np.full(6, np.nan))
     return reading
+
+
+def _check_repeated_times(reading: Reading, parts: list[Part]) -> None:
+    """Times were rounded if the values move on as much between rows of one time as to the row of the next."""
+    for part in parts:
+        tai_ns, doubt = part.observations.tai_ns, ""
+        if (
+            (part.observations.snr_db is not None and not reading.headers)
+            or len(tai_ns) < 3
+            or np.diff(np.sort(tai_ns)).all()
+        ):
+            continue
+        for quantity, column in zip(part.observations.quantities, part.observations.values.T, strict=True):
+            times_ns, changes = tai_ns[~np.isnan(column)], np.diff(column[~np.isnan(column)])
+            repeats, steps = (
+                np.flatnonzero((np.diff(times_ns) == 0) & (changes != 0)),
+                np.flatnonzero(np.diff(times_ns)),
+            )
+            if not len(repeats) or not len(steps):
+                continue
+            following = changes[steps[np.searchsorted(steps, repeats).clip(max=len(steps) - 1)]]
+            moves_on = (changes[repeats] * following > 0) & (np.abs(changes[repeats]) > np.abs(following) / 4)
+            cause = (
+                f"{len(repeats)} times repeat with another {quantity.label}, from {format_utc(times_ns[repeats[0]], 3)}"
+            )
+            if len(repeats) > 1 and moves_on.mean() > 0.85:
+                raise InputError(f"{cause}: they seem to have been rounded; save them in full", reading.path, part.line)
+            doubt = doubt or cause
+        if doubt and reading.headers:
+            warn(f"{doubt}; if they were rounded, save them in full", reading.path, part.line)
 
 
 def _count(observations: Observations) -> int:

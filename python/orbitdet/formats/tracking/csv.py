@@ -1,6 +1,5 @@
 """Measurements in a table whose header names each quantity and its unit."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,142 +10,127 @@ import numpy as np
 
 from ..._numeric import Floats, Integers
 from ...astro.constants import SPEED_OF_LIGHT_M_S
+from ...config.scenario import Scenario
 from ...errors import InputError
 from ...observations import FIXES, Link, Observations, Quantity
 from ...observations.observations import STATE_QUANTITIES
 from .._text.cells import Cells, decimal_mark
-from .._text.dates import COUNTS, SCALES, read_counts, read_times
-from .._text.tables import as_written, find_header, read_columns
-from ..frames import gcrf_from, radec_in_gcrf
+from .._text.tables import as_written
+from ..frames import frame_name, gcrf_from, radec_in_gcrf
 from ..parts import Part, Reading, groups
+from .columns import Table, mapping_line, read_table
+from .table_times import table_times
 
-_DEGREE = math.pi / 180
-_UNITS = {
-    "m": {"m": 1.0, "mm": 1e-3, "km": 1e3},
-    "m_s": {"m_s": 1.0, "km_s": 1e3, "mps": 1.0, "kmps": 1e3},
-    "deg": {"deg": _DEGREE, "degrees": _DEGREE, "rad": 1.0, "mrad": 1e-3, "arcsec": _DEGREE / 3600},
-    "hz": {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9},
-}
-_STEMS = {quantity.stem: quantity for quantity in Quantity} | {
-    "rangerate": Quantity.RANGE_RATE,
-    "az": Quantity.AZIMUTH,
-    "el": Quantity.ELEVATION,
-    "freq": Quantity.FREQUENCY,
-    "ra": Quantity.RIGHT_ASCENSION,
-    "dec": Quantity.DECLINATION,
-}
-# Each spelling of a header, with the column that it stands for and its SI per unit.
-_NUMBERS = {
-    spelling: (key, si_per_unit)
-    for stem, quantity in _STEMS.items()
-    for unit, si_per_unit in _UNITS[quantity.unit].items()
-    for spelling, key in (
-        (f"{stem}_{unit}", quantity.key),
-        (f"{stem}_sigma_{unit}", quantity.sigma_key),
-        (f"sigma_{stem}_{unit}", quantity.sigma_key),
-    )
-}
-_NUMBERS |= {f"carrier_{unit}": ("carrier_hz", hz) for unit, hz in _UNITS["hz"].items()} | {"snr_db": ("snr_db", 1.0)}
-_NUMBERS |= {
-    f"phase{part}_{unit}": (f"phase{part}", cycles)
-    for part in ("", "_sigma")
-    for unit, cycles in {"deg": 1 / 360, "rad": 1 / math.tau, "cycles": 1.0}.items()
-}
-_TEXTS = {key: key for key in ("station", "transmitter", "reference", "object", "frame", "date")}
-_TEXTS |= {"site": "station", "receiver": "station", "object_name": "object", "norad_id": "object"}
-_TIME = re.compile(
-    r"(?=.)(?:(?:time|epoch|timestamp|date_?time)_?)?(?:(mjd|jd|unix)(?:_time)?(?:_s)?_?)?"
-    rf"({'|'.join(SCALES).lower()})?(?:_time)?"
-)
 _RADEC = (Quantity.RIGHT_ASCENSION, Quantity.DECLINATION)
-_BOOKKEEPING = ("", "format", "type", "seq", "stream")
+_SEXAGESIMAL = re.compile(
+    r"([-+\N{MINUS SIGN}]?)(\d{1,3})[: hd\N{DEGREE SIGN}]+([0-5]?\d)[: m']+([0-5]?\d(?:[.,]\d*)?)[s\"]?"
+)
+_DOPPLERS = ("doppler", "one_way_doppler", "two_way_doppler")
 
 
-def _normalised(name: str) -> str:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", name.replace("\N{DEGREE SIGN}", " deg"))
-    return "_".join(re.findall(r"[a-z\d]+", spaced.lower()))
+def parse_table(text: str, path: Path, scenario: Scenario, guess: bool = False) -> Reading | None:
+    """The measurements in `text`, or None if it has no header that names a time and a quantity.
 
-
-def _is_header(names: list[str], with_units: bool = True) -> bool:
-    keys = [_normalised(name) for name in names]
-    has_time = any(key == "date" or _TIME.fullmatch(key) for key in keys)
-    return has_time and any(
-        key in _NUMBERS if with_units else {key, key.rpartition("_")[0]} & _STEMS.keys() for key in keys
-    )
-
-
-def parse_table(text: str, path: Path, default_station: str | None) -> Reading | None:
-    """The measurements, or None if the text has no header that names a time and a quantity."""
-    # A title may speak of time and range too, so a row without units is a header only for want of a better one.
-    header = find_header(text, _is_header) or find_header(text, lambda names: _is_header(names, with_units=False))
-    if header is None:
+    `scenario` gives `[columns]`, the default station and the carrier of Doppler offsets. With `guess`, any row of words
+    counts as a header, so that the error can name it. Raises `InputError`, which names `path`, for what is unclear.
+    """
+    reading = Reading(path)
+    if (table := read_table(text, reading, scenario.columns, guess)) is None:
         return None
-    reading, (header_line, delimiter) = Reading(path), header
-    columns = _known_columns(read_columns(text, path, header_line, delimiter), reading, header_line)
-    numeric = {key: cells for key, cells in columns.items() if _normalised(cells.name) in _NUMBERS}
-    mark = decimal_mark(numeric.values(), comma_is_likely=delimiter == ";")
-    numbers = {
-        key: cells.numbers(mark, lenient=True) * _NUMBERS[_normalised(cells.name)][1] for key, cells in numeric.items()
-    }
-    for key, values in numbers.items():
-        for row in np.flatnonzero(values <= 0)[:1] if "sigma" in key or key == "carrier_hz" else ():
-            raise columns[key].error(row, f"must be positive; got {columns[key].texts[row]}")
-    tai_ns = _times(columns)
-    lines = next(iter(columns.values())).lines
-    keys = "station", "transmitter", "reference", "object"
-    labels = [columns[key].texts if key in columns else repeat("") for key in keys]
-    frames = columns["frame"].texts if "frame" in columns else repeat("")
+    tai_ns, numbers = table_times(table, reading, scenario.columns.day_first), _numbers(table)
+    is_echo = _add_doppler(numbers, table, reading, scenario.radar.carrier_hz)
+    lines = table.times[0].cells.lines
+    keys = "station", "transmitter", "reference", "object", "frame"
+    labels = [table.columns[key].cells.texts if key in table.columns else repeat("") for key in keys]
     carriers = np.nan_to_num(numbers.get("carrier_hz", np.zeros(len(lines)))).tolist()
+    default_station = scenario.radar.station or (scenario.station[0].name if len(scenario.station) == 1 else None)
     for (station, transmitter, reference, name, frame, carrier_hz), rows in groups(
-        zip(*labels, frames, carriers, strict=False)
+        zip(*labels, carriers, strict=False)
     ):
-        line, receiver = lines[rows[0]], as_written(station) or default_station
-        baseline = Link(receiver or "", None, carrier_hz=carrier_hz or None, reference=as_written(reference) or None)
+        line, receiver = lines[rows[0]], as_written(station) or default_station or ""
+        baseline = Link(receiver, None, carrier_hz=carrier_hz or None, reference=as_written(reference) or None)
         try:
             parts = _differences(numbers, tai_ns, rows, baseline)
         except InputError as error:
             raise InputError(error.cause, path, line) from None
-        parts += _observations(numbers, tai_ns, rows, receiver or "", as_written(transmitter), carrier_hz or None)
-        for part in parts:
+        sender = as_written(transmitter) or (receiver if is_echo else "")
+        for part in parts + _observations(numbers, tai_ns, rows, receiver, sender, carrier_hz or None):
             if part.quantities[0] not in STATE_QUANTITIES and not receiver:
                 raise InputError("names no station: add a station column, or set radar.station", path, line)
             try:
-                reading.parts.append(Part(_in_gcrf(part, frame or "GCRF"), line, object_name=as_written(name)))
+                part = _in_gcrf(part, _frame(table, part, frame))
             except InputError as error:
                 raise InputError(f"frame {error.cause}", path, line) from None
+            reading.parts.append(Part(part, line, object_name=as_written(name)))
     return reading
 
 
-def _known_columns(columns: list[Cells], reading: Reading, line: int) -> dict[str, Cells]:
-    known: dict[str, Cells] = {}
-    for cells in columns:
-        name = _normalised(cells.name)
-        key = _NUMBERS[name][0] if name in _NUMBERS else "time" if _TIME.fullmatch(name) else _TEXTS.get(name)
-        if name in _STEMS or name.removesuffix("_sigma") in _STEMS:
-            units = " or ".join(f"{name}_{unit}" for unit in list(_UNITS[_STEMS[name.split("_sigma")[0]].unit])[:3:2])
-            raise InputError(f"column {cells.name!r} needs a unit, as in {units}", reading.path, line)
-        if key == "phase" and not any(_normalised(other.name) == "reference" for other in columns):
-            key = None  # of a single antenna, which says nothing of the orbit
-        if key in known and key not in ("time", "object") and known[key].texts != cells.texts:
-            raise InputError(f"columns {known[key].name!r} and {cells.name!r} give the same thing", reading.path, line)
-        if key is not None and key not in known:
-            known[key] = cells
-        elif name not in _BOOKKEEPING:
-            reading.skip(f"column {cells.name!r:.40}", line)
-    return known
+def _numbers(table: Table) -> dict[str, Floats]:
+    """In SI, by key."""
+    columns = {key: column for key, column in table.columns.items() if column.header.is_number}
+    mark = decimal_mark((column.cells for column in columns.values()), table.comma_is_likely)
+    numbers = {}
+    for key, (cells, header, _) in columns.items():
+        si_per_unit = header.si_per_unit or 1.0
+        if key in (quantity.key for quantity in _RADEC) and any(map(_SEXAGESIMAL.fullmatch, cells.texts[:100])):
+            cells = _in_decimals(cells, mark)
+        numbers[key] = cells.numbers(mark, lenient=True) * si_per_unit
+        for row in np.flatnonzero(numbers[key] <= 0)[:1] if "sigma" in key or key == "carrier_hz" else ():
+            raise cells.error(row, f"must be positive; got {cells.texts[row]}")
+    return numbers
 
 
-def _times(columns: dict[str, Cells]) -> Integers:
-    cells = columns.get("time") or columns["date"]
-    match = _TIME.fullmatch(_normalised(cells.name))
-    count, scale = (match[1], (match[2] or "utc").upper()) if match else (None, "UTC")
-    if count in COUNTS:
-        return read_counts(cells, count, scale, decimal_mark([cells], comma_is_likely=True))
-    if "date" in columns and cells.texts and re.match(r"\d\d?:", cells.texts[0]):
-        cells = cells._replace(texts=list(map(" ".join, zip(columns["date"].texts, cells.texts, strict=True))))
-    if cells.texts and re.fullmatch(r"\d{1,10}([.,]\d*)?", cells.texts[0]):
-        raise cells.error(0, f"{cells.texts[0]!r:.40} is a bare number; name its column mjd, jd or unix_s")
-    return read_times(cells, scale)
+def _in_decimals(cells: Cells, mark: str) -> Cells:
+    def decimal(text: str) -> str:
+        if (match := _SEXAGESIMAL.fullmatch(text)) is None:
+            return text
+        value = int(match[2]) + int(match[3]) / 60 + float(match[4].replace(",", ".")) / 3600
+        return f"{match[1]}{value:.12f}".replace(".", mark)
+
+    return cells._replace(texts=list(map(decimal, cells.texts)))
+
+
+def _add_doppler(numbers: dict[str, Floats], table: Table, reading: Reading, carrier_hz: float | None) -> bool:
+    """Make frequencies of Doppler offsets, and say whether they are of an echo."""
+    stems = [stem for stem in _DOPPLERS if f"{stem}_hz" in numbers]
+    for stem in stems:
+        name, offsets_hz = table.columns[f"{stem}_hz"].cells.name, numbers[f"{stem}_hz"]
+        is_unclear = stem == "doppler" and "range_m" in numbers and "transmitter" not in table.columns
+        if "frequency_hz" in numbers or "range_rate_m_s" in numbers:
+            reading.skip(f"column {name!r:.40} (another gives the frequency or the range rate)", table.line)
+            continue
+        if is_unclear:
+            advice = f'{mapping_line(name, "two_way_doppler_hz")}, or "one_way_doppler_hz", in its unit'
+            raise InputError(
+                f"column {name!r:.40} may be of an echo or of a beacon; {advice}", reading.path, table.line
+            )
+        carriers_hz = numbers.get("carrier_hz", np.full(len(offsets_hz), np.nan))
+        numbers["carrier_hz"] = np.where(np.isnan(carriers_hz), carrier_hz or np.nan, carriers_hz)
+        if (np.isnan(numbers["carrier_hz"]) & ~np.isnan(offsets_hz)).any():
+            cause = (
+                f"column {name!r:.40} is an offset from the carrier: set radar.carrier_hz, or add a carrier_hz column"
+            )
+            raise InputError(cause, reading.path, table.line)
+        numbers["frequency_hz"] = numbers["carrier_hz"] + offsets_hz
+        for key in {f"{one}_sigma_hz" for one in (stem, "doppler")} & numbers.keys():
+            numbers.setdefault("frequency_sigma_hz", numbers[key])
+        if stem == "two_way_doppler":
+            return True
+    return False
+
+
+def _frame(table: Table, part: Observations, in_row: str) -> str:
+    """The one frame that the headers, the row and the table's statements give to fixes or to angles on the sky."""
+    keys = [one.key for one in part.quantities if one in (*STATE_QUANTITIES, *_RADEC) and one.key in table.columns]
+    named = [in_row, table.stated.get("frame", ""), *(table.columns[key].header.frame for key in keys)] if keys else []
+    frames = sorted({frame_name(name) or name.upper() for name in named if name})
+    if frames in (["ECI"], ["ECI", "ITRF"]):
+        advice = 'under [columns] in the scenario, add frame = "EME2000", "TEME" or "GCRF"'
+        raise InputError(f"ECI may be any of several, which differ by tens of kilometres; {advice}")
+    frames = [name for name in frames if name != "ECI"]
+    if len(frames) > 1:
+        raise InputError(f"is given both as {frames[0]:.20} and as {frames[1]:.20}")
+    return frames[0] if frames else "GCRF"
 
 
 def _observations(

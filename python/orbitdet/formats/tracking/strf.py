@@ -14,7 +14,7 @@ from ...astro import Station
 from ...errors import InputError, warn
 from ...observations import Link, Observations, Quantity
 from .._text.cells import Cells, decimal_mark, to_number
-from .._text.dates import read_counts
+from .._text.dates import looks_like_excel, read_counts
 from ..parts import Part, Reading, groups
 
 _SITE_FREQUENCY_SIGMA_HZ = 100.0  # the list states no noise; this is usual for a curve picked from a waterfall
@@ -73,6 +73,8 @@ def parse_curve(text: str, path: Path) -> Reading:
     tai_ns, frequency_hz = read_counts(columns[0], "mjd", mark=marks[0]), columns[1].numbers(marks[1])
     for row in np.flatnonzero(frequency_hz < 1e6)[:1]:
         raise columns[1].error(row, f"must be in Hz; got {frequencies[row]}")
+    if len(dates) and looks_like_excel(columns[0]._replace(texts=dates[:1]).numbers(marks[0])[0]):
+        raise columns[0].error(0, f"{dates[0]} is before 1995, and may be an Excel serial date; if so, add 15018")
     reading = Reading(path)
     for numbers, rows in groups(sites):
         receiver, *remote = (_site_name(number, path, lines[rows[0]]) for number in numbers)
