@@ -1,6 +1,7 @@
 """Reading text files however they were saved, and writing files so that none is ever half there."""
 
 import codecs
+import csv
 import gzip
 import io
 import os
@@ -79,6 +80,22 @@ def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
         lines = text[start:stop].split("\n")
         yield from filter(itemgetter(1), enumerate(map(str.strip, lines), first))
         start, first = stop + 1, first + len(lines)
+
+
+def csv_records(text: str, header: str) -> Iterator[tuple[int, dict[str, str]]]:
+    """The line and the fields, by their names in capitals, of each row of `text` below the one that has `header`.
+
+    Commas, semicolons or tabs part the fields, and a decimal comma becomes a point. It is for tables of numbers.
+    """
+    names: list[str] = []
+    for number, line in numbered_lines(text):
+        if not names:
+            delimiter = max(",;\t", key=line.count)
+        fields = [field.strip().replace(",", ".") for field in next(csv.reader([line[:10_000]], delimiter=delimiter))]
+        if header in map(str.upper, fields):
+            names = ["_".join(field.upper().split()) for field in fields]
+        elif names and any(fields) and line[0] != "#":
+            yield number, dict(zip(names, fields, strict=False))
 
 
 def write_text(path: Path, text: str) -> None:

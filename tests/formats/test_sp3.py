@@ -102,6 +102,13 @@ def test_rounded_states_of_any_spacing_are_interpolated(truth, seconds, limit_m)
     assert error_m(orbit, truth, tai_ns[:-1] + np.diff(tai_ns) // 2) < limit_m
 
 
+def test_a_very_low_orbit_in_a_rough_field_is_followed_to_millimetres():
+    orbit = Orbit(START, Elements(6.68e6, 0.001, 1.5, 1, 1, 1).state())
+    rough = Dynamics(forces=Forces(gravity_degree=70, drag=False)).propagate(orbit, MINUTES)
+    table = TabulatedOrbit.from_states(MINUTES, rough.states(MINUTES))
+    assert error_m(table, rough, MINUTES[3:-4] + 30 * SECOND_NS) < 1e-3
+
+
 def test_states_too_far_apart_are_not_interpolated(truth):
     tai_ns = START + 1800 * SECOND_NS * np.arange(10)
     orbit = TabulatedOrbit.from_states(tai_ns, truth.states(tai_ns))

@@ -2,6 +2,7 @@
 
 import datetime
 import gzip
+import re
 import threading
 import warnings
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -64,12 +65,16 @@ def test_newer_space_weather_sets_the_density_and_older_days_keep_theirs():
     quiet, active = density(weather(70)), density(weather(220))
     assert 5 < np.exp(active - quiet)[13].mean() < 30, "at 420 km, a solar cycle is about a factor of ten"
     assert np.array_equal(density(weather_csv(220.0), "utf-16", "\r\n"), active)
+    german = re.sub(r"(\d{4})-(\d\d)-(\d\d)", r"\3.\2.\1", weather_csv(220.0).replace(",", ";").replace(".0", ",0"))
+    assert np.array_equal(density(german), active)
     assert np.array_equal(log_density_of_day(15_000), earlier)
 
 
 @given(
     st.floats(-0.9, 0.9),
-    st.sampled_from([finals, series, lambda ut1_s: series(ut1_s, "{},{},0.1,0.3,{},0,P")]),
+    st.sampled_from(
+        [finals, series, lambda ut1_s: "DATE;MJD;X;Y;UT1-UTC\n" + series(ut1_s, "{};{};0.1;0.3;{}").replace(".", ",")]
+    ),
     st.sampled_from(["utf-8-sig", "utf-16"]),
 )
 def test_every_form_of_earth_orientation_is_the_same(ut1_s, form, encoding):

@@ -8,7 +8,9 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache, lru_cache
+from itertools import pairwise
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -16,7 +18,7 @@ from typing import Any, NamedTuple
 import erfa
 import numpy as np
 
-from .._files import numbered_lines, read_text
+from .._files import csv_records, numbered_lines, read_text
 from .._numeric import Floats
 from ..errors import InputError, warn
 from .constants import ASTRONOMICAL_UNIT_M
@@ -122,30 +124,39 @@ def read_space_weather(path: Path) -> SpaceWeather:
             provider = _brahe().FileSpaceWeatherProvider.from_file(plain.name, "Hold")
         except Exception as error:
             raise InputError(f"cannot be read as space weather: {error}", path) from None
+    if lost := sum(map(len, sections.values())) - provider.len():
+        raise InputError(f"has {lost} rows with a value that is missing or out of its columns", path)
     return SpaceWeather(provider, range(days[0] + _DAYS_OF_HISTORY, days[-1] + 1))
 
 
 def _weather_lines(text: str, path: Path) -> Iterator[tuple[int, str, str]]:
     """The number, section and text of each row, in the columns of the text format."""
-    section, names = "", []
+    if "BEGIN OBSERVED" not in text:
+        yield from _weather_lines_of_csv(list(csv_records(text, "BSRN")))
+        return
+    section = ""
     for number, line in numbered_lines(text):
-        fields = [field.strip('" ') for field in line.upper().split(",")]
         if line.startswith(("BEGIN ", "END ")):
             section = line[6:] if line[6:] in _SECTIONS.values() else ""
         elif section and line[0] != "#":
             yield number, section, line
-        elif fields[0] == "DATE":
-            names = fields
-        elif names and any(fields):
-            row = {"Q": "0"} | dict(zip(names, fields, strict=False))
-            columns = "".join(row.get(name, "").rjust(width) for name, width in _CSV_COLUMNS.items())
-            yield (
-                number,
-                _SECTIONS.get(row.get("F10.7_DATA_TYPE", ""), "OBSERVED"),
-                fields[0].replace("-", " ") + columns,
-            )
     if section:
         raise InputError(f"is cut short: it ends without END {section}", path)
+
+
+def _weather_lines_of_csv(records: list[tuple[int, dict[str, str]]]) -> Iterator[tuple[int, str, str]]:
+    dates = [[*re.findall(r"\d+", row.get("DATE", "")), "", "", ""][:3] for _, row in records]
+    # A spreadsheet may have reordered the date. The day is the part that changes from each row to the next.
+    changes = [sum(one[part] != other[part] for one, other in pairwise(dates)) for part in (0, 1)]
+    for (number, row), date in zip(records, dates, strict=True):
+        order = (0, 1, 2) if len(date[0]) == 4 else (2, 1, 0) if changes[0] > changes[1] else (2, 0, 1)
+        line = " ".join(date[part].zfill(2) for part in order)
+        for name, width in _CSV_COLUMNS.items():
+            field = row.get(name, "0" if name == "Q" else "")
+            with suppress(ValueError):
+                field = f"{float(field):.{int(name.startswith(('F10', 'CP')))}f}"
+            line += field.rjust(width)
+        yield number, _SECTIONS.get(row.get("F10.7_DATA_TYPE", "").upper(), "OBSERVED"), line
 
 
 _in_use: dict[str, Any] = {"stamps": (None, None), "weather": None}

@@ -1,6 +1,7 @@
 """The measured orientation of the Earth (IERS Conventions 2010), from the tables in astropy-iers-data."""
 
 import re
+from collections.abc import Iterator
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import astropy_iers_data
 import erfa
 import numpy as np
 
-from .._files import read_text
+from .._files import csv_records, read_text
 from .._numeric import Floats, Integers
 from ..errors import InputError, warn
 from .time import DAY_NS, MJD_OF_1970, format_utc, julian_date, julian_date_tt, tai_from_unix, to_ns
@@ -26,12 +27,7 @@ def read_orientation(path: Path) -> tuple[Integers, Floats]:
     It is the IERS's `finals2000A` or C04 series, or CelesTrak's EOP. Raises `InputError` for any other, or for damage.
     """
     found, lines = [], []
-    for number, line in enumerate(read_text(path, MAX_DATA_BYTES).split("\n"), start=1):
-        if _FINALS.match(line):
-            fields = [line[7:15], line[18:27], line[37:46], line[58:68]] if line[15:].strip() else []
-            fields = fields if len(line) >= 68 else fields[:1]
-        else:
-            fields = re.split(r"[\s,]+", match[1])[:4] if (match := _SERIES.match(line)) else []
+    for number, fields in _fields(read_text(path, MAX_DATA_BYTES)):
         if fields:
             try:
                 mjd, x, y, ut1_s = map(float, fields)
@@ -52,6 +48,19 @@ def read_orientation(path: Path) -> tuple[Integers, Floats]:
     for row in np.flatnonzero((np.abs(np.diff(rows[:, 2])) > 0.5) & (np.diff(unix_ns) < 30 * DAY_NS))[:1]:
         raise InputError("has a leap second that is not known; upgrade astropy-iers-data", path, lines[row + 1])
     return tai_ns, rows
+
+
+def _fields(text: str) -> Iterator[tuple[int, list[str]]]:
+    """The number of each line, and its MJD, x, y and UT1 - UTC if it has values."""
+    is_csv = re.search(r"(?im)^(?!#)(?=.*MJD).*[,;\t]\W*UT1-UTC", text[:10_000]) is not None
+    for number, row in csv_records(text, "MJD") if is_csv else ():
+        fields = [row.get(name) or row.get(f"{name}_POLE", "") for name in ("MJD", "X", "Y", "UT1-UTC")]
+        yield number, fields if any(fields[1:]) else []
+    for number, line in () if is_csv else enumerate(text.split("\n"), start=1):
+        if _FINALS.match(line) and line[15:].strip():
+            yield number, [line[7:15], line[18:27], line[37:46], line[58:68] if len(line) >= 68 else ""]
+        elif match := _SERIES.match(line):
+            yield number, re.split(r"[\s,]+", match[1])[:4]
 
 
 _newer: list[tuple[Integers, Floats]] = []

@@ -44,6 +44,18 @@ class Segment:
     def _has_velocities(self) -> bool:
         return not np.isnan(self.states).any()
 
+    @cached_property
+    def _velocities_help(self) -> bool:
+        """Whether they improve the guess at a state from its neighbours. Rounded ones do not, nor do those of SGP4."""
+        reach = LAGRANGE_NODES // 2
+        rows = np.arange(reach, len(self.tai_ns) - reach)[:: max(len(self.tai_ns) // 100, 1)]
+        misses_m = []
+        for hermite, half in ((True, HERMITE_NODES // 2), (False, reach)) if len(rows) else ():
+            nodes = rows[:, None] + np.r_[-half:0, 1 : half + 1].repeat(1 + hermite)
+            guesses = _polynomial((self.tai_ns[nodes] - self.tai_ns[rows, None]) / 1e9, self.states[nodes], hermite)[0]
+            misses_m.append(np.median(np.linalg.norm(guesses[:, :3] - self.states[rows, :3], axis=1)))
+        return not misses_m or bool(misses_m[0] < misses_m[1])
+
     def interpolated(self, tai_ns: Integers) -> Floats:
         """GCRF states (n, 6) at instants `tai_ns` between the first state and the last; NaN within a gap."""
         states = np.full((len(tai_ns), 6), np.nan)
@@ -63,7 +75,9 @@ class Segment:
         rate_rad_s = np.sqrt(EARTH_MU_M3_S2 / np.maximum(radius_m, 1.0) ** 3)
         step_rad = rate_rad_s * (self.tai_ns[before + 1] - self.tai_ns[before]) / 1e9
         counts = (neighbours >= 0).sum(axis=1)
-        is_hermite = self._has_velocities & ((step_rad > _FINE_STEP_RAD) | (counts < LAGRANGE_NODES))
+        is_hermite = self._has_velocities & (
+            (step_rad > _FINE_STEP_RAD) | (counts < LAGRANGE_NODES) | self._velocities_help
+        )
         counts = np.minimum(counts, np.where(is_hermite, HERMITE_NODES, LAGRANGE_NODES))
         states = np.empty((len(tai_ns), 6))
         for hermite, count in set(zip(is_hermite.tolist(), counts.tolist(), strict=True)):
@@ -123,7 +137,7 @@ class TabulatedOrbit:
     """Segments of GCRF states, in order of their starts. Where two meet or overlap, the later one holds.
 
     Interpolation never crosses from one segment to another. It is Lagrange's, of degree 9, or Hermite's, of degree 11,
-    where the states are few or far apart.
+    where the states are few or far apart, or their velocities are exact enough to help.
     """
 
     segments: tuple[Segment, ...]

@@ -53,7 +53,7 @@ def fit_tle(
     """Fit a TLE at the epoch of `orbit`, as `dynamics` move it, over a day to each side, or a revolution if longer.
 
     The span reaches back to `since_tai_ns`, by a week at most, and shrinks for an orbit that meets the ground.
-    If `table` holds a revolution or more of that span, its states are fitted instead. `norad_id`, `name` and
+    If `table` holds about a revolution or more of that span, its states are fitted instead. `norad_id`, `name` and
     `object_id`, such as 1998-067A, label the set. `NoResultError` says why no TLE can describe the orbit.
     """
     elements = Elements.from_state(orbit.state)
@@ -67,7 +67,7 @@ def fit_tle(
     epoch_unix_ns = unix_from_tai(orbit.epoch_tai_ns) // _EPOCH_STEP_NS * _EPOCH_STEP_NS
     problem = _TleProblem(epoch_unix_ns, tai_ns, states, orbit)
     near = np.abs(tai_ns - orbit.epoch_tai_ns) <= period_ns / 2
-    count = 7 if _drag_matters(orbit, dynamics, tai_ns, states) else 6
+    count = 7 if _drag_matters(orbit, dynamics, tai_ns[[0, -1]], None if given is None else states[[0, -1]]) else 6
     # One revolution first: over many, the osculating period would put the satellite far along its track.
     solutions = [problem.solve(problem.solve(start, 6, near)[1], count, slice(None)) for start in problem.starts()]
     satrec = problem.satrec(
@@ -91,7 +91,7 @@ def _from_table(table: TabulatedOrbit, epoch_ns: int, period_ns: int) -> tuple[I
     count = max(_SAMPLES_PER_TURN * (stop_ns - start_ns) // period_ns, 400)
     tai_ns = start_ns + np.linspace(0, stop_ns - start_ns, count).astype(np.int64)
     states = table.known_states(tai_ns)
-    return (tai_ns, states) if stop_ns - start_ns >= period_ns and not np.isnan(states).any() else None
+    return (tai_ns, states) if stop_ns - start_ns >= 0.9 * period_ns and not np.isnan(states).any() else None
 
 
 def _sampled(orbit: Orbit, dynamics: Dynamics, period_ns: int, since_tai_ns: int | None) -> tuple[Integers, Floats]:
@@ -108,15 +108,20 @@ def _sampled(orbit: Orbit, dynamics: Dynamics, period_ns: int, since_tai_ns: int
                 raise
 
 
-def _drag_matters(orbit: Orbit, dynamics: Dynamics, tai_ns: Integers, states: Floats) -> bool:
+def _drag_matters(orbit: Orbit, dynamics: Dynamics, ends_ns: Integers, ends: Floats | None) -> bool:
+    """Whether leaving it out moves the satellite from the states `ends`, or else from where drag would take it."""
     if not dynamics.forces.drag:
         return False
-    ends = [0, -1]
     try:
-        airless = replace(dynamics, forces=dynamics.forces.replace(drag=False)).propagate(orbit, tai_ns[ends])
+        if ends is None:
+            # The higher terms of the field cost most of the time, and drop out of the difference.
+            forces = dynamics.forces.replace(gravity_degree=min(dynamics.forces.gravity_degree, 2))
+            dynamics = replace(dynamics, forces=forces)
+            ends = dynamics.propagate(orbit, ends_ns).states(ends_ns)
+        airless = replace(dynamics, forces=dynamics.forces.replace(drag=False)).propagate(orbit, ends_ns)
     except PropagationError:
         return True
-    return bool(np.linalg.norm(airless.states(tai_ns[ends]) - states[ends], axis=1).max() > _DRAG_MATTERS_M)
+    return bool(np.linalg.norm(airless.states(ends_ns) - ends, axis=1).max() > _DRAG_MATTERS_M)
 
 
 class _TleProblem:

@@ -22,11 +22,12 @@ _WEIGHTY = {
     **dict.fromkeys(("zone", "tz"), "time_zone"),
     **dict.fromkeys(("frame", "coordinates", "coords", "crs", "datum"), "frame"),
     **dict.fromkeys(
-        ("station", "site", "sensor", "antenna", "radar", "telescope", "rx", "gs", "stn", "sta"), "station"
+        ("station", "site", "sensor", "antenna", "radar", "telescope", "rx", "gs", "stn", "sta", "location"), "station"
     ),
     **dict.fromkeys(("object", "obj", "target", "satellite", "sat", "satnum", "prn", "sv", "norad"), "object"),
     "tx": "transmitter",
 }
+_UNIT_WORDS = ("unit", "units", "uom")
 _LABEL_WORDS = ("id", "name", "no", "num", "number", "code")
 _STATEMENT = re.compile(r"[#%\s\"]*([A-Za-z _]{2,30}?)\s*[:=]\s*([\w/+:.-]+)[\s,;\"]*")
 _OWN_NAMES = ("range", "az", "el", "freq", "carrier", "ra", "right", "dec", "x", "y", "z", "vx", "vy", "vz", "sigma")
@@ -139,10 +140,13 @@ def _with_units(given: list[Cells], mappings: dict[str, str], line: int) -> list
         for i, unit in enumerate(first):
             meanings[i] = _completed(given[i], meanings[i], unit, line)
         given = [cells._replace(texts=cells.texts[1:], lines=cells.lines[1:]) for cells in given]
-    unit_columns = [i for i, meaning in enumerate(meanings) if {"unit", "units", "uom"} & set(words_of(meaning))]
+    owners = {i: [word for word in words_of(meaning) if word not in _UNIT_WORDS] for i, meaning in enumerate(meanings)}
+    # The unit of a column that is skipped anyway, as of a temperature, does not matter.
+    idle = [words_of(meaning) for meaning in meanings if parse_header(meaning) is None and words_of(meaning)]
+    unit_columns = [i for i, meaning in enumerate(meanings) if owners[i] != words_of(meaning) and owners[i] not in idle]
     for i in unit_columns:
         cells, units = given[i], set(given[i].texts) - {""}
-        own = parse_header(" ".join(word for word in words_of(meanings[i]) if word not in ("unit", "units", "uom")))
+        own = parse_header(" ".join(owners[i]))
         headers = [(j, one) for j, meaning in enumerate(meanings) if (one := parse_header(meaning)) and one.is_number]
         users = [j for j, one in headers if (one.key == own.key if own else one.si_per_unit is None)]
         users = users or [j for j, _ in headers if len(headers) == 1]
@@ -189,8 +193,11 @@ def _with_evident_unit(header: Header, cells: Cells, others: list[Cells], line: 
         unit = "hz"
     if unit and (completed := parse_header(f"{cells.name} {unit}")):
         return completed
-    is_measured = re.fullmatch(r"range.*|az.*|el.*|freq.*|ra|dec.*|right.*|v?[xyz]", "".join(words_of(cells.name)))
-    if header.key.startswith(("snr", "phase")) or not is_measured or header.key in _keys_with_units(others):
+    is_measured = re.fullmatch(
+        r"range.*|doppler.*|az.*|el.*|freq.*|ra|dec.*|right.*|v?[xyz]", "".join(words_of(cells.name))
+    )
+    rivals = {"frequency_hz", "range_rate_m_s"} if header.key == "doppler_hz" else set()
+    if not is_measured or {header.key, *rivals} & _keys_with_units(others):
         return None
     advice = mapping_line(cells.name, header.key)
     raise InputError(f"column {cells.name!r} needs a unit, as in {header.key}; or, {advice}", cells.path, line)
@@ -229,6 +236,11 @@ def _likely_meaning(cells: Cells) -> tuple[str | None, bool]:
         return "time_scale", True
     if values and all(frame_name(text) or text.upper() == "ECI" for text in values):
         return "frame", True
+    is_of_time = {"time", "utc"} & set(words) and {"type", "offset", "basis", "ref", "reference", "base"} & set(words)
+    if values and (is_of_time or {text.lower() for text in values} & {"local", "local time"}):
+        return "time_zone" if "offset" in words else "time_scale", True
+    if re.match(r"(two|2)wayrange(?!rate)", "".join(words)) and is_unit(last):
+        return f"range_{last}", False
     if last in _WEIGHTY and values:
         # One station or object throughout mixes nothing, but the station may still be another than the default.
         return _WEIGHTY[last], len(set(cells.texts)) > 1 or _WEIGHTY[last] != "object"

@@ -51,6 +51,7 @@ _DOPPLER = r"doppler(shift|offset|freq(uency)?(shift)?)?|freq(uency)?(shift|offs
 # The key of a column, the words that name it, run together, and the SI in each of its units.
 _QUANTITIES: list[tuple[str, str, dict[str, float]]] = [
     ("range_m", r"(slant|oneway)?(range|rng|dist(ance)?)|rho", _LENGTHS),
+    ("doppler_hz", _DOPPLER, _HERTZ),
     ("range_m", r"roundtrip(range|distance)", {unit: metres / 2 for unit, metres in _LENGTHS.items()}),
     (
         "range_m",
@@ -68,7 +69,6 @@ _QUANTITIES: list[tuple[str, str, dict[str, float]]] = [
     ("declination_deg", r"dec|de|decl|declination", _ANGLES | {"dms": _DEGREE}),
     ("frequency_hz", r"(rx|received?)?(f|freq|frequency)(rx)?", _HERTZ),
     ("carrier_hz", r"carrier(freq|frequency)?|(tx|transmit|transmitted|nominal|rest)(freq|frequency)|f0", _HERTZ),
-    ("doppler_hz", _DOPPLER, _HERTZ),
     ("one_way_doppler_hz", rf"oneway({_DOPPLER})", _HERTZ),
     ("two_way_doppler_hz", rf"twoway({_DOPPLER})", _HERTZ),
     ("range_difference_m", r"rangediff(erence)?", _LENGTHS),
@@ -170,7 +170,8 @@ def parse_header(name: str) -> Header | None:
 def stem_of(name: str) -> str | None:
     """The key of the quantity that the header `name` starts with, whatever follows in brackets or as a last word."""
     for words in (words_of(re.split(r"[(\[]", name)[0]), words_of(name)[:-1]):
-        if header := _quantity(words):
+        # With the unit of another quantity, it is something else, as an altitude in km is no elevation.
+        if (header := _quantity(words)) and not (header.key == "elevation_deg" and words_of(name)[-1] in _LENGTHS):
             return header.key
     return None
 

@@ -111,7 +111,7 @@ def _mark(cells: Cells) -> str:
 
 def _sources(table: Table, day_first: bool | None) -> Iterator[_Source]:
     def of_text(columns: list[Column], texts: Sequence[str], *seconds: tuple[Column, float]) -> _Source:
-        cells = columns[-1].cells._replace(texts=texts)
+        cells = columns[-1].cells._replace(name=" + ".join(one.cells.name for one in columns), texts=texts)
 
         def read(rows: Integers, scale: str) -> Integers:
             tai_ns = read_times(_some(cells, rows), scale, day_first)
@@ -125,9 +125,7 @@ def _sources(table: Table, day_first: bool | None) -> Iterator[_Source]:
     fractions = [
         (by_key[key], unit_s) for key, unit_s in (("millisecond", 1e-3), ("microsecond", 1e-6)) if key in by_key
     ]
-    days: list[tuple[list[Column], Sequence[str]]] = [
-        ([one], one.cells.texts) for one in table.times if one.header.key == "date"
-    ]
+    days: list[tuple[list[Column], Sequence[str]]] = [([one], one.cells.texts) for one in table.times if _is_date(one)]
     for keys, widths in ((("year", "month", "day"), (4, 2, 2)), (("year", "day_of_year"), (4, 3))):
         if by_key.keys() >= set(keys):
             days.append(([by_key[key] for key in keys], _joined([by_key[key] for key in keys], widths, "-")))
@@ -170,6 +168,12 @@ def _needed(fractions: list[tuple[Column, float]], times: Sequence[str]) -> list
         for one, unit_s in fractions
         if all((to_number(text) or 0) * unit_s < 1 for text in one.cells.texts)
     ]
+
+
+def _is_date(column: Column) -> bool:
+    return column.header.key == "date" or (
+        column.header.key == "day" and any(len(text) > 7 for text in column.cells.texts[:1])
+    )
 
 
 def _is_time_of_day(column: Column, days: Sequence[object]) -> bool:
