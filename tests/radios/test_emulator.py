@@ -111,3 +111,8 @@ def test_a_radar_opposite_the_shipped_flowgraph_finds_the_orbit_within_three_sig
     ((_, truth),) = true_orbits(moved_pass(sky, start_ns))
     score = nees(orbit, sky.dynamics.orbit_at(truth, orbit.epoch_tai_ns).state)
     assert score < THREE_SIGMA_NEES
+
+
+def test_a_range_floor_that_it_cannot_give_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"radar\.range_floor_m .* unbroken"):
+        orbitdet.target_emulator(small_scenario(tmp_path, BRIEF | {"source.noise": True, "radar.range_floor_m": 5}))

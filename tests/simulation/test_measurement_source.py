@@ -56,3 +56,21 @@ def test_the_bound_of_a_sweep_is_what_the_batch_fit_reports():
 def test_what_it_cannot_simulate_is_refused(change, cause):
     with pytest.raises(InputError, match=cause):
         check_runnable(load_scenario("filter-day", [change]))
+
+
+def frequencies(*changes):
+    heard = ["source.kind=measurements", "station.frequency_sigma_hz=2", "source.noise=false", *changes]
+    (found,) = MeasurementSource(load_scenario("doppler-pass", heard)).measurements(len(changes))
+    return (found.tai_ns - load_scenario("doppler-pass").source.start) / 1e9, found.column(Quantity.FREQUENCY)
+
+
+def test_without_noise_a_frequency_is_the_doppler_shift_and_what_the_beacon_table_adds():
+    elapsed_s, plain_hz = frequencies("beacon.offset_hz=0", "beacon.drift_hz_s=0")
+    assert frequencies()[1] - plain_hz == pytest.approx(1700 - 0.05 * elapsed_s, abs=1e-5)
+    assert frequencies("radar.carrier_hz=437.4e6")[1] == pytest.approx(frequencies()[1], abs=1e-5)
+    assert set(frequencies("beacon.keying_s=[10,20]")[0]) == set(elapsed_s[elapsed_s % 30 < 10])
+
+
+def test_a_beacon_offset_that_no_station_could_measure_is_refused():
+    with pytest.raises(InputError, match=r"beacon\.offset_hz needs a station with frequency_sigma_hz"):
+        MeasurementSource(load_scenario("filter-day", ["beacon.offset_hz=100"]))

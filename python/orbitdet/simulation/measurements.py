@@ -23,6 +23,7 @@ _CHUNK_STATES = 200_000
 _FENCE_CHUNK = 2000  # detections
 _MEASUREMENT_BYTES = 2000
 _FADED_POWER = 0.1  # of its mean; a weaker echo of a tumbling target is lost
+_BEACON_KEYS = "offset_hz", "drift_hz_s", "keying_s"
 
 
 class MeasurementSource:
@@ -40,6 +41,9 @@ class MeasurementSource:
             raise InputError('estimator.method = "likelihood" needs samples, and source.kind is "measurements"')
         if not self.links and not scenario.fan:
             raise InputError('source.kind = "measurements" needs a station with a sigma, such as station.range_sigma_m')
+        is_heard = not scenario.fan and any(Quantity.FREQUENCY in own for own in self.links.values())
+        if not is_heard and (keys := [key for key in _BEACON_KEYS if getattr(scenario.beacon, key)]):
+            raise InputError(f"beacon.{keys[0]} needs a station with frequency_sigma_hz, and no [[fan]]")
         if source.false_alarms_per_dwell and any(Quantity.RANGE in own for own in self.links.values()):
             scenario.radar.need("range_m")
         check_fits(
@@ -112,7 +116,7 @@ class MeasurementSource:
     def _window(self, quantity: Quantity) -> tuple[float, ...]:
         radar = self._scenario.radar
         if quantity is Quantity.FREQUENCY:
-            return tuple(radar.need("carrier_hz") * (1 + sign * 2.5e-5) for sign in (-1, 1))
+            return tuple(_downlink_hz(self._scenario) * (1 + sign * 2.5e-5) for sign in (-1, 1))
         windows = {
             Quantity.RANGE: radar.range_m,
             Quantity.RANGE_RATE: radar.range_rate_m_s or (-8000, 8000),
@@ -123,6 +127,10 @@ class MeasurementSource:
         return tuple(end * quantity.si_per_unit for end in windows.get(quantity) or (0, 360))
 
 
+def _downlink_hz(scenario: Scenario) -> float:
+    return scenario.beacon.frequency_hz or scenario.radar.need("carrier_hz")
+
+
 def _links(scenario: Scenario) -> Iterator[tuple[Link, tuple[Quantity, ...]]]:
     radar = scenario.radar
     sensed = [one for one in Quantity if one not in (*STATE_QUANTITIES, Quantity.RANGE_DIFFERENCE)]
@@ -131,6 +139,6 @@ def _links(scenario: Scenario) -> Iterator[tuple[Link, tuple[Quantity, ...]]]:
         transmitter = radar.transmitter if station.name == radar.station and radar.transmitter else station.name
         if Quantity.FREQUENCY in own:
             own.remove(Quantity.FREQUENCY)
-            yield Link(station.name, None, carrier_hz=radar.need("carrier_hz")), (Quantity.FREQUENCY,)
+            yield Link(station.name, None, carrier_hz=_downlink_hz(scenario)), (Quantity.FREQUENCY,)
         if own:
             yield Link(station.name, transmitter, carrier_hz=radar.carrier_hz), tuple(own)

@@ -7,6 +7,7 @@ import numpy as np
 from .._numeric import Floats, Integers
 from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..astro.stations import direction_enu
+from ..astro.time import SECOND_NS
 from ..config.scenario import Scenario
 from ..observations import Link, MeasurementModel, Observations, Quantity
 from ..observations.noise import recorded
@@ -38,11 +39,16 @@ def sighted(
     if set(ANGLES) & set(quantities) and any(key.startswith(("attitude", "element")) for key in effects):
         angles_rad = MeasurementModel(world.network, link, ANGLES, tai_ns).values(states)
         errors.update(zip(ANGLES, (_as_antenna_sees(world, link.receiver, angles_rad) - angles_rad).T, strict=True))
+    if Quantity.FREQUENCY in quantities:
+        beacon, elapsed_s = world.scenario.beacon, (tai_ns - world.start_tai_ns) / SECOND_NS
+        errors[Quantity.FREQUENCY] += beacon.offset_hz + beacon.drift_hz_s * elapsed_s
+        if beacon.keying_s is not None:
+            powers *= elapsed_s % sum(beacon.keying_s) < beacon.keying_s[0]
     if Quantity.FREQUENCY in quantities and effects:
         for number in np.unique(numbers).tolist():
             own_ns = tai_ns[numbers == number]
             shift_hz = world.pass_carrier(number, own_ns)[0] + world.carrier_walk_hz(number, own_ns)
-            errors[Quantity.FREQUENCY][numbers == number] = shift_hz
+            errors[Quantity.FREQUENCY][numbers == number] += shift_hz
     for number, rod in world.rods.items() if {Quantity.RANGE, Quantity.RANGE_RATE} & set(quantities) else ():
         if len(rows := np.flatnonzero(numbers == number)):
             view = aspect(world.network, link, tai_ns[rows], states[rows])
@@ -91,11 +97,11 @@ def fluctuations(scenario: Scenario, numbers: Integers, random: np.random.Genera
 def measured(world: World, exact: Observations, numbers: Integers, random: np.random.Generator) -> Observations:
     """`exact` as its station in `world` records it, with white noise from `random` and the world's slow noise.
 
-    `numbers` (n,) are the satellites that were seen, with -1 for a false alarm.
+    `numbers` (n,) are the satellites that were seen, with -1 for a false alarm. `source.noise` turns both noises off.
     """
     noise, link = random.standard_normal(exact.values.shape), exact.link
     for number in np.unique(numbers[numbers >= 0]).tolist() if world.truth.white_share < 1 else ():
         rows = numbers == number
         slow = world.slow_noise(number, link.receiver, exact.quantities[0].key, exact.tai_ns[rows], noise.shape[1])
         noise[rows] = math.sqrt(world.truth.white_share) * noise[rows] + slow
-    return recorded(world.network, exact, random, noise)
+    return recorded(world.network, exact, random, noise * world.scenario.source.noise)

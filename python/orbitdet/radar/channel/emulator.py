@@ -34,6 +34,11 @@ class TargetEmulator:
                 "truth.wander_share and truth.pass_offset_share move the echo from dwell to dwell, "
                 "and a target emulator must return one that is unbroken"
             )
+        if channel.noise and channel.radar.settings.has_floors:
+            raise InputError(
+                "radar.range_floor_m and radar.angle_floor_beamwidths move the echo from dwell to dwell, "
+                "and a target emulator must return one that is unbroken; leave them out of its scenario"
+            )
         self._channel, self._radar = channel, channel.radar
         radar, self._period = channel.radar, len(channel.radar.waveform.period)
         self._latency = round(latency_s * radar.sample_rate_hz)
