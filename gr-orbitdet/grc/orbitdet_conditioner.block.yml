@@ -8,32 +8,55 @@ parameters:
     label: Scenario
     dtype: string
     default: scenario
+    hide: ${ 'part' if scenario in ('', 'scenario') else 'none' }
 -   id: changes
     label: Changes
     dtype: raw
-    hide: part
+    hide: ${ 'none' if changes else 'part' }
 -   id: cancel
     label: Cancel
     dtype: raw
-    hide: part
+    hide: ${ 'part' if cancel is None else 'none' }
 -   id: clutter_range_m
-    label: Clutter range (m)
+    label: ${ orbitdet.canvas('conditioner', globals()).label('clutter_range_m', 'Clutter range (m)') if 'orbitdet' in globals() else 'Clutter range (m)' }
     dtype: raw
-    hide: part
+    options: ['']
+    option_labels: [auto]
+-   id: elements_enu_m
+    label: Array (m)
+    dtype: raw
+    hide: ${ 'part' if elements_enu_m is None else 'none' }
+-   id: verdict
+    label: Settings
+    dtype: ${ orbitdet.canvas('conditioner', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
+    hide: all
 
 inputs:
 -   domain: stream
     dtype: complex
-    vlen: ${ orbitdet.channels(scenario, changes, default=1) if 'orbitdet' in globals() else 1 }
+    vlen: ${ orbitdet.canvas('conditioner', globals()).channels() if 'orbitdet' in globals() else 1 }
 
 outputs:
 -   domain: stream
     dtype: complex
-    vlen: ${ orbitdet.channels(scenario, changes, default=1) if 'orbitdet' in globals() else 1 }
+    vlen: ${ orbitdet.canvas('conditioner', globals()).channels() if 'orbitdet' in globals() else 1 }
 
 templates:
     imports: from gnuradio import orbitdet; orbitdet.report_failures(__name__)
-    make: orbitdet.conditioner(${scenario}, ${changes or None}, cancel=${'None' if cancel == '' else cancel}, clutter_range_m=${'None' if clutter_range_m == '' else clutter_range_m})
+    make: |-
+        orbitdet.conditioner(
+            ${scenario},
+            ${changes or None},
+            cancel=${cancel or None},
+            clutter_range_m=${clutter_range_m or None},
+            elements_enu_m=${elements_enu_m or None},
+        )
+    callbacks:
+    - set_cancel(${cancel or None})
+    - set_clutter_range_m(${clutter_range_m or None})
+    - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
+    - warn_fixed('Changes', ${context['CHANGES'.lower()]})
+    - warn_fixed('Array', ${context['ELEMENTS_ENU_M'.lower()]})
 
 documentation: |-
     Applies the file that receiver.calibration names, and cancels DC, transmitter leakage and stationary clutter. It goes between a radio and the Matched Filter.
@@ -41,10 +64,13 @@ documentation: |-
     Input: received samples, one vector of channels each, with rx_time tags.
     Output: whole dwells, each tagged with its corrected time.
 
-    Parameters:
-        Scenario: a scenario file or a built-in name; normally the flowgraph's scenario parameter.
-        Changes: a dictionary of scenario keys, such as {'receiver.calibration': 'calibration.json'}. Give every block the same variable.
-        Cancel: False applies the calibration only. Empty takes the scenario's.
-        Clutter range (m): the farthest clutter to cancel. Empty takes the scenario's.
+    Parameters (an empty one comes from a block upstream, the scenario or the default):
+        Scenario: optional; a file or a built-in name that fills the empty parameters. It follows a variable called scenario, if there is one.
+        Changes: any other scenario keys, as a dictionary such as {'radar.loss_db': 2}.
+        Cancel: False applies the calibration only.
+        Clutter range (m): the farthest clutter to cancel.
+        Array (m): [east, north, up] of each element. It sets the vector length, so give every block that has this parameter the same variable.
+
+    These can change while it runs: Cancel, Clutter range (m). The others are fixed, and warn if a variable moves them.
 
 file_format: 1

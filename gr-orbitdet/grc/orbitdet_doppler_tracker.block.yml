@@ -8,29 +8,58 @@ parameters:
     label: Scenario
     dtype: string
     default: scenario
+    hide: ${ 'part' if scenario in ('', 'scenario') else 'none' }
 -   id: changes
     label: Changes
     dtype: raw
-    hide: part
+    hide: ${ 'none' if changes else 'part' }
 -   id: frequency_hz
     label: Downlink (Hz)
     dtype: raw
     hide: ${ 'part' if frequency_hz is None else 'none' }
 -   id: modulation
-    label: Modulation
-    dtype: enum
-    default: None
-    options: [None, "'carrier'", "'bpsk'"]
-    option_labels: [From scenario, Carrier, BPSK]
-    hide: ${ 'part' if modulation == 'None' else 'none' }
+    label: ${ orbitdet.canvas('doppler_tracker', globals()).label('modulation', 'Modulation') if 'orbitdet' in globals() else 'Modulation' }
+    dtype: raw
+    options: ['None', "'carrier'", "'bpsk'"]
+    option_labels: [auto, Carrier, BPSK]
 -   id: symbol_rate_hz
     label: Symbol Rate (Hz)
     dtype: raw
     hide: ${ 'part' if symbol_rate_hz is None else 'none' }
 -   id: false_alarm_rate
-    label: False-alarm Rate
+    label: ${ orbitdet.canvas('doppler_tracker', globals()).label('false_alarm_rate', 'False-alarm Rate') if 'orbitdet' in globals() else 'False-alarm Rate' }
     dtype: raw
-    hide: ${ 'part' if false_alarm_rate is None else 'none' }
+    options: ['']
+    option_labels: [auto]
+-   id: site
+    label: Site
+    category: Stock Source
+    dtype: raw
+    hide: ${ 'part' if site is None else 'none' }
+-   id: carrier_hz
+    label: Carrier (Hz)
+    category: Stock Source
+    dtype: raw
+    hide: ${ 'part' if carrier_hz is None else 'none' }
+-   id: sample_rate_hz
+    label: Sample Rate (Hz)
+    category: Stock Source
+    dtype: raw
+    hide: ${ 'part' if sample_rate_hz is None else 'none' }
+-   id: dwell_s
+    label: Dwell (s)
+    category: Stock Source
+    dtype: raw
+    hide: ${ 'part' if dwell_s is None else 'none' }
+-   id: start
+    label: Start (UTC)
+    category: Stock Source
+    dtype: string
+    hide: ${ 'part' if start == '' else 'none' }
+-   id: verdict
+    label: Settings
+    dtype: ${ orbitdet.canvas('doppler_tracker', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
+    hide: all
 
 inputs:
 -   domain: stream
@@ -40,8 +69,12 @@ outputs:
 -   label: records
     domain: stream
     dtype: byte
+    optional: true
 -   domain: message
     id: detections
+    optional: true
+-   domain: message
+    id: measurements
     optional: true
 
 templates:
@@ -54,21 +87,46 @@ templates:
             modulation=${modulation or None},
             symbol_rate_hz=${symbol_rate_hz or None},
             false_alarm_rate=${false_alarm_rate or None},
+            site=${site or None},
+            carrier_hz=${carrier_hz or None},
+            sample_rate_hz=${sample_rate_hz or None},
+            dwell_s=${dwell_s or None},
+            start=${start},
         )
+    callbacks:
+    - set_false_alarm_rate(${false_alarm_rate or None})
+    - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
+    - warn_fixed('Changes', ${context['CHANGES'.lower()]})
+    - warn_fixed('Downlink', ${context['FREQUENCY_HZ'.lower()]})
+    - warn_fixed('Modulation', ${context['MODULATION'.lower()]})
+    - warn_fixed('Symbol Rate', ${context['SYMBOL_RATE_HZ'.lower()]})
+    - warn_fixed('Site', ${context['SITE'.lower()]})
+    - warn_fixed('Carrier', ${context['CARRIER_HZ'.lower()]})
+    - warn_fixed('Sample Rate', ${context['SAMPLE_RATE_HZ'.lower()]})
+    - warn_fixed('Dwell', ${context['DWELL_S'.lower()]})
+    - warn_fixed('Start', ${context['START'.lower()]})
 
 documentation: |-
     Finds a satellite's carrier, follows it through the pass, and measures its frequency in each dwell. DC and steady spurs are ignored.
 
-    Input: samples of one antenna, timed by rx_time tags or by the scenario's source.start.
-    Output records: detection and progress records as lines of JSON, for a Detection Sink or a File Sink.
+    Input: samples of one antenna, timed by rx_time tags or by Start.
+    Output records (optional): detection and progress records as lines of JSON, for a Detection Sink or a File Sink.
     Output detections (optional): the same detections, one to a PDU.
+    Output measurements (optional): each detection as a dictionary, for Message Debug.
 
-    Parameters (an empty one is taken from the scenario):
-        Scenario: a scenario file or a built-in name; normally the flowgraph's scenario parameter.
-        Changes: a dictionary of scenario keys, such as {'radar.dwell_s': 0.5}. Give every block the same variable.
+    Parameters (an empty one comes from a block upstream, the scenario or the default):
+        Scenario: optional; a file or a built-in name that fills the empty parameters. It follows a variable called scenario, if there is one.
+        Changes: any other scenario keys, as a dictionary such as {'radar.loss_db': 2}.
         Downlink (Hz): the published frequency; by default, the tuning.
         Modulation: a carrier, steady or keyed; or BPSK, which is squared.
         Symbol Rate (Hz): needed for BPSK.
         False-alarm Rate: for each dwell.
+        Site: (latitude, longitude) in degrees, with an optional height in metres.
+        Carrier (Hz): the frequency on which the samples are centred.
+        Sample Rate (Hz): the rate of the samples, such as samp_rate.
+        Dwell (s): the time integrated for one detection.
+        Start (UTC): the time of the first sample, if it has no rx_time tag.
+
+    These can change while it runs: False-alarm Rate. The others are fixed, and warn if a variable moves them.
 
 file_format: 1

@@ -8,28 +8,49 @@ parameters:
     label: Scenario
     dtype: string
     default: scenario
+    hide: ${ 'part' if scenario in ('', 'scenario') else 'none' }
 -   id: changes
     label: Changes
     dtype: raw
-    hide: part
+    hide: ${ 'none' if changes else 'part' }
 -   id: backlog_s
-    label: Backlog (s)
+    label: ${ orbitdet.canvas('dwell_shedder', globals()).label('backlog_s', 'Backlog (s)') if 'orbitdet' in globals() else 'Backlog (s)' }
     dtype: raw
-    hide: part
+    options: ['']
+    option_labels: [auto]
+-   id: elements_enu_m
+    label: Array (m)
+    dtype: raw
+    hide: ${ 'part' if elements_enu_m is None else 'none' }
+-   id: verdict
+    label: Settings
+    dtype: ${ orbitdet.canvas('dwell_shedder', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
+    hide: all
 
 inputs:
 -   domain: stream
     dtype: complex
-    vlen: ${ orbitdet.channels(scenario, changes, default=1) if 'orbitdet' in globals() else 1 }
+    vlen: ${ orbitdet.canvas('dwell_shedder', globals()).channels() if 'orbitdet' in globals() else 1 }
 
 outputs:
 -   domain: stream
     dtype: complex
-    vlen: ${ orbitdet.channels(scenario, changes, default=1) if 'orbitdet' in globals() else 1 }
+    vlen: ${ orbitdet.canvas('dwell_shedder', globals()).channels() if 'orbitdet' in globals() else 1 }
 
 templates:
     imports: from gnuradio import orbitdet; orbitdet.report_failures(__name__)
-    make: orbitdet.dwell_shedder(${scenario}, ${changes or None}, backlog_s=${backlog_s or None})
+    make: |-
+        orbitdet.dwell_shedder(
+            ${scenario},
+            ${changes or None},
+            backlog_s=${backlog_s or None},
+            elements_enu_m=${elements_enu_m or None},
+        )
+    callbacks:
+    - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
+    - warn_fixed('Changes', ${context['CHANGES'.lower()]})
+    - warn_fixed('Backlog', ${context['BACKLOG_S'.lower()]})
+    - warn_fixed('Array', ${context['ELEMENTS_ENU_M'.lower()]})
 
 documentation: |-
     Keeps a slow search from stalling a live radio: it always takes its input, and discards the oldest whole dwells when too many are waiting. It also picks one dwell in each source.dwell_interval_s. Put it before the Matched Filter.
@@ -37,9 +58,12 @@ documentation: |-
     Input: received samples, with rx_time tags.
     Output: the same, in whole dwells.
 
-    Parameters:
-        Scenario: a scenario file or a built-in name; normally the flowgraph's scenario parameter.
-        Changes: a dictionary of scenario keys, such as {'radio.silence_s': 30}. Give every block the same variable.
-        Backlog (s): how many seconds of dwells may wait; empty for radio.backlog_s.
+    Parameters (an empty one comes from a block upstream, the scenario or the default):
+        Scenario: optional; a file or a built-in name that fills the empty parameters. It follows a variable called scenario, if there is one.
+        Changes: any other scenario keys, as a dictionary such as {'radar.loss_db': 2}.
+        Backlog (s): how many seconds of dwells may wait.
+        Array (m): [east, north, up] of each element. It sets the vector length, so give every block that has this parameter the same variable.
+
+    No parameter can change while it runs. Each warns if a variable moves it.
 
 file_format: 1

@@ -17,12 +17,17 @@ inputs:
 -   domain: message
     id: maps
 
+asserts:
+- ${ top_db is None or top_db > 0 }
+
 templates:
     imports: from gnuradio import orbitdet; orbitdet.report_failures(__name__)
     make: |-
         orbitdet.range_doppler_sink(top_db=${top_db or None})
         self._${id}_win = self.${id}.qwidget()
         ${gui_hint() % ('self._%s_win' % id)}
+    callbacks:
+    - set_top_db(${top_db or None})
 
 documentation: |-
     Shows the latest range-Doppler map, which is centred on the strongest peak of its dwell, whether target or noise.
@@ -31,5 +36,7 @@ documentation: |-
 
     Parameters:
         Top (dB): the top of the colour scale. Empty follows the strongest cell so far.
+
+    These can change while it runs: Top (dB).
 
 file_format: 1

@@ -8,14 +8,14 @@ parameters:
     label: Scenario
     dtype: string
     default: scenario
+    hide: ${ 'part' if scenario in ('', 'scenario') else 'none' }
 -   id: changes
     label: Changes
     dtype: raw
-    hide: part
+    hide: ${ 'none' if changes else 'part' }
 -   id: path
     label: File
     dtype: file_open
-    hide: ${ 'part' if path == '' else 'none' }
 -   id: start
     label: Start (UTC)
     dtype: string
@@ -24,12 +24,19 @@ parameters:
     label: Speed
     dtype: raw
     hide: ${ 'part' if speed is None else 'none' }
+-   id: elements_enu_m
+    label: Array (m)
+    dtype: raw
+    hide: ${ 'part' if elements_enu_m is None else 'none' }
+-   id: verdict
+    label: Settings
+    dtype: ${ orbitdet.canvas('sigmf_source', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
+    hide: all
 
 outputs:
 -   domain: stream
     dtype: complex
-    # Under an interpreter that lacks orbitdet, such as that of a system-wide grcc, the flowgraph still compiles.
-    vlen: ${ orbitdet.channels(scenario, changes, default=1) if 'orbitdet' in globals() else 1 }
+    vlen: ${ orbitdet.canvas('sigmf_source', globals()).channels() if 'orbitdet' in globals() else 1 }
 
 templates:
     imports: from gnuradio import orbitdet; orbitdet.report_failures(__name__)
@@ -40,18 +47,29 @@ templates:
             path=${path},
             start=${start},
             speed=${speed or None},
+            elements_enu_m=${elements_enu_m or None},
         )
+    callbacks:
+    - set_speed(${speed or None})
+    - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
+    - warn_fixed('Changes', ${context['CHANGES'.lower()]})
+    - warn_fixed('File', ${context['PATH'.lower()]})
+    - warn_fixed('Start', ${context['START'.lower()]})
+    - warn_fixed('Array', ${context['ELEMENTS_ENU_M'.lower()]})
 
 documentation: |-
     Replays a SigMF recording of any complex datatype, scaled so that an integer's full scale is 1. It refuses one whose sample rate or channel count disagrees with the scenario.
 
     Output: one complex vector for each instant, with a sample for each array element. The first of each capture has the tags rx_time, rx_rate and rx_freq.
 
-    Parameters (an empty one is taken from the scenario):
-        Scenario: a scenario file or a built-in name; normally the flowgraph's scenario parameter.
-        Changes: a dictionary of scenario keys, such as {'radar.dwell_s': 0.05}. Give every block the same variable.
+    Parameters (an empty one comes from the scenario or the default):
+        Scenario: optional; a file or a built-in name that fills the empty parameters. It follows a variable called scenario, if there is one.
+        Changes: any other scenario keys, as a dictionary such as {'radar.loss_db': 2}.
         File: either file of the recording, its archive, or a raw file that the scenario describes.
         Start (UTC): the time of the first sample, for a recording with no core:datetime.
         Speed: seconds of stream time to each second, so that a person can watch. Empty runs flat out.
+        Array (m): [east, north, up] of each element. It sets the vector length, so give every block that has this parameter the same variable.
+
+    These can change while it runs: Speed. The others are fixed, and warn if a variable moves them.
 
 file_format: 1

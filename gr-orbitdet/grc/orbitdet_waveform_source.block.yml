@@ -8,20 +8,36 @@ parameters:
     label: Scenario
     dtype: string
     default: scenario
+    hide: ${ 'part' if scenario in ('', 'scenario') else 'none' }
 -   id: changes
     label: Changes
     dtype: raw
-    hide: part
--   id: kind
-    label: Kind
-    dtype: enum
-    options: ["None", "'awpn'", "'sinusoidal_fm'", "'linear_fm'", "'file'"]
-    option_labels: [As in scenario, AWPN, Sinusoidal FM, Linear FM, SigMF file]
-    hide: ${ 'part' if kind == 'None' else 'none' }
--   id: bandwidth_hz
-    label: Bandwidth (Hz)
+    hide: ${ 'none' if changes else 'part' }
+-   id: carrier_hz
+    label: ${ orbitdet.canvas('waveform_source', globals()).label('carrier_hz', 'Carrier (Hz)') if 'orbitdet' in globals() else 'Carrier (Hz)' }
     dtype: raw
-    hide: ${ 'part' if bandwidth_hz is None else 'none' }
+    options: ['']
+    option_labels: [auto]
+-   id: sample_rate_hz
+    label: ${ orbitdet.canvas('waveform_source', globals()).label('sample_rate_hz', 'Sample Rate (Hz)') if 'orbitdet' in globals() else 'Sample Rate (Hz)' }
+    dtype: raw
+    options: ['']
+    option_labels: [auto]
+-   id: dwell_s
+    label: ${ orbitdet.canvas('waveform_source', globals()).label('dwell_s', 'Dwell (s)') if 'orbitdet' in globals() else 'Dwell (s)' }
+    dtype: raw
+    options: ['']
+    option_labels: [auto]
+-   id: kind
+    label: ${ orbitdet.canvas('waveform_source', globals()).label('kind', 'Waveform') if 'orbitdet' in globals() else 'Waveform' }
+    dtype: raw
+    options: ['None', "'awpn'", "'sinusoidal_fm'", "'linear_fm'", "'chirp_pair'", "'file'"]
+    option_labels: [auto, AWPN, Sinusoidal FM, Linear FM, Chirp pair, SigMF file]
+-   id: bandwidth_hz
+    label: ${ orbitdet.canvas('waveform_source', globals()).label('bandwidth_hz', 'Bandwidth (Hz)') if 'orbitdet' in globals() else 'Bandwidth (Hz)' }
+    dtype: raw
+    options: ['']
+    option_labels: [auto]
 -   id: period_s
     label: Period (s)
     dtype: raw
@@ -43,9 +59,10 @@ parameters:
     dtype: string
     hide: ${ 'part' if start == '' else 'none' }
 -   id: duration_s
-    label: Duration (s)
+    label: ${ orbitdet.canvas('waveform_source', globals()).label('duration_s', 'Duration (s)') if 'orbitdet' in globals() else 'Duration (s)' }
     dtype: raw
-    hide: ${ 'part' if duration_s is None else 'none' }
+    options: ['']
+    option_labels: [auto]
 -   id: dwell_interval_s
     label: Dwell Interval (s)
     dtype: raw
@@ -54,6 +71,10 @@ parameters:
     label: Speed
     dtype: raw
     hide: ${ 'part' if speed is None else 'none' }
+-   id: verdict
+    label: Settings
+    dtype: ${ orbitdet.canvas('waveform_source', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
+    hide: all
 
 outputs:
 -   domain: stream
@@ -65,7 +86,10 @@ templates:
         orbitdet.waveform_source(
             ${scenario},
             ${changes or None},
-            kind=${kind},
+            carrier_hz=${carrier_hz or None},
+            sample_rate_hz=${sample_rate_hz or None},
+            dwell_s=${dwell_s or None},
+            kind=${kind or None},
             bandwidth_hz=${bandwidth_hz or None},
             period_s=${period_s or None},
             pulse_s=${pulse_s or None},
@@ -76,24 +100,45 @@ templates:
             dwell_interval_s=${dwell_interval_s or None},
             speed=${speed or None},
         )
+    callbacks:
+    - set_kind(${kind or None})
+    - set_bandwidth_hz(${bandwidth_hz or None})
+    - set_pulse_s(${pulse_s or None})
+    - set_seed(${seed or None})
+    - set_speed(${speed or None})
+    - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
+    - warn_fixed('Changes', ${context['CHANGES'.lower()]})
+    - warn_fixed('Carrier', ${context['CARRIER_HZ'.lower()]})
+    - warn_fixed('Sample Rate', ${context['SAMPLE_RATE_HZ'.lower()]})
+    - warn_fixed('Dwell', ${context['DWELL_S'.lower()]})
+    - warn_fixed('Period', ${context['PERIOD_S'.lower()]})
+    - warn_fixed('File', ${context['PATH'.lower()]})
+    - warn_fixed('Start', ${context['START'.lower()]})
+    - warn_fixed('Duration', ${context['DURATION_S'.lower()]})
+    - warn_fixed('Dwell Interval', ${context['DWELL_INTERVAL_S'.lower()]})
 
 documentation: |-
-    What the radar transmits during each run of dwells. It starts each run early, because an echo at the start of a dwell was sent before it, and ends with the scenario's last dwell. Settings changed here reach the blocks downstream.
+    What the radar transmits during each run of dwells. It starts each run early, because an echo at the start of a dwell was sent before it, and ends with the last dwell. Settings changed here reach the blocks downstream.
 
     Output: complex samples. The first of each run has the tags rx_time, rx_rate, rx_freq and orbitdet_lead_in.
 
-    Parameters (an empty one is taken from the scenario):
-        Scenario: a scenario file or a built-in name; normally the flowgraph's scenario parameter.
-        Changes: a dictionary of scenario keys, such as {'radar.dwell_s': 0.05}. Give every block the same variable.
-        Kind: the modulation. AWPN is noise of constant amplitude and random phase.
-        Bandwidth (Hz): the width of the spectrum.
+    Parameters (an empty one comes from the scenario or the default):
+        Scenario: optional; a file or a built-in name that fills the empty parameters. It follows a variable called scenario, if there is one.
+        Changes: any other scenario keys, as a dictionary such as {'radar.loss_db': 2}.
+        Carrier (Hz): the frequency on which the samples are centred.
+        Sample Rate (Hz): the rate of the samples, such as samp_rate.
+        Dwell (s): the time integrated for one detection.
+        Waveform: the modulation. AWPN is noise of constant amplitude and random phase.
+        Bandwidth (Hz): the width of the waveform's spectrum.
         Period (s): the time after which the waveform repeats.
         Pulse (s): the part of each period that is transmitted.
         File: a SigMF recording of one period.
         Seed: picks the AWPN sequence.
-        Start (UTC): the start of the first dwell, such as 2025-03-14T09:10:00Z.
+        Start (UTC): the time of the first dwell, such as 2025-03-14T09:10:00Z.
         Duration (s): the length of the run.
-        Dwell Interval (s): the time from the start of one dwell to that of the next.
+        Dwell Interval (s): the time from the start of one dwell to that of the next. Set it to the dwell for an unbroken stream.
         Speed: seconds of stream time to each second, so that a person can watch. Empty runs flat out.
+
+    These can change while it runs: Waveform, Bandwidth (Hz), Pulse (s), Seed, Speed. The others are fixed, and warn if a variable moves them.
 
 file_format: 1

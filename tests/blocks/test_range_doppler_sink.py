@@ -30,6 +30,10 @@ def test_the_widget_shows_the_last_map_with_its_peak_at_the_detection(tmp_path, 
     width_km, height_m_s = (right - left) / cells.shape[1], (upper - bottom) / cells.shape[0]
     assert abs(left + (column + 0.5) * width_km - detection["range_m"] / 1e3) < width_km
     assert abs(bottom + (row + 0.5) * height_m_s - detection["range_rate_m_s"]) < height_m_s
+    display.set_top_db(33)
+    widget.shown = None
+    widget.refresh()
+    assert image.get_clim() == (0, 33)
 
 
 def test_importing_the_blocks_does_not_import_qt():

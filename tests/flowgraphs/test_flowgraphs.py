@@ -15,9 +15,10 @@ import yaml
 
 from orbitdet.astro import format_utc
 from orbitdet.config.scenario import load_scenario, write_scenario
+from orbitdet.formats.sigmf import open_recording
 from orbitdet.pipeline.radar import build_channel, build_plan
 from support.data import REPOSITORY
-from support.flowgraphs import CHANNELS, DWELL, DWELLS, RATE_HZ, Peer, of_type, write_scenario_file
+from support.flowgraphs import CHANNELS, DWELL, DWELLS, RATE_HZ, START, Peer, of_type, write_scenario_file
 from support.recordings import write_recording
 
 FLOWGRAPHS, DESCRIPTORS = REPOSITORY / "grc_flowgraphs", REPOSITORY / "gr-orbitdet" / "grc"
@@ -211,6 +212,25 @@ def test_an_unusable_flowgraph_is_bad_input(run, scenario, tmp_path, edit, cause
     status, output, _ = run(scenario, "--flowgraph", edit(Copy("simulation")).save(tmp_path))
     assert status == 2
     assert re.search(cause, output)
+
+
+def test_a_flowgraph_without_a_recorder_records_when_asked_and_its_probes_start(run, scenario, tmp_path):
+    write_scenario(scenario, load_scenario(scenario).changed({"recording.path": tmp_path / "kept"}))
+    copy, states = Copy("simulation"), {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
+    # What the compiler of GNU Radio 3.10.11 and later adds to a top block, and its probes wait for.
+    snippets = {
+        "main_after_init": "import threading; self.flowgraph_started = threading.Event()",
+        "main_after_start": "print('started', self.flowgraph_started.is_set())",
+    }
+    for section, code in snippets.items():
+        parameters = {"section": section, "code": code}
+        copy.data["blocks"].append({"name": section, "id": "snippet", "parameters": parameters, "states": states})
+    status, output, _ = run(scenario, "--flowgraph", copy.save(tmp_path))
+    assert (status, output) == (0, "started True\n")
+    replay = load_scenario(tmp_path / "kept.replay.toml")
+    recording, channel = open_recording(replay), build_channel(load_scenario(scenario))
+    assert (recording.count, len(recording.captures)) == (DWELLS * DWELL, DWELLS)
+    np.testing.assert_array_equal(recording.read(0, DWELL), channel.simulate(START).samples)
 
 
 def test_a_generated_program_refuses_a_bad_scenario_plainly(run, programs):

@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, orbitdet
-from gnuradio.orbitdet import _tags
+from gnuradio.orbitdet import _block, _tags
 
 from orbitdet.errors import InputError, OrbitdetWarning
 from orbitdet.hardware.timing import ReferenceClock
@@ -58,6 +58,7 @@ def test_a_clock_that_counts_from_power_on_is_set_from_the_start_and_keeps_its_g
     sink = blocks.vector_sink_c(CHANNELS)
     with pytest.warns(OrbitdetWarning, match="silent for 0.05 s"):
         source = radio(np.ones((3000, CHANNELS), np.complex64), *uptimes, foreign)
+        source.set_min_output_buffer(1 << 16)  # all at once, so that the only silence is the one after the end
         run_chain(source, orbitdet.radio_clock(scenario), sink)
     assert times_of(sink) == [(0, START), (1500, START + 2 * 10**9)]
     assert not tags_named(sink, "orbitdet_changes")
@@ -82,7 +83,18 @@ def numbered_dwells(count):
     return np.repeat(np.arange(count), DWELL * CHANNELS).astype(np.complex64).reshape(-1, CHANNELS)
 
 
-def test_a_stalled_receiver_sheds_whole_dwells_and_never_holds_up_the_radio(tmp_path):
+@pytest.fixture
+def most_kept(monkeypatch):
+    """Shrinks the buffer after the shedder, which could otherwise take every dwell if its thread were quick enough.
+
+    Behind a stall, no more dwells can then survive than that buffer, the one being written, a backlog of five, and
+    the last, which may come just as the stall ends.
+    """
+    monkeypatch.setattr(_block, "_BUFFER_BYTES", 1)
+    return _block._BUFFER_STEP_ITEMS // DWELL + 1 + 5 + 1
+
+
+def test_a_stalled_receiver_sheds_whole_dwells_and_never_holds_up_the_radio(tmp_path, most_kept):
     scenario, count = small_scenario(tmp_path, STREAM), 200
     shedder, sink = orbitdet.dwell_shedder(scenario, backlog_s=0.1), blocks.vector_sink_c(CHANNELS)
     with pytest.warns(OrbitdetWarning, match="cannot keep up"):
@@ -95,10 +107,10 @@ def test_a_stalled_receiver_sheds_whole_dwells_and_never_holds_up_the_radio(tmp_
     assert (kept == kept[:, :1]).all()
     assert times_of(sink) == [(index * DWELL, START + number * DWELL_NS) for index, number in enumerate(numbers)]
     assert numbers[-5:] == list(range(count - 5, count))
-    assert shedder._intake._status.counts(0)["shed"] == count - len(numbers) > 50
+    assert shedder._intake._status.counts(0)["shed"] == count - len(numbers) >= count - most_kept
 
 
-def test_what_a_search_had_to_shed_reaches_the_end_record_and_the_user(tmp_path):
+def test_what_a_search_had_to_shed_reaches_the_end_record_and_the_user(tmp_path, most_kept):
     narrow = {"radar.range_m": [1e6, 1.01e6], "radar.range_rate_m_s": [-10, 10], "radar.acceleration_m_s2": [0, 1]}
     scenario, count = small_scenario(tmp_path, STREAM | narrow), 200
     noise = np.random.default_rng(1).normal(size=(count * DWELL, 2 * CHANNELS)).astype(np.float32).view(np.complex64)
@@ -108,6 +120,7 @@ def test_what_a_search_had_to_shed_reaches_the_end_record_and_the_user(tmp_path)
         run_chain(radio(noise, time_tag(0, START)), shedder, *search, orbitdet.detection_sink(peer.endpoint))
     end = peer.records[-1]
     assert (end["dwells"] + end["shed"], end["dropped"]) == (count, 0)
+    assert end["dwells"] <= most_kept
     assert any(f"{end['shed']} dwell(s) were shed" in str(each.message) for each in warnings)
 
 

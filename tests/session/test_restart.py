@@ -13,6 +13,7 @@ from orbitdet.formats.records import detection_records
 from orbitdet.stream import Sender, StreamSettings
 from support import passes
 from support.listeners import forking_listeners
+from support.streams import await_acknowledgement
 
 RECORDS = detection_records(passes.measure(passes.overflight(), np.arange(-150, 150, 2)))
 ANY_PORT = "tcp://127.0.0.1:*"
@@ -42,11 +43,6 @@ class Bench:
 
 def journalled(folder):
     return [json.loads(line) for line in (folder / "detections.jsonl").read_text().splitlines()]
-
-
-def await_acknowledgement(sender):
-    while sender.acknowledged < sender.sent:
-        time.sleep(0.001)
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ from orbitdet import InputError, OrbitdetError, OrbitdetWarning
 from orbitdet.formats.records import MAX_RECORD_BYTES, new_record
 from orbitdet.stream import Journal, Listener, Sender, spool
 from orbitdet.stream.ledger import Ledger
-from support.streams import detection, receive_all, saved, send_plainly
+from support.streams import await_acknowledgement, detection, receive_all, saved, send_plainly
 
 END = new_record("end")
 
@@ -70,7 +70,8 @@ def test_the_spool_forgets_only_what_was_acknowledged(listener, journal, monkeyp
         assert len(listener.receive(journal, 20)) == 1
         kept = [json.loads(line)["seq"] for line in sender.spool.read_bytes().splitlines()]
         assert set(range(sender.acknowledged, seq + 1)) <= set(kept)
-    assert len(kept) < 10
+        await_acknowledgement(sender)
+    assert len(kept) <= 2
     with ThreadPoolExecutor() as pool:
         confirmed = pool.submit(sender.close)
         receive_all(listener, journal)
@@ -82,6 +83,7 @@ def test_a_listener_without_the_journal_takes_the_rest_and_reports_the_gap(journ
         sender = Sender(first.endpoint, timeout_s=20)
         sender.send(detection())
         assert len(first.receive(journal, 20)) == 1
+        await_acknowledgement(sender)
     with Listener(first.endpoint) as second, ThreadPoolExecutor() as pool:
         assert second.receive(journal, 20) == []  # the resume record
         sender.send(detection(2e6))

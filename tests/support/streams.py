@@ -1,6 +1,7 @@
 """The two ends of a stream, for tests."""
 
 import json
+import time
 
 import zmq
 
@@ -26,6 +27,11 @@ def receive_all(listener, journal, ends=1):
         assert batch is not None
         received += batch
     return [part.values[0, 0] for part in received]
+
+
+def await_acknowledgement(sender):
+    while sender.acknowledged < sender.sent:
+        time.sleep(0.001)
 
 
 def await_subscription(sender, listener, journal):

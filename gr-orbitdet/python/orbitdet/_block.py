@@ -1,15 +1,18 @@
 """What every block shares: recording its failure, and queueing output until there is room for it."""
 
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import gnuradio.gr as gr
 import numpy as np
 import pmt
+from gnuradio.gr.gateway import py_io_signature
 from threadpoolctl import threadpool_limits
 
 from orbitdet.errors import OrbitdetError
 
+from ._parameters import Parameters
 from ._status import WORK_DONE, RunStatus
 from ._tags import Tags
 
@@ -24,11 +27,17 @@ def sample_port(channels: int) -> np.dtype:
     return np.dtype((np.complex64, (channels,)) if channels > 1 else np.complex64)
 
 
-class Block(gr.basic_block):
-    """A block with at most one stream in and one out. A subclass gives `_step`, which calls `_emit`."""
+class Block(Parameters, gr.basic_block):
+    """A block with at most one stream out. A subclass gives `_step`, which calls `_emit`.
 
-    def __init__(self, takes: np.dtype | None, gives: np.dtype | None) -> None:
-        in_sig, out_sig = ([] if port is None else [port] for port in (takes, gives))
+    A block that also publishes messages `may_dangle`: its stream output needs no connection.
+    """
+
+    def __init__(
+        self, takes: np.dtype | None, gives: np.dtype | None, *, may_dangle: bool = False, reference: bool = False
+    ) -> None:
+        in_sig = ([] if takes is None else [takes]) + ([sample_port(1)] if reference else [])
+        out_sig = [] if gives is None else py_io_signature(0 if may_dangle else 1, 1, [gives])
         super().__init__(name=type(self).__name__, in_sig=in_sig, out_sig=out_sig)
         self._status = RunStatus.forming()
         self.chain = self._status.chain
@@ -48,6 +57,8 @@ class Block(gr.basic_block):
         # Each block has a thread already. BLAS threads would spin beside them, and change the rounding.
         threadpool_limits(1, user_api="blas")
         self._status.has_started = True
+        if "_settings" in vars(self) and self._settings.has_scenario:
+            self._status.has_scenario = True
         return True
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -60,7 +71,10 @@ class Block(gr.basic_block):
                 if self._is_finished:
                     return WORK_DONE
                 self._step(*input_items)
-            return self._drain(output_items[0]) if output_items else 0
+            if output_items:
+                return self._drain(output_items[0])
+            self._queue.clear()
+            return 0
         except Exception as error:
             self._fail(error)
             return WORK_DONE
@@ -69,16 +83,24 @@ class Block(gr.basic_block):
         """Do a little work: consume some input, emit some output, or set `_is_finished`."""
         raise NotImplementedError
 
-    def _next_tags(self) -> Tags:
+    def _next_tags(self, port: int = 0) -> Tags:
         """The tags of the next input item."""
-        first = self.nitems_read(0)
-        return {pmt.symbol_to_string(tag.key): tag.value for tag in self.get_tags_in_range(0, first, first + 1)}
+        first = self.nitems_read(port)
+        return {pmt.symbol_to_string(tag.key): tag.value for tag in self.get_tags_in_range(port, first, first + 1)}
 
-    def _until_tag(self, most: int) -> int:
+    def _until_tag(self, most: int, port: int = 0) -> int:
         """How many input items, up to `most`, come before the next one after this that has a tag."""
-        first = self.nitems_read(0)
-        later = self.get_tags_in_range(0, first + 1, first + most)
+        first = self.nitems_read(port)
+        later = self.get_tags_in_range(port, first + 1, first + most)
         return min((tag.offset - first for tag in later), default=most)
+
+    def _is_heard(self, port: str) -> bool:
+        return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
+
+    def _publish(self, port: str, make: Callable[[], Any]) -> None:
+        """Make a message and send it, if anything is connected to the port."""
+        if self._is_heard(port):
+            self.message_port_pub(pmt.intern(port), make())
 
     def _fail(self, error: Exception) -> None:
         self._status.fail(f"the block {self.name()}", error)

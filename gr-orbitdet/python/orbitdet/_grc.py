@@ -7,12 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import gnuradio.gr as gr
+import numpy as np
 
 from orbitdet._files import read_text
-from orbitdet.errors import InputError
+from orbitdet.errors import InputError, warn
 
 _PACKAGE = Path(__file__).resolve().parent
 _MAX_BYTES = 16 << 20
+# In the order of a chain. The samples are recorded as they reach the first of these, as the standard chain does.
+_RECEIVERS = "conditioner", "dwell_shedder", "matched_filter", "doppler_tracker", "dwell_decimator"
+_NOT_IN_A_REPLAY = "delay_samples", "replica", "reference"
 
 
 def _shipped(name: str, in_checkout: str) -> Path:
@@ -42,8 +46,11 @@ class Program:
     max_noutput_items: int | None
 
 
-def compile_flowgraph(path: Path, folder: Path, parameters: dict[str, str]) -> Program:
-    """Write a flowgraph's program into a folder, with new defaults for parameters that it must have."""
+def compile_flowgraph(path: Path, folder: Path, parameters: dict[str, str], records: bool = False) -> Program:
+    """Write a flowgraph's program into a folder, with new defaults for parameters that it must have.
+
+    If it `records`, it gets a SigMF sink, unless it has one that writes where the scenario says.
+    """
     flowgraph = _load(path)
     if unknown := [block.key for block in flowgraph.blocks if block.is_dummy_block and block.state == "enabled"]:
         raise InputError(f"uses blocks that are not installed: {', '.join(unknown)}", path)
@@ -57,6 +64,8 @@ def compile_flowgraph(path: Path, folder: Path, parameters: dict[str, str]) -> P
     flowgraph.options_block.params["catch_exceptions"].set_value("False")
     flowgraph.rewrite()
     flowgraph.rewrite()  # Only now do variables see the new parameters.
+    if records:
+        _add_recorder(flowgraph, path)
     flowgraph.validate()
     if not flowgraph.is_valid():
         faults = [" ".join(f"{_place(element)}: {text}".split()) for element, text in flowgraph.iter_error_messages()]
@@ -70,6 +79,31 @@ def compile_flowgraph(path: Path, folder: Path, parameters: dict[str, str]) -> P
     except Exception as error:
         raise InputError(f"does not compile: {error}", path) from None
     return Program(Path(generator.file_path), style == "qt_gui", flowgraph.get_option("max_nouts") or None)
+
+
+def _add_recorder(flowgraph: Any, path: Path) -> None:
+    def active(name: str) -> list[Any]:
+        return [block for block in flowgraph.blocks if block.key == f"orbitdet_{name}" and block.state == "enabled"]
+
+    def value(block: Any, key: str) -> Any:
+        return block.params[key].get_evaluated() if key in block.params else None
+
+    scenario = flowgraph.evaluate("scenario")
+    if any(not value(sink, "path") and value(sink, "scenario") == scenario for sink in active("sigmf_sink")):
+        return
+    receivers = next(filter(None, map(active, _RECEIVERS)), [])
+    feeds = {wire.source_port for block in receivers for wire in block.sinks[0].connections(enabled=True)}
+    if len(feeds) != 1:
+        cause = "has no single receiver whose input could be recorded; add a SigMF Recording Sink with an empty File"
+        raise InputError(cause, path)
+    recorder = flowgraph.new_block("orbitdet_sigmf_sink")
+    recorder.params["id"].set_value("orbitdet_added_recorder")
+    for key in recorder.params.keys() & receivers[0].params.keys() & {"changes", "elements_enu_m"}:
+        recorder.params[key].set_value(receivers[0].params[key].get_value())
+    flowgraph.connect(feeds.pop(), recorder.sinks[0])
+    flowgraph.rewrite()
+    for key in (key for key in _NOT_IN_A_REPLAY for block in active("matched_filter") if np.any(value(block, key))):
+        warn(f"the recording's scenario lacks the matched filter's {key}, so replay it through a flowgraph that has it")
 
 
 def _load(path: Path) -> Any:

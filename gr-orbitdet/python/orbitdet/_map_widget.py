@@ -19,20 +19,20 @@ _LOWEST_TOP_DB = 20.0
 class MapWidget(QtWidgets.QWidget):
     """Polls for the latest map, so that only Qt's thread draws and a slow screen never holds up the stream."""
 
-    def __init__(self, latest: Callable[[], RangeDopplerMap | None], top_db: float | None) -> None:
+    def __init__(self, latest: Callable[[], RangeDopplerMap | None], top_db: Callable[[], float | None]) -> None:
         super().__init__()
         self.figure = Figure()
         # Matplotlib's own Qt canvas needs QtSvg, which GNU Radio's packages do not bring.
         self._canvas = FigureCanvasAgg(self.figure)
         self.setMinimumSize(640, 420)
-        self._latest, self._follows_maps = latest, top_db is None
+        self._latest, self._top_db = latest, top_db
         self.shown: RangeDopplerMap | None = None
         self.figure.subplots_adjust(left=0.14, right=1.0, bottom=0.12, top=0.91)
         self._axes = self.figure.add_subplot(title="Waiting for a dwell", xlabel="Range (km)")
         self._axes.set_ylabel("Range rate (m/s)")
         self._axes.ticklabel_format(useOffset=False)
         self._image = self._axes.imshow([[0.0]], origin="lower", aspect="auto", interpolation="nearest")
-        self._image.set_clim(0.0, top_db or _LOWEST_TOP_DB)
+        self._image.set_clim(0.0, top_db() or _LOWEST_TOP_DB)
         self.figure.colorbar(self._image, label="SNR (dB)")
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self.refresh)
@@ -45,8 +45,7 @@ class MapWidget(QtWidgets.QWidget):
         self.shown, peak_db = latest, float(latest.snr_db.max())
         self._image.set_data(latest.snr_db)
         self._image.set_extent((*_edges(latest.range_m / 1e3), *_edges(latest.range_rate_m_s)))
-        if self._follows_maps:
-            self._image.set_clim(0.0, max(self._image.get_clim()[1], peak_db))
+        self._image.set_clim(0.0, self._top_db() or max(self._image.get_clim()[1], peak_db))
         self._axes.set_title(f"{format_utc(latest.tai_ns, 2)}    strongest cell {peak_db:.1f} dB")
         self.update()
 

@@ -13,10 +13,14 @@ from typing import Any, ClassVar, NoReturn
 
 from gnuradio.gr.gateway import gateway_block
 
-from orbitdet.errors import OrbitdetError
+from orbitdet.errors import InputError, OrbitdetError
 
 WORK_DONE = -1
 _POLL_S = 0.1
+
+
+class RefusedChange(InputError):
+    """An unsound value that was given to a running block, which carries on with the one it had."""
 
 
 class RunStatus:
@@ -33,6 +37,9 @@ class RunStatus:
         self.is_interrupted = False
         self.has_stopped_listening = False
         self.stream_ends: list[threading.Event] = []
+        self.has_scenario = False  # whether any running block has one
+        self.simulators: dict[int, Any] = {}  # the running block that simulates each chain's signal
+        self.searches: dict[int, Any] = {}  # the block that can say why a chain has detected nothing
         self.chain = 0  # of the blocks being made; each chain counts its own dwells
         self._counts: dict[tuple[int, int], dict[str, int]] = {}
         # Re-entrant, because a signal handler records a failure too.
@@ -126,6 +133,10 @@ def _install_hooks() -> None:
             return WORK_DONE
 
     def on_exception(kind: type[BaseException], error: BaseException, traceback: Any) -> None:
+        # Qt carries on after an exception in a slider's callback, and so should the run.
+        if isinstance(error, RefusedChange) and "PyQt5" in sys.modules:
+            say(f"warning: {error}")
+            return
         if isinstance(error, OrbitdetError):
             exit_now(error)
         show_traceback(kind, error, traceback)

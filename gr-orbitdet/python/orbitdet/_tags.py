@@ -1,7 +1,7 @@
 """The stream tags that the blocks write and read, and the PDUs that they publish."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,7 +9,7 @@ import pmt
 
 from orbitdet.astro.time import SECOND_NS, format_utc, tai_from_unix, unix_from_tai
 from orbitdet.errors import InputError
-from orbitdet.radar import Candidate
+from orbitdet.radar import Candidate, Waveform
 from orbitdet.radar.radar import DirectedCandidate, direction_of
 
 TIME = "rx_time"
@@ -23,6 +23,9 @@ CHANGES = "orbitdet_changes"
 DWELLS = "orbitdet_dwells"
 CANDIDATES = "orbitdet_candidates"
 DIRECTIONS = "orbitdet_directions"
+SPAN = "orbitdet_span"
+UNFILLED = "orbitdet_unfilled"
+WAVEFORM = "orbitdet_waveform"
 
 # The tags of one item: PMT values by key.
 Tags: TypeAlias = dict[str, Any]
@@ -60,8 +63,24 @@ def read_lead_in(tags: Tags) -> int:
     return pmt.to_long(tags[LEAD_IN]) if LEAD_IN in tags else 0
 
 
-def changes_tags(changes: dict[str, Any]) -> Tags:
-    return {CHANGES: _from_bytes(json.dumps(changes).encode())} if changes else {}
+def span_tags(count: int, sample_rate_hz: float) -> Tags:
+    return {SPAN: pmt.from_double(count / sample_rate_hz)}
+
+
+def waveform_tags(waveform: Waveform) -> Tags:
+    period = pmt.init_c32vector(len(waveform.period), waveform.period.tolist())
+    rate, epoch = pmt.from_double(waveform.sample_rate_hz), pmt.from_uint64(waveform.epoch_tai_ns)
+    return {WAVEFORM: pmt.make_tuple(period, rate, epoch)}
+
+
+def read_waveform(tags: Tags) -> Waveform:
+    period, rate, epoch = (pmt.tuple_ref(tags[WAVEFORM], index) for index in range(3))
+    return Waveform(np.array(pmt.c32vector_elements(period), np.complex64), pmt.to_double(rate), pmt.to_uint64(epoch))
+
+
+def changes_tags(changes: dict[str, Any], is_update: bool = False) -> Tags:
+    """An update is sent even if it is empty, since it takes back the changes before it."""
+    return {CHANGES: _from_bytes(json.dumps(changes).encode())} if changes or is_update else {}
 
 
 def read_changes(tags: Tags) -> dict[str, Any]:
@@ -85,8 +104,17 @@ def read_candidates(tags: Tags) -> list[Candidate]:
     return list(map(DirectedCandidate.of, candidates, directions)) if len(directions) == len(rows) else candidates
 
 
-def to_pdu(payload: bytes) -> Any:
-    return pmt.cons(pmt.PMT_NIL, _from_bytes(payload))
+def to_pdu(payload: bytes, metadata: Mapping[str, Any] | None = None) -> Any:
+    return pmt.cons(to_dictionary(metadata or {}), _from_bytes(payload))
+
+
+def to_float_pdu(values: np.ndarray, metadata: Mapping[str, Any]) -> Any:
+    return pmt.cons(to_dictionary(metadata), pmt.init_f32vector(values.size, values.ravel().tolist()))
+
+
+def to_dictionary(fields: Mapping[str, Any]) -> Any:
+    """A PMT dictionary, which prints in the order given."""
+    return pmt.to_pmt(dict(reversed(list(fields.items())))) if fields else pmt.PMT_NIL
 
 
 def from_pdu(message: Any) -> bytes:

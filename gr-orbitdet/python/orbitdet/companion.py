@@ -39,6 +39,9 @@ def _open(paths: list[Path]) -> None:
     if program is None:
         raise InputError("gnuradio-companion is not on the path; install it with GNU Radio")
     register_blocks()
+    # A flowgraph runs in its own folder, so the canvas should find a scenario there too.
+    if len(paths) == 1 and paths[0].parent != flowgraph_folder():
+        os.chdir(paths[0].parent)
     # Companion runs flowgraphs with its own interpreter, which must therefore be the one that has orbitdet.
     os.execv(sys.executable, [sys.executable, program, *map(str, paths)])
 

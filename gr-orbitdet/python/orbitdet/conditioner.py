@@ -1,5 +1,7 @@
 """The block that calibrates a radio's samples, and cancels what does not move."""
 
+from numpy.typing import ArrayLike
+
 from orbitdet._numeric import Samples
 from orbitdet.config.scenario import Scenario
 from orbitdet.errors import warn
@@ -8,26 +10,40 @@ from orbitdet.radar import Dwell, Radar
 
 from ._block import sample_port
 from ._dwell_block import DwellBlock
-from ._settings import BlockSettings, Changes, ScenarioLike
+from ._parameters import ARRAY_KEY, keys_of, setter
+from ._settings import Changes, ScenarioLike
 from ._tags import TIME, Tags, read_time
 
 
 class conditioner(DwellBlock):
     """Applies a calibration, and cancels DC, leakage and stationary clutter. Put it straight after the radio.
 
-    A setting left as None is taken from the scenario's `[receiver]` table.
+    Args:
+        scenario: a file, a built-in name or a `Scenario`. It fills the arguments left as None; so do defaults.
+        changes: other scenario keys, such as `{"receiver.calibration": "calibration.json"}`.
+        cancel: False applies the calibration only.
+        clutter_range_m: the farthest clutter to cancel.
+        elements_enu_m: east, north and up of each array element, in metres.
+
+    Raises:
+        InputError: a setting is unsound.
     """
+
+    KEYS = keys_of("receiver", "cancel", "clutter_range_m") | ARRAY_KEY
+
+    set_cancel = setter("cancel", "whether to cancel DC, leakage and clutter")
+    set_clutter_range_m = setter("clutter_range_m", "the range in metres of the farthest clutter to cancel")
 
     def __init__(
         self,
-        scenario: ScenarioLike,
+        scenario: ScenarioLike = None,
         changes: Changes | None = None,
         *,
         cancel: bool | None = None,
         clutter_range_m: float | None = None,
+        elements_enu_m: ArrayLike | None = None,
     ) -> None:
-        own = {"receiver.cancel": cancel, "receiver.clutter_range_m": clutter_range_m}
-        settings = BlockSettings(scenario, changes, own)
+        settings = self._configured(locals())
         super().__init__(settings, settings.channels, sample_port(settings.channels))
 
     @staticmethod
@@ -35,9 +51,15 @@ class conditioner(DwellBlock):
         """Whether the standard chain includes this block."""
         return needs_conditioning(scenario)
 
+    def _vet(self, name: str, scenario: Scenario) -> None:
+        if self._assembler is not None:
+            build_conditioner(scenario, self._radar)
+
     def _prepare(self, scenario: Scenario, radar: Radar) -> int:
-        self._conditioner = build_conditioner(scenario, radar)
-        if scenario.source.is_radio and scenario.receiver.calibration is None:
+        earlier, self._conditioner = vars(self).get("_conditioner"), build_conditioner(scenario, radar)
+        if earlier is not None:
+            self._conditioner.stamps = earlier.stamps
+        elif scenario.source.is_radio and scenario.receiver.calibration is None:
             # The result says so too, but by then the pass is over.
             warn("the radio is uncalibrated; see orbitdet calibrate --help")
         return 0

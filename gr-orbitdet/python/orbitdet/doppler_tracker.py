@@ -4,55 +4,81 @@ from typing import cast
 
 from orbitdet._numeric import Samples
 from orbitdet.astro.time import to_ns
+from orbitdet.config.scenario import Scenario
 from orbitdet.formats.records import detection_records
-from orbitdet.pipeline.beacon import build_carrier_tracker
+from orbitdet.pipeline.beacon import build_beacon, build_carrier_tracker
 from orbitdet.radar import Dwell, Radar
+from orbitdet.radar.beacon.tracker import CarrierTracker
 
-from ._dwells import DwellAssembler
-from ._record_block import RecordBlock
-from ._settings import BlockSettings, Changes, ScenarioLike
+from ._defaults import beacon_defaults
+from ._parameters import TUNING_KEYS, Site, keys_of, setter
+from ._search_block import SearchBlock
+from ._settings import Changes, ScenarioLike
 
 
-class doppler_tracker(RecordBlock):
+class doppler_tracker(SearchBlock):
     """Finds and follows one carrier. Gives records as a byte stream of JSON lines.
 
-    Detections are also published as PDUs, on the port `detections`. A setting left as None is taken from the
-    scenario's `[beacon]` or `[radar]` table.
+    The message port `detections` gives each detection as a PDU, and `measurements` as a PMT dictionary.
+
+    Args:
+        scenario: a file, a built-in name or a `Scenario`. It fills the arguments left as None; so do defaults.
+        changes: other scenario keys, such as `{"beacon.tolerance_ppm": 10}`.
+        frequency_hz: the downlink's published frequency; by default the tuning.
+        modulation, symbol_rate_hz: "carrier", or "bpsk" with its symbol rate.
+        false_alarm_rate: for each dwell.
+        site: the station's latitude and longitude in degrees, and optionally its height in metres.
+        carrier_hz, sample_rate_hz, dwell_s: the tuning, the sample rate, and the time integrated for a detection.
+        start: UTC of the first sample, if it has no `rx_time` tag.
+
+    Raises:
+        InputError: a setting is unsound.
     """
+
+    KEYS = keys_of("beacon", "frequency_hz", "modulation", "symbol_rate_hz") | keys_of("radar", "false_alarm_rate")
+    KEYS |= {"site": "site"} | TUNING_KEYS | keys_of("source", "start")
+    _defaults = staticmethod(beacon_defaults)
+    _rate_remedy = "restore the rate before this block"
+
+    set_false_alarm_rate = setter("false_alarm_rate", "the false-alarm rate for each dwell")
 
     def __init__(
         self,
-        scenario: ScenarioLike,
+        scenario: ScenarioLike = None,
         changes: Changes | None = None,
         *,
         frequency_hz: float | None = None,
         modulation: str | None = None,
         symbol_rate_hz: float | None = None,
         false_alarm_rate: float | None = None,
+        site: Site | None = None,
+        carrier_hz: float | None = None,
+        sample_rate_hz: float | None = None,
+        dwell_s: float | None = None,
+        start: str | None = None,
     ) -> None:
-        own = {
-            "beacon.frequency_hz": frequency_hz,
-            "beacon.modulation": modulation,
-            "beacon.symbol_rate_hz": symbol_rate_hz,
-            "radar.false_alarm_rate": false_alarm_rate,
-        }
-        super().__init__(BlockSettings(scenario, changes, own), {"detection": "detections"})
+        super().__init__(self._configured(locals()), {"detection": "detections"})
+        self._tracker: CarrierTracker | None = None
+        self._last_tai_ns: int | None = None
 
-    def _configure(self) -> DwellAssembler:
-        scenario = self._settings.scenario
-        self._tracker = build_carrier_tracker(scenario)
-        beacon = self._tracker.beacon
+    def _build_radar(self, scenario: Scenario) -> Radar:
         # The base reads only the tuning, the sample rate and the dwell, which a beacon has as well.
-        self._radar = cast(Radar, beacon)
+        return cast(Radar, build_beacon(scenario))
+
+    def _prepare(self, scenario: Scenario, radar: Radar) -> int:
+        earlier, self._tracker = self._tracker, build_carrier_tracker(scenario)
+        if earlier is not None:
+            self._tracker.follow_on(earlier)
         # A device cannot pause between dwells as a simulation does.
         interval_s = scenario.source.dwell_interval_s if scenario.source.is_device else None
-        self._pause_ns = to_ns(interval_s - beacon.dwell_s / 2) if interval_s else 0
-        self._last_tai_ns: int | None = None
-        return DwellAssembler(beacon.sample_rate_hz, beacon.dwell_samples, 1, scenario.source.start)
+        self._pause_ns = to_ns(interval_s - radar.dwell_s / 2) if interval_s else 0
+        return 0
 
     def _process(self, start_tai_ns: int, samples: Samples) -> None:
         if self._last_tai_ns is not None and 0 <= start_tai_ns - self._last_tai_ns < self._pause_ns:
             return
         self._last_tai_ns = start_tai_ns
-        measurements = self._tracker.process(Dwell(start_tai_ns, samples))
+        assert self._tracker is not None
+        measurements = self._tracker.process(dwell := Dwell(start_tai_ns, samples))
+        self._log.add(dwell, len(measurements), self._tracker.strongest)
         self._finish_dwell([record for found in measurements for record in detection_records(found)])

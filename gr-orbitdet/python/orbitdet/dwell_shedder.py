@@ -6,6 +6,7 @@ from collections import deque
 
 import gnuradio.gr as gr
 import numpy as np
+from numpy.typing import ArrayLike
 
 from orbitdet._numeric import Samples
 from orbitdet.config.scenario import Scenario
@@ -16,6 +17,7 @@ from orbitdet.radar.dwells import duration_ns
 
 from ._block import Block, sample_port
 from ._dwell_block import DwellBlock
+from ._parameters import ARRAY_KEY, Parameters, keys_of
 from ._settings import BlockSettings, Changes, ScenarioLike
 from ._tags import CHANGES, DWELLS, Tags
 
@@ -23,16 +25,32 @@ from ._tags import CHANGES, DWELLS, Tags
 _LONGEST_WAIT_S = 0.05
 
 
-class dwell_shedder(gr.hier_block2):
+class dwell_shedder(Parameters, gr.hier_block2):
     """Passes one dwell in each `source.dwell_interval_s`, and always takes its input.
 
     While more than `backlog_s` of dwells wait for the next block, the oldest are discarded whole, and counted.
+
+    Args:
+        scenario: a file, a built-in name or a `Scenario`. It fills the arguments left as None; so do defaults.
+        changes: other scenario keys, such as `{"radio.shed": False}`.
+        backlog_s: how many seconds of dwells may wait.
+        elements_enu_m: east, north and up of each array element, in metres.
+
+    Raises:
+        InputError: a setting is unsound.
     """
 
+    KEYS = keys_of("radio", "backlog_s") | ARRAY_KEY
+
     def __init__(
-        self, scenario: ScenarioLike, changes: Changes | None = None, *, backlog_s: float | None = None
+        self,
+        scenario: ScenarioLike = None,
+        changes: Changes | None = None,
+        *,
+        backlog_s: float | None = None,
+        elements_enu_m: ArrayLike | None = None,
     ) -> None:
-        settings = BlockSettings(scenario, changes, {"radio.backlog_s": backlog_s})
+        settings = self._configured(locals())
         port = sample_port(settings.channels)
         super().__init__("dwell_shedder", gr.io_signature(1, 1, port.itemsize), gr.io_signature(1, 1, port.itemsize))
         # Two blocks, because the scheduler holds back one that gives no output for as long as the next is at work.
@@ -53,6 +71,8 @@ class dwell_shedder(gr.hier_block2):
 
 
 class _Intake(DwellBlock):
+    _heeds_interval = False  # it picks the dwells out of an unbroken stream itself
+
     def __init__(self, settings: BlockSettings) -> None:
         super().__init__(settings, settings.channels, None)
         self._may_shed = settings.scenario.radio.shed is not False

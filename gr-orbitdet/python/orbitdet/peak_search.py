@@ -1,41 +1,85 @@
 """The block that turns candidates into detections."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
 from orbitdet._numeric import Samples
 from orbitdet.config.scenario import Scenario
 from orbitdet.errors import InputError, warn
 from orbitdet.formats.records import detection_records, map_record
-from orbitdet.radar import Candidate, Dwell, PeakSearch, Radar, range_doppler_map
+from orbitdet.pipeline.diagnosis import DelayWatch
+from orbitdet.pipeline.replica import radar_with
+from orbitdet.radar import Candidate, Dwell, PeakSearch, Radar, Waveform, range_doppler_map
 
-from ._record_block import RecordBlock
+from ._parameters import ARRAY_KEY, check_number, keys_of, setter
+from ._search_block import SearchBlock
 from ._settings import BlockSettings, Changes, ScenarioLike
-from ._tags import CANDIDATES, Tags, read_candidates
+from ._status import RefusedChange
+from ._tags import CANDIDATES, CHANGES, WAVEFORM, Tags, read_candidates, read_waveform
 
 _PORTS = {"detection": "detections", "map": "maps"}
 
 
-class peak_search(RecordBlock):
+class peak_search(SearchBlock):
     """Tests and refines the matched filter's candidates. Gives records as a byte stream of JSON lines.
 
-    Detections and maps are also published as PDUs, on the ports `detections` and `maps`. A map is made once
-    in `map_interval_s` of stream time and at the first detection; 0 makes one of every dwell, and None none.
+    The message ports `detections` and `maps` give the same records as PDUs, and `measurements` gives each
+    detection as a PMT dictionary.
+
+    Args:
+        scenario: a file, a built-in name or a `Scenario`. It fills the arguments left as None; so do defaults.
+        changes: other scenario keys, such as `{"radar.range_floor_m": 5}`.
+        false_alarm_rate: for each dwell. It can only lower the matched filter's.
+        map_interval_s: the stream time between maps. The first detection is mapped too. None makes no maps.
+        elements_enu_m: east, north and up of each array element, in metres.
+
+    Raises:
+        InputError: a setting is unsound.
     """
+
+    KEYS = keys_of("radar", "false_alarm_rate") | ARRAY_KEY
+    _rate_remedy = "connect it straight to the matched filter"
+
+    set_false_alarm_rate = setter("false_alarm_rate", "the false-alarm rate for each dwell")
 
     def __init__(
         self,
-        scenario: ScenarioLike,
+        scenario: ScenarioLike = None,
         changes: Changes | None = None,
         *,
         false_alarm_rate: float | None = None,
         map_interval_s: float | None = 20.0,
+        elements_enu_m: ArrayLike | None = None,
     ) -> None:
-        if map_interval_s is not None and not (isinstance(map_interval_s, int | float) and map_interval_s >= 0):
-            raise InputError(f"map_interval_s must be 0 or more, or empty for no maps; got {map_interval_s!r}")
-        settings = BlockSettings(scenario, changes, {"radar.false_alarm_rate": false_alarm_rate})
-        super().__init__(settings, _PORTS)
+        super().__init__(self._configured(locals()), _PORTS)
         self._map_interval_s = map_interval_s
         self._last_map_tai_ns: int | None = None
         self._has_mapped_detection = False
         self._candidates: list[Candidate] | None = None
+        self._waveform: Waveform | None = None
+        self._delays = DelayWatch()
+
+    @classmethod
+    def _check(cls, settings: BlockSettings, arguments: Mapping[str, Any]) -> None:
+        _check_interval(arguments["map_interval_s"], InputError)
+
+    def set_map_interval_s(self, map_interval_s: float | None) -> None:
+        """Leave `map_interval_s` of stream time between maps, or with None make none. Raises InputError if negative."""
+        _check_interval(map_interval_s, RefusedChange)
+        self._map_interval_s = map_interval_s
+
+    def _follow(self, tags: Tags) -> Any:
+        if WAVEFORM in tags:
+            self._waveform, self._prepared_for = read_waveform(tags), None
+            if self._assembler is not None and CHANGES not in tags:
+                self._search = PeakSearch(radar := self._radar.with_waveform(self._waveform))
+                self._radar = radar
+        return super()._follow(tags)
+
+    def _build_radar(self, scenario: Scenario) -> Radar:
+        return super()._build_radar(scenario) if self._waveform is None else radar_with(scenario, self._waveform)
 
     def _prepare(self, scenario: Scenario, radar: Radar) -> int:
         self._search = PeakSearch(radar)
@@ -53,17 +97,24 @@ class peak_search(RecordBlock):
         if candidates is None:
             raise InputError("a dwell reached peak_search without candidates; connect it to a matched_filter")
         dwell = Dwell(start_tai_ns, samples)
-        records = [record for found in self._search.process(dwell, candidates) for record in detection_records(found)]
-        has_detection = bool(records)
-        if candidates and self._is_map_due(start_tai_ns, has_detection):
+        detections = self._search.process(dwell, candidates)
+        self._log.add(dwell, len(detections), self._search.strongest)
+        if detections and (channel := self._status.simulators.get(self.chain)) is not None:
+            self._delays.see(channel, self._radar, start_tai_ns, detections[0])
+        records = [record for found in detections for record in detection_records(found)]
+        if candidates and self._is_map_due(start_tai_ns, bool(detections)):
             records.append(map_record(range_doppler_map(self._radar, dwell, candidates[0])))
             self._last_map_tai_ns = start_tai_ns
-            self._has_mapped_detection |= has_detection
+            self._has_mapped_detection |= bool(detections)
         self._finish_dwell(records)
 
     def _is_map_due(self, tai_ns: int, has_detection: bool) -> bool:
-        if self._map_interval_s is None:
+        if (interval_s := self._map_interval_s) is None:
             return False
         if self._last_map_tai_ns is None or (has_detection and not self._has_mapped_detection):
             return True
-        return abs(tai_ns - self._last_map_tai_ns) >= self._map_interval_s * 1e9
+        return abs(tai_ns - self._last_map_tai_ns) >= interval_s * 1e9
+
+
+def _check_interval(interval_s: Any, error: type) -> None:
+    check_number("map_interval_s", interval_s, "0 or more, or empty for no maps", lambda value: value >= 0, error)

@@ -4,15 +4,18 @@ import time
 
 import numpy as np
 import pmt
+from numpy.typing import ArrayLike
 
 from orbitdet.astro.time import SECOND_NS, seconds_between, tai_from_unix
-from orbitdet.errors import OrbitdetError, warn
+from orbitdet.errors import InputError, OrbitdetError, warn
 from orbitdet.pipeline.device import radio_channels
 from orbitdet.radar.dwells import duration_ns, is_gap
 
 from . import _tags
 from ._block import Block, sample_port
-from ._settings import BlockSettings, Changes, ScenarioLike
+from ._defaults import radio_defaults
+from ._parameters import ARRAY_KEY, TUNING_KEYS, Site, keys_of
+from ._settings import Changes, ScenarioLike
 from ._status import say
 from ._tags import Tags
 
@@ -25,10 +28,38 @@ class radio_clock(Block):
     """Gives every run of a radio's samples its UTC, and says which clock that came from.
 
     It ends after `source.duration_s` of stream time, or `radio.silence_s` without a sample.
+
+    Args:
+        scenario: a file, a built-in name or a `Scenario`. It fills the arguments left as None; so do defaults.
+        changes: other scenario keys, such as `{"radio.silence_s": 30}`.
+        site: the station's latitude and longitude in degrees, and optionally its height in metres.
+        carrier_hz, sample_rate_hz, dwell_s: the tuning, the sample rate, and the time integrated for a detection.
+        elements_enu_m: east, north and up of each array element, in metres.
+        duration_s: the length of the run.
+
+    Raises:
+        InputError: a setting is unsound.
     """
 
-    def __init__(self, scenario: ScenarioLike, changes: Changes | None = None) -> None:
-        settings = BlockSettings(scenario, changes)
+    KEYS = {"site": "site"} | TUNING_KEYS | ARRAY_KEY | keys_of("source", "duration_s")
+    _defaults = staticmethod(radio_defaults)
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = None,
+        changes: Changes | None = None,
+        *,
+        site: Site | None = None,
+        carrier_hz: float | None = None,
+        sample_rate_hz: float | None = None,
+        dwell_s: float | None = None,
+        elements_enu_m: ArrayLike | None = None,
+        duration_s: float | None = None,
+    ) -> None:
+        settings = self._configured(locals())
+        if scenario == "" and "radar.carrier_hz" not in settings.changes:
+            # The radio was tuned by something else, so the default carrier would be wrong.
+            raise InputError("no scenario was given; set the scenario parameter to a file, or give the carrier")
         port = sample_port(radio_channels(settings.scenario))
         super().__init__(port, port)
         self._source, self._radio, radar = settings.scenario.source, settings.scenario.radio, settings.scenario.radar
@@ -81,7 +112,11 @@ class radio_clock(Block):
 
     def _pass_on(self, items: np.ndarray) -> None:
         # Settings come from this flowgraph alone, never from the far side of a socket.
-        tags = {key: value for key, value in self._next_tags().items() if key != _tags.CHANGES}
+        tags = {
+            key: value
+            for key, value in self._next_tags().items()
+            if key not in (_tags.CHANGES, _tags.SPAN, _tags.WAVEFORM)
+        }
         tai_ns = self._first_time(tags) if self._first_tai_ns is None else self._later_time(tags)
         if tai_ns is not None:
             is_new_run = self._first_tai_ns is None or is_gap(self._now_tai_ns(), tai_ns, self._rate_hz)

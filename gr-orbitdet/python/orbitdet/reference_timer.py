@@ -1,5 +1,7 @@
 """The block that takes time from a copy of the transmitted signal."""
 
+from numpy.typing import ArrayLike
+
 from orbitdet._numeric import Samples
 from orbitdet.config.scenario import Scenario
 from orbitdet.errors import NoResultError, warn
@@ -9,15 +11,33 @@ from orbitdet.radar import Dwell, Radar
 
 from ._block import sample_port
 from ._dwell_block import DwellBlock
-from ._settings import BlockSettings, Changes, ScenarioLike
+from ._parameters import ARRAY_KEY
+from ._settings import Changes, ScenarioLike
 from ._status import say
 
 
 class reference_timer(DwellBlock):
-    """Times each dwell by the waveform in the reference channel, or else in the first element's direct signal."""
+    """Times each dwell by the waveform in the reference channel, or else in the first element's direct signal.
 
-    def __init__(self, scenario: ScenarioLike, changes: Changes | None = None) -> None:
-        settings = BlockSettings(scenario, changes)
+    Args:
+        scenario: a file, a built-in name or a `Scenario`. It fills the arguments left as None; so do defaults.
+        changes: other scenario keys, such as `{"radio.reference": "channel"}`.
+        elements_enu_m: east, north and up of each array element, in metres.
+
+    Raises:
+        InputError: a setting is unsound.
+    """
+
+    KEYS = ARRAY_KEY
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = None,
+        changes: Changes | None = None,
+        *,
+        elements_enu_m: ArrayLike | None = None,
+    ) -> None:
+        settings = self._configured(locals())
         inputs = radio_channels(settings.scenario)
         super().__init__(settings, inputs, sample_port(settings.channels))
         self._column, self._origin = (-1, "reference channel") if inputs > settings.channels else (0, "direct signal")

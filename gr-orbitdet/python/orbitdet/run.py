@@ -132,9 +132,10 @@ def _receivers(scenario: Scenario) -> list[Any]:
 
 
 def _run_flowgraph(path: Path, scenario: str, endpoint: str, outcome: RunStatus) -> None:
-    load_scenario(scenario)  # A fault in it is then not blamed on the flowgraph.
+    # Loaded here, a fault in the scenario is not blamed on the flowgraph.
+    records = load_scenario(scenario).recording.path is not None
     with tempfile.TemporaryDirectory(prefix="orbitdet-") as folder:
-        program = compile_flowgraph(path, Path(folder), {"scenario": scenario, "endpoint": endpoint})
+        program = compile_flowgraph(path, Path(folder), {"scenario": scenario, "endpoint": endpoint}, records)
         application = _qt_application(path) if program.uses_qt else None
         try:
             module = _import(program, path)
@@ -151,6 +152,9 @@ def _run_flowgraph(path: Path, scenario: str, endpoint: str, outcome: RunStatus)
 
     run_snippets("after_init")
     top.start(*filter(None, [program.max_noutput_items]))
+    # From GNU Radio 3.10.11 on, a Function Probe waits for this event, which the generated main() would set.
+    if hasattr(top, "flowgraph_started"):
+        top.flowgraph_started.set()
     run_snippets("after_start")
     if application is not None:
         top.show()

@@ -1,17 +1,22 @@
 """The block that records received samples."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pmt
+from numpy.typing import ArrayLike
 
-from orbitdet.errors import InputError
+from orbitdet.errors import InputError, warn
 from orbitdet.formats.sigmf.writer import RecordingWriter
 from orbitdet.pipeline.replay import build_receiver, check_recordable, start_recording
 
 from . import _tags
 from ._block import Block, sample_port
+from ._parameters import ARRAY_KEY, keys_of, stands_alone
+from ._rate_meter import RateMeter
 from ._settings import BlockSettings, Changes, ScenarioLike
 from ._tags import Tags
 
@@ -22,29 +27,44 @@ _TOLERANCE = 1e-9
 class sigmf_sink(Block):
     """Writes a SigMF recording, with a capture wherever `rx_time` or `rx_freq` jumps, and a scenario that replays it.
 
-    A setting left as None is taken from the scenario's `[recording]` table. No file is made until a sample arrives.
+    No file is made until a sample arrives.
+
+    Args:
+        scenario: a file, a built-in name or a `Scenario`. It fills the arguments left as None; so do defaults.
+        changes: other scenario keys, such as `{"radar.dwell_s": 0.05}`.
+        path: the recording's name, without a suffix.
+        datatype: a complex SigMF datatype, such as "ci16_le".
+        full_scale: the value that an integer datatype stores as its largest.
+        overwrite: whether to replace a recording of the same name.
+        elements_enu_m: east, north and up of each array element, in metres.
+
+    Raises:
+        InputError: a setting is unsound.
     """
+
+    KEYS = keys_of("recording", "path", "datatype", "full_scale", "overwrite") | ARRAY_KEY
 
     def __init__(
         self,
-        scenario: ScenarioLike,
+        scenario: ScenarioLike = None,
         changes: Changes | None = None,
         *,
         path: str | Path | None = None,
         datatype: str | None = None,
         full_scale: float | None = None,
         overwrite: bool | None = None,
+        elements_enu_m: ArrayLike | None = None,
     ) -> None:
-        own = {
-            "recording.path": path,
-            "recording.datatype": datatype,
-            "recording.full_scale": full_scale,
-            "recording.overwrite": overwrite,
-        }
-        self._settings = BlockSettings(scenario, changes, own)
+        self._configured(locals())
+        self._meter = RateMeter()
         check_recordable(self._settings.scenario)
         self._writer: RecordingWriter | None = None
         super().__init__(sample_port(self._settings.channels), None)
+
+    @classmethod
+    def _check(cls, settings: BlockSettings, arguments: Mapping[str, Any]) -> None:
+        if stands_alone(settings, arguments) and settings.scenario.recording.path is None:
+            raise InputError("name the recording to write in path")
 
     def _step(self, items: np.ndarray) -> None:
         first, tags_at = self.nitems_read(0), dict[int, Tags]({0: {}})
@@ -54,7 +74,10 @@ class sigmf_sink(Block):
             tags_at.setdefault(tag.offset - first, {})[pmt.symbol_to_string(tag.key)] = tag.value
         starts = sorted(tags_at)
         for start, stop in zip(starts, [*starts[1:], len(items)], strict=True):
-            self._follow(tags_at[start]).write(items[start:stop])
+            writer = self._follow(tags_at[start])
+            self._meter.see(first + start, tags_at[start])
+            self._meter.check(self._rate_hz, "sigmf_sink", "record with a SigMF sink that comes before that block")
+            writer.write(items[start:stop])
         self.consume(0, len(items))
 
     def _follow(self, tags: Tags) -> RecordingWriter:
@@ -67,6 +90,11 @@ class sigmf_sink(Block):
             receiver = build_receiver(scenario)
             self._rate_hz, self._carrier_hz = _tagged(tags, _tags.RATE, receiver.sample_rate_hz), receiver.carrier_hz
             self._writer = start_recording(scenario, self._rate_hz)
+        elif _tags.CHANGES in tags:
+            recorded = self._settings.scenario.waveform
+            self._settings.inherit(_tags.read_changes(tags))
+            if self._settings.scenario.waveform != recorded:
+                warn("the waveform changed during the recording, whose replay looks for the first one only")
         if (rate := _tagged(tags, _tags.RATE, self._rate_hz)) != self._rate_hz:
             cause = f"holds one sample rate, but the stream changed from {self._rate_hz:.12g} to {rate:.12g} Hz"
             raise InputError(cause, self._writer.path)

@@ -1,5 +1,8 @@
 """The block that makes a radar on the bench see a satellite."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pmt
 
 from orbitdet._numeric import Samples
@@ -15,6 +18,7 @@ from orbitdet.radar.dwells import duration_ns, is_gap
 from . import _tags
 from ._block import sample_port
 from ._dwell_block import DwellBlock
+from ._parameters import keys_of, stands_alone
 from ._settings import BlockSettings, Changes, ScenarioLike
 from ._status import say
 
@@ -24,21 +28,34 @@ _LONGEST_LATENCY_S = 60.0
 class target_emulator(DwellBlock):
     """Returns the radar's signal as the scenario's targets would, `latency_s` after hearing it, with `tx_time` tags.
 
-    `start_now` moves the pass to the first dwell. It cannot be made unless `radio.transmit` is true.
+    It cannot be made unless `transmit` or `radio.transmit` is true.
+
+    Args:
+        scenario: a file, a built-in name or a `Scenario`. It fills the arguments left as None; so do defaults.
+        changes: other scenario keys, such as `{"radio.amplitude": 0.2}`.
+        latency_s: the time from hearing a sample to sending its answer.
+        start_now: whether to move the pass to the first dwell.
+        periodic: whether the radar repeats the waveform's period.
+        transmit: True to confirm that this may be radiated.
+
+    Raises:
+        InputError: a setting is unsound.
     """
+
+    KEYS = keys_of("radio", "transmit")
+    _heeds_interval = False  # it must answer whenever the radar listens
 
     def __init__(
         self,
-        scenario: ScenarioLike,
+        scenario: ScenarioLike = None,
         changes: Changes | None = None,
         *,
         latency_s: float = 0.1,
         start_now: bool = False,
         periodic: bool = True,
+        transmit: bool | None = None,
     ) -> None:
-        if not (isinstance(latency_s, int | float) and 0 <= latency_s <= _LONGEST_LATENCY_S):
-            raise InputError(f"latency_s must be between 0 and {_LONGEST_LATENCY_S:g}; got {latency_s!r}")
-        settings = BlockSettings(scenario, changes)
+        settings = self._configured(locals())
         settings.scenario.radio.check_may_transmit()
         self._latency_s, self._must_move, self._is_periodic = latency_s, start_now, periodic
         self._build(settings.scenario)
@@ -46,6 +63,14 @@ class target_emulator(DwellBlock):
             raise InputError("latency_s must exceed radar.dwell_s, since a whole dwell is heard before it is answered")
         super().__init__(settings, 1, sample_port(settings.channels))
         self._has_answered = False
+
+    @classmethod
+    def _check(cls, settings: BlockSettings, arguments: Mapping[str, Any]) -> None:
+        if stands_alone(settings, arguments):
+            settings.scenario.radio.check_may_transmit()
+        latency_s = arguments["latency_s"]
+        if not (isinstance(latency_s, int | float) and 0 <= latency_s <= _LONGEST_LATENCY_S):
+            raise InputError(f"latency_s must be between 0 and {_LONGEST_LATENCY_S:g}; got {latency_s!r}")
 
     def _build(self, scenario: Scenario) -> None:
         self._scenario, self._plan = scenario, build_plan(scenario)

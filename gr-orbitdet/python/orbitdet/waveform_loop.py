@@ -1,12 +1,15 @@
 """The block that feeds a real transmitter."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from orbitdet.pipeline.radar import build_radar
 
 from ._block import Block, sample_port
+from ._parameters import WAVEFORM_KEYS, keys_of, setter, stands_alone
 from ._settings import BlockSettings, Changes, ScenarioLike
 
 _LEAST_SAMPLES = 1 << 14
@@ -15,18 +18,49 @@ _LEAST_SAMPLES = 1 << 14
 class waveform_loop(Block):
     """Period after period of the waveform, peaking at `radio.amplitude`, until the flowgraph stops listening.
 
-    It cannot be made unless `radio.transmit` is true.
+    It cannot be made unless `transmit` or `radio.transmit` is true.
+
+    Args:
+        scenario: a file, a built-in name or a `Scenario`. It fills the arguments left as None; so do defaults.
+        changes: other scenario keys, such as `{"waveform.seed": 3}`.
+        transmit: True to confirm that this may be radiated.
+        amplitude: the peak, where the transmitter's full scale is 1.
+        sample_rate_hz, kind, bandwidth_hz, period_s: as for `waveform_source`.
+
+    Raises:
+        InputError: a setting is unsound.
     """
 
-    def __init__(self, scenario: ScenarioLike, changes: Changes | None = None) -> None:
-        loaded = BlockSettings(scenario, changes).scenario
+    KEYS = keys_of("radio", "transmit", "amplitude") | keys_of("radar", "sample_rate_hz") | WAVEFORM_KEYS
+
+    set_amplitude = setter("amplitude", "the peak amplitude, where full scale is 1")
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = None,
+        changes: Changes | None = None,
+        *,
+        transmit: bool | None = None,
+        amplitude: float | None = None,
+        sample_rate_hz: float | None = None,
+        kind: str | None = None,
+        bandwidth_hz: float | None = None,
+        period_s: float | None = None,
+    ) -> None:
+        loaded = self._configured(locals()).scenario
         loaded.radio.check_may_transmit()
         period = build_radar(loaded).waveform.period
         super().__init__(None, sample_port(1))
-        scale = np.float32(loaded.radio.amplitude / np.abs(period).max())
-        self._periods = np.tile(period * scale, math.ceil(_LEAST_SAMPLES / len(period)))
+        self._periods = np.tile(period, math.ceil(_LEAST_SAMPLES / len(period)))
+        self._peak = np.abs(period).max()
+
+    @classmethod
+    def _check(cls, settings: BlockSettings, arguments: Mapping[str, Any]) -> None:
+        if stands_alone(settings, arguments):
+            settings.scenario.radio.check_may_transmit()
 
     def _step(self) -> None:
         self._is_finished = self._status.has_stopped_listening or self.failure is not None
         if not self._is_finished:
-            self._emit(self._periods, {})
+            self._settings.take_requests()
+            self._emit(self._periods * np.float32(self._settings.scenario.radio.amplitude / self._peak), {})

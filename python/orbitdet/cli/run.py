@@ -46,7 +46,10 @@ def run(
 
 
 def listen(
-    scenario: options.ScenarioName,
+    scenario: Annotated[
+        str | None,
+        Argument(metavar="[SCENARIO]", help="A TOML file or a built-in name. Not needed if the flowgraph has none."),
+    ] = None,
     endpoint: Annotated[
         str | None,
         Option(metavar="E", help="Where to bind, such as tcp://127.0.0.1:* for a free port.  [default: the sink's]"),
@@ -76,7 +79,7 @@ def listen(
     It ends when the stream does, or on Ctrl-C, and fits what it has received. Started again after being
     killed, it carries on from its journal.
     """
-    folder = options.folder_from(out, scenario)
+    folder = options.folder_from(out, scenario or "listen")
     with stop_on_signal() as stop, progress() as show:
         from .. import session
         from ..stream import DEFAULT_ENDPOINT
@@ -97,7 +100,7 @@ def listen(
                 spools=[path.expanduser() for path in spool or ()],
                 initial=options.initial_from(initial, norad_id),
                 epoch_tai_ns=options.epoch_from(epoch),
-                scenario_path=Path(scenario).expanduser(),
+                scenario_path=None if scenario is None else Path(scenario).expanduser(),
                 stop=stop,
                 on_bound=lambda bound: print(
                     f"Listening on {bound}" if bound else f"Listening to {' '.join(sources)}", flush=True

@@ -4,6 +4,7 @@ import base64
 import json
 import math
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from .._numeric import Floats
-from ..astro import format_utc, parse_time
+from ..astro import Station, format_utc, parse_time
 from ..astro.time import SECOND_NS
 from ..errors import InputError
 from ..observations import Link, Observations, Quantity
@@ -104,6 +105,34 @@ def detection_records(observations: Observations) -> list[Record]:
             record["carrier_hz"] = link.carrier_hz
         records.append(record)
     return records
+
+
+def station_fields(stations: Sequence[Station]) -> Record:
+    """The field with which a detection describes `stations` to an estimator whose scenario lacks them."""
+    return {"stations": [each.model_dump(mode="json", exclude_defaults=True) for each in stations]} if stations else {}
+
+
+def stations_from_record(record: Record) -> list[Station]:
+    """The stations that a detection `record` describes. Raises InputError unless they are sound."""
+    tables = record.get("stations") or []
+    try:
+        if isinstance(tables, list) and len(tables) <= 2:
+            return [Station.model_validate(table) for table in tables]
+    except ValueError:
+        pass
+    raise InputError("stations of a detection must be a list of one or two sound [[station]] tables")
+
+
+def flat_detection(record: Record) -> Record:
+    """A detection `record` for people to read: plain values only, with a sigma beside each measurement."""
+    flat: Record = {
+        key: record[key] for key in ("time", "station", "transmitter", "snr_db", "carrier_hz") if key in record
+    }
+    for index, quantity in enumerate(quantity for quantity in _QUANTITIES if quantity.key in record):
+        flat[quantity.key] = record[quantity.key]
+        if "covariance" in record:
+            flat[quantity.sigma_key] = math.sqrt(record["covariance"][index][index])
+    return flat
 
 
 def observations_from_record(record: Record) -> Observations:

@@ -92,6 +92,11 @@ class Impairments:
         self._taken = self._given = 0  # samples of this run
         self._held = np.zeros((0, channels), np.complex64)
 
+    def follow_on(self, earlier: "Impairments") -> None:
+        """Carry on with the run of samples that an `earlier` radio, with other settings, has begun."""
+        self._run_tai_ns, self._held = earlier._run_tai_ns, earlier._held
+        self._taken, self._given = earlier._taken, earlier._given
+
     def receive(self, dwell: Dwell, ends_run: bool = True, may_overflow: bool = True) -> tuple[int | None, Samples]:
         """What the radio delivers once this much has reached it, and the time stamp if that starts a run."""
         rate_hz, stamp_tai_ns = self._sample_rate_hz, None

@@ -129,6 +129,13 @@ class Radar:
         other.window = Window.around(Candidate(*aim.motion), half_widths).within(self.window)
         return other
 
+    def with_waveform(self, waveform: Waveform) -> "Radar":
+        """A copy that looks for another `waveform` of the same rate. Raises InputError if that repeats too soon."""
+        other = copy.copy(self)
+        other.waveform = waveform
+        other.window = other._search_window()
+        return other
+
     def resolution(self, duration_s: float | None = None) -> Floats:
         """The changes in range, rate and acceleration that take an echo from its peak to about the first null."""
         duration_s = duration_s or self.dwell_s

@@ -56,12 +56,11 @@ def listen(
 ) -> Outcome:
     """Estimate orbits from what arrives until `senders` streams have ended, or `stop` is set.
 
+    `scenario` needs no `[[station]]` for a flowgraph that describes its own in the stream.
     It carries on from a listener that died in `folder` with the same scenario, and then reads the `spools`.
     `subscribe` and `pull` are PUB and PUSH sockets to connect to; with those, `endpoint` may be None.
     `on_bound` is told the endpoint once the listener is ready. The file at `scenario_path` is never replaced.
     """
-    if not scenario.station:
-        raise InputError("the scenario has no [[station]], so no detection could be placed", scenario_path)
     if endpoint is None and not (subscribe or pull or spools):
         raise InputError("there is nothing to listen to: give an endpoint to bind, subscribe to or pull from")
     initial = initial or scenario_initial(scenario)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from ..astro import Station
 from ..errors import InputError
 from ..formats.dwell_records import samples_in
 from ..formats.records import (
@@ -18,6 +19,7 @@ from ..formats.records import (
     map_from_record,
     new_record,
     observations_from_record,
+    stations_from_record,
 )
 from ..observations import Observations
 from ..radar import RangeDopplerMap
@@ -27,6 +29,7 @@ from .pdu import PDU_START, pdu_payload
 
 BATCH = 1000  # messages for one write to the journal and one acknowledgement
 _MAX_CAUSES = 10
+_MAX_STATIONS = 1000
 
 Batch = list[Observations | Record]
 
@@ -39,6 +42,7 @@ class Validator:
         self.repeated = 0
         self.malformed: Counter[str] = Counter()  # by cause
         self.strongest_map: RangeDopplerMap | None = None
+        self.stations: dict[str, Station] = {}  # those that detections have described, by name
         self._ledgers: dict[str | bytes, Ledger] = {}
 
     @property
@@ -96,6 +100,8 @@ class Validator:
                     self.repeated += 1
                 else:
                     content, line = _content_of(record), _line_of(record, message)
+                    if "stations" in record:
+                        self._learn_stations(record)
                     batch.append(content)
                     lines.append(line)
             except InputError as error:
@@ -106,6 +112,13 @@ class Validator:
                 journal.ends.append(ends)
         self.detections += len(lines)
         return batch, heard
+
+    def _learn_stations(self, record: Record) -> None:
+        for station in stations_from_record(record):
+            if station.name not in self.stations and len(self.stations) >= _MAX_STATIONS:
+                raise InputError(f"the streams describe more than {_MAX_STATIONS} stations")
+            if self.stations.setdefault(station.name, station) != station:
+                raise InputError(f"the streams describe station {station.name!r:.40} in two ways")
 
     def _ledger_of(self, record: Record, connection: bytes | None) -> Ledger:
         name = record.get("stream")
@@ -137,6 +150,7 @@ class Validator:
         ledger.expect(sent)
         ledger.dwells, ledger.dropped, ledger.shed = dwells or ledger.dwells, dropped, shed
         ledger.error = None if record.get("error") is None else f"{record['error']!s:.10000}"
+        ledger.why_nothing = None if record.get("why_nothing") is None else f"{record['why_nothing']!s:.2000}"
         # A plain client that replays a journal sends stream ids that its own end record lacks.
         ending = (
             [each for each in self.streams if each.connection == ledger.connection] if not ledger.name else [ledger]

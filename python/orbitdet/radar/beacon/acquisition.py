@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 
 from ..._numeric import Floats, Samples
+from ..detection.cfar import Peak
 from .chirp_fit import ChirpFit, fit_chirp, instants, turned_back
 from .receiver import Beacon, FrequencyWindow
 
@@ -37,6 +38,7 @@ class ToneSearch:
         self._beacon = beacon
         # After squaring, a hertz of the carrier is two.
         self._bins_per_hz = beacon.power * beacon.dwell_s
+        self.strongest: Peak | None = None  # cell of the last dwell, whether or not it held a tone
 
     def tones(
         self, samples: Samples, window: FrequencyWindow, gates: Sequence[FrequencyWindow], spurs: Sequence[Tone]
@@ -52,6 +54,8 @@ class ToneSearch:
             thresholds[inside] = np.minimum(thresholds[inside], self._threshold(gate, 0.5 / len(gates)))
         found: list[tuple[ChirpFit, int]] = []
         leakage, left = np.zeros(len(powers)), np.flatnonzero(noises > 0)
+        top = left[np.argmax(powers[left] / noises[left])] if len(left) else None
+        self.strongest = None if top is None else Peak(float(powers[top] / noises[top]), float(thresholds[top]))
         for _ in range(_MOST_TRIES):
             left = left[powers[left] > _GRID_SHARE * thresholds[left] * (noises[left] + leakage[left])]
             if not len(left):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...astro.time import seconds_between
 from ...observations import Observations, Quantity
+from ..detection.cfar import Peak
 from ..dwells import Dwell
 from .acquisition import Tone, ToneSearch
 from .receiver import Aid, Beacon, FrequencyWindow
@@ -70,6 +71,15 @@ class CarrierTracker:
         self.beacon, self._aid, self._search = beacon, aid, ToneSearch(beacon)
         self._lines: list[_Line] = []
         self._reported_tai_ns: int | None = None
+
+    @property
+    def strongest(self) -> Peak | None:
+        """The strongest cell of the last dwell that was searched."""
+        return self._search.strongest
+
+    def follow_on(self, earlier: "CarrierTracker") -> None:
+        """Keep following the lines that an `earlier` tracker, with other settings, had found."""
+        self._lines, self._reported_tai_ns = earlier._lines, earlier._reported_tai_ns
 
     def process(self, dwell: Dwell) -> list[Observations]:
         """The measurements that this dwell makes known, which may include those of earlier dwells."""

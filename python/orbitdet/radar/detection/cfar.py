@@ -19,6 +19,17 @@ class Noise(NamedTuple):
     cells: float  # the independent cells that were averaged
 
 
+class Peak(NamedTuple):
+    """A peak's SNR and the SNR that it needed to be detected, both as ratios of power."""
+
+    snr: float
+    threshold: float
+
+    @property
+    def margin(self) -> float:
+        return self.snr / self.threshold
+
+
 def measure_noise(samples: Samples, echo: Match) -> Noise:
     """Cell averaging over range at the echo's Doppler shift, done on the spectra with the echo taken out.
 
@@ -76,6 +87,10 @@ class FalseAlarms:
     def passes(self, snr: float, noise: Noise) -> bool:
         """Whether noise alone reaches this SNR less often than the false-alarm rate."""
         return noise.cells * math.log1p(snr / noise.cells) >= self.threshold
+
+    def judged(self, snr: float, noise: Noise) -> Peak:
+        """An `snr`, as a ratio of power, beside the least that passes when `noise` is measured so."""
+        return Peak(snr, noise.cells * math.expm1(min(self.threshold / noise.cells, 100.0)))
 
     def _trials(self, threshold: float) -> float:
         ranges, rates, accelerations = (length * math.sqrt(threshold / math.pi) for length in self._lengths)

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._numeric import Floats
+from ..._numeric import Floats, Samples
 from ..dwells import Dwell
 from ..radar import Candidate, Radar, Window
+from .acquisition import affordable_grid
 from .ambiguity import Grid
 from .ml_fit import fit_echo
 
 _HALF_WIDTH_CELLS = 24
+_MAP_SHAPE, _PROFILE_SHAPE = (64, 128), (1, 512)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,3 +41,37 @@ def range_doppler_map(radar: Radar, dwell: Dwell, candidate: Candidate) -> Range
     noise = max(echo.noise.power * float(np.vdot(echo.replica, echo.replica).real), 1e-300)
     snr_db = 10 * np.log10(np.maximum(power / noise, 1e-3))
     return RangeDopplerMap(radar.centre_of(dwell.start_tai_ns), grid.ranges_m, rates_m_s, snr_db)
+
+
+def window_map_and_profile(radar: Radar, dwell: Dwell, candidate: Candidate) -> tuple[RangeDopplerMap, RangeDopplerMap]:
+    """The matched filter's output for `dwell` over the whole window of `radar`, and its cut at the rate of `candidate`.
+
+    Both are at that candidate's acceleration and in its direction. They have 64 by 128 cells and 1 by 512, whatever
+    the radar, so that a display's axes can be fixed. Each cell holds the strongest of those that it covers.
+    """
+    radar = radar.pointed(dwell.start_tai_ns)
+    echo = fit_echo(radar, dwell, Candidate(*candidate))
+    beam = radar.array.beamform(dwell.samples, echo.arrival.direction)[:, None]
+    noise = max(echo.noise.power * float(np.vdot(echo.replica, echo.replica).real), 1e-300)
+    whole = np.array([radar.window.lowest, radar.window.highest])
+    whole[:, 2] = echo.peak.acceleration_m_s2
+    cut = whole.copy()
+    cut[:, 1] = echo.peak.range_rate_m_s
+    return (
+        _pooled(affordable_grid(radar, Window(*whole)), dwell.start_tai_ns, beam, noise, _MAP_SHAPE),
+        _pooled(Grid(radar, Window(*cut), radar.dwell_samples, 3.0), dwell.start_tai_ns, beam, noise, _PROFILE_SHAPE),
+    )
+
+
+def _pooled(grid: Grid, start_tai_ns: int, beam: Samples, noise: float, shape: tuple[int, int]) -> RangeDopplerMap:
+    def pool(values: Floats, axis: int) -> Floats:
+        return np.maximum.reduceat(values, np.arange(shape[axis]) * values.shape[axis] // shape[axis], axis)
+
+    def centres(axis: int, count: int) -> Floats:
+        return grid.window.lowest[axis] + (np.arange(count) + 0.5) / count * grid.window.widths[axis]
+
+    batches = grid.correlate(start_tai_ns, beam)
+    levels = pool(np.vstack([pool(np.abs(rows.correlations[:, 0, : len(grid.ranges_m)]), 1) for rows in batches]), 0)
+    snr = levels.astype(float) ** 2 / (noise * grid.samples / grid.radar.dwell_samples)
+    tai_ns = grid.radar.centre_of(start_tai_ns)
+    return RangeDopplerMap(tai_ns, centres(0, shape[1]), centres(1, shape[0]), 10 * np.log10(np.maximum(snr, 1e-3)))

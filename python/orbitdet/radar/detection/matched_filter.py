@@ -24,13 +24,24 @@ class MatchedFilter:
     """Finds the candidates in each dwell. What it does depends on the samples alone, never on the clock."""
 
     def __init__(self, radar: Radar) -> None:
+        self._gates: list[Gate] = []
+        self._swept_bins = 0
+        self.reset()
+        self.retune(radar)
+
+    def retune(self, radar: Radar) -> None:
+        """Go on with another `radar`, such as one with a new window or waveform, still following the same targets."""
         self.radar = radar
         self._false_alarms, self._grid = FalseAlarms(radar), affordable_grid(radar, radar.window)
-        self.reset()
+        self._swept_bins %= max(len(self._grid.rate_bins), 1)
+        reach = radar.window.widths / 2 + radar.resolution()
+        self._gates = [
+            gate for gate in self._gates if np.all(np.abs(np.subtract(gate.motion, radar.window.centre)) <= reach)
+        ]
 
     def reset(self) -> None:
         """Forget the targets that are being followed."""
-        self._gates: list[Gate] = []
+        self._gates = []
         self._last_tai_ns: int | None = None
         self._swept_bins, self._unspent = 0, 0.0
         self._best_reject: Echo | None = None

@@ -11,7 +11,7 @@ from ...observations.model import RADAR_QUANTITIES
 from ..channel.error_floor import floor_root
 from ..dwells import Dwell
 from ..radar import Candidate, Radar, direction_of
-from .cfar import FalseAlarms
+from .cfar import FalseAlarms, Peak
 from .clean import Clean
 from .ml_fit import Echo, fit_echo, signal_snr
 
@@ -23,14 +23,18 @@ class PeakSearch:
 
     def __init__(self, radar: Radar) -> None:
         self.radar, self._false_alarms = radar, FalseAlarms(radar)
+        self.strongest: Peak | None = None  # of the last dwell, whether or not it was detected
 
     def process(self, dwell: Dwell, candidates: Sequence[Candidate]) -> list[Observations]:
         """One detection for each target, strongest first."""
         if self.radar.cue is not None:
-            return PeakSearch(self.radar.pointed(dwell.start_tai_ns)).process(dwell, candidates)
-        found = Clean(self.radar, self._false_alarms, dwell)
+            pointed = PeakSearch(self.radar.pointed(dwell.start_tai_ns))
+            detections, self.strongest = pointed.process(dwell, candidates), pointed.strongest
+            return detections
+        found, self.strongest = Clean(self.radar, self._false_alarms, dwell), None
         for candidate in candidates:
             echo = fit_echo(self.radar, found.residual, Candidate(*candidate), direction_of(candidate))
+            self.strongest = self.strongest or self._false_alarms.judged(echo.snr, echo.noise)
             # Until they are taken out, the other targets count as noise; the refit judges them all.
             if len(candidates) > 1 or found.is_target(echo):
                 found.echoes.append(echo)

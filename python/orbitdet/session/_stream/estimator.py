@@ -12,7 +12,7 @@ from ...config.scenario import Scenario
 from ...errors import InputError, NoResultError, OrbitdetError, warn
 from ...formats.records import Record
 from ...observations import Observations, merge
-from ...pipeline.tracker import build_tracker
+from ...pipeline.stream_tracker import StreamTracker
 from ...stream import Journal, Listener
 from ...stream.validation import Batch, count_cause
 from .._inputs import with_typical_sigmas
@@ -47,9 +47,9 @@ class Estimator:
     journal: Journal
 
     def __post_init__(self) -> None:
-        self._tracker = build_tracker(self.scenario, self.initial)
+        self._tracker = StreamTracker(self.scenario, self.initial)
         self._direct = DirectSession(self.scenario) if self.scenario.estimator.method == "likelihood" else None
-        self._detections: list[Observations] = []
+        self._detections = self._tracker.detections
         self._shown = 0
         self._unusable: Counter[str] = Counter()  # sound records that the scenario cannot explain, by cause
 
@@ -85,7 +85,9 @@ class Estimator:
         has_input = bool(self._detections or (self._direct and self._direct.dwells))
         if failure is None and self._unusable and not has_input:
             failure = InputError(f"no detection could be used: {self._unusable.most_common(1)[0][0]}")
-        solution = self._tracker.finish(epoch_tai_ns)
+        self.scenario, solution = self._tracker.scenario, self._tracker.tracker.finish(epoch_tai_ns)
+        if not has_input and (causes := [each.why_nothing for each in self.listener.streams if each.why_nothing]):
+            solution = replace(solution, problems=(f"nothing was detected: {'; '.join(dict.fromkeys(causes))}",))
         if self._direct is not None:
             solution = self._direct.solve(self.initial, epoch_tai_ns)
         solution = replace(solution, notes=(*solution.notes, *self.listener.losses()))
@@ -114,8 +116,7 @@ class Estimator:
             raise InputError(
                 'the flowgraph sends detections, but estimator.method = "likelihood" needs a Dwell Decimator'
             )
-        self._tracker.add(detection)
-        self._detections.append(detection)
+        self._tracker.add(detection, self.listener.stations)
 
     def _status(self, is_fitting: bool) -> Status:
         streams = self.listener.streams
@@ -125,7 +126,7 @@ class Estimator:
             dwells=sum(stream.dwells for stream in streams),
             total_dwells=sum(totals) if totals and all(totals) else None,
             detections=self.listener.detections,
-            orbits=self._tracker.orbits,
+            orbits=self._tracker.tracker.orbits,
             is_fitting=is_fitting,
             recent=recent,
         )

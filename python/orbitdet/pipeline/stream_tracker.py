@@ -1,0 +1,38 @@
+"""A tracker for a stream, which may tell of stations that the scenario lacks."""
+
+from collections.abc import Mapping
+
+from ..astro import Orbit, Station, Tle
+from ..config.scenario import Scenario
+from ..errors import InputError
+from ..observations import Observations
+from .tracker import build_tracker
+
+_PLACE = {"latitude_deg", "longitude_deg", "height_m", "offset_enu_m"}
+
+
+class StreamTracker:
+    """The tracker that `scenario` asks for, starting from any `initial` orbit. `scenario` gains the new stations."""
+
+    def __init__(self, scenario: Scenario, initial: Orbit | Tle | None = None) -> None:
+        self.scenario, self._initial = scenario, initial
+        self.tracker = build_tracker(scenario, initial)
+        self.detections: list[Observations] = []
+
+    def add(self, detection: Observations, stations: Mapping[str, Station]) -> None:
+        """Take a `detection`, given the `stations` that streams have described, by name.
+
+        Raises InputError if the scenario cannot explain it, or puts its station somewhere else.
+        """
+        link, known = detection.link, {station.name: station for station in self.scenario.station}
+        told = [stations[name] for name in dict.fromkeys([link.receiver, link.transmitter or ""]) if name in stations]
+        for station in told:
+            if known.get(station.name, station).model_dump(include=_PLACE) != station.model_dump(include=_PLACE):
+                raise InputError(f"the flowgraph and the scenario put station {station.name!r} in different places")
+        if new := [station for station in told if station.name not in known]:
+            self.scenario = self.scenario.replace(station=(*self.scenario.station, *new))
+            self.tracker = build_tracker(self.scenario, self._initial)
+            for earlier in self.detections:
+                self.tracker.add(earlier)
+        self.tracker.add(detection)
+        self.detections.append(detection)
