@@ -83,7 +83,8 @@ parameters:
 -   id: speed
     label: Speed
     dtype: raw
-    hide: ${ 'part' if speed is None else 'none' }
+    options: ['', '1', '10']
+    option_labels: [Flat out, '1', '10']
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('beacon_source', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }

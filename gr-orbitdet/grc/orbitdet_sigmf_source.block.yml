@@ -23,7 +23,8 @@ parameters:
 -   id: speed
     label: Speed
     dtype: raw
-    hide: ${ 'part' if speed is None else 'none' }
+    options: ['', '1', '10']
+    option_labels: [Flat out, '1', '10']
 -   id: elements_enu_m
     label: Array (m)
     dtype: raw

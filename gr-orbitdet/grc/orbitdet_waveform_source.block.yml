@@ -70,7 +70,8 @@ parameters:
 -   id: speed
     label: Speed
     dtype: raw
-    hide: ${ 'part' if speed is None else 'none' }
+    options: ['', '1', '10']
+    option_labels: [Flat out, '1', '10']
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('waveform_source', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }

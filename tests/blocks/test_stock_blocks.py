@@ -62,9 +62,9 @@ def test_a_delay_setting_or_a_reference_takes_out_a_stock_blocks_delay(name, rem
     source = orbitdet.waveform_source(**RADAR | {"dwell_interval_s": interval_s, "duration_s": 5 * interval_s})
     settings = {"delay_samples": delay} if remedy == "delay" else {"reference": True}
     chain = [source, echo, make(), orbitdet.matched_filter(sample_rate_hz=rate_hz, **settings)]
-    # Across a gap a filter mixes the ends of two dwells, which biases the rate unless its delay is stated.
+    # Simulated dwells do not join up. A filter mixes their ends, which biases the rate unless its delay is stated.
     detections = run(chain, [source, make()] if remedy == "reference" else ())
-    assert_true(detections, echo, rate=remedy == "delay" or interval_s == 0.02)
+    assert_true(detections, echo, rate=remedy == "delay")
 
 
 def test_a_delay_that_is_not_taken_out_is_measured_and_pointed_out():

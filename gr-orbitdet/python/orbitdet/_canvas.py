@@ -14,9 +14,16 @@ from orbitdet.pipeline.device import radio_channels
 from ._settings import BlockSettings
 
 _MOST_REMEMBERED = 256
-_UNITS = {"_hz": "Hz", "_s": "s", "_m": "m", "_db": "dB"}
+_UNITS = {"_hz": "Hz", "_s": "s", "_m": "m", "_db": "dB", "_m2": "m²", "_ppm": "ppm"}
 _PREFIXES = (1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "u")
 _remembered: dict[str, "Canvas"] = {}
+
+
+class _Label(str):
+    """Companion rebuilds an open dialog when a label's hash changes, which would take the cursor out of a field."""
+
+    def __hash__(self) -> int:
+        return 0
 
 
 class Canvas:
@@ -54,9 +61,9 @@ class Canvas:
     def label(self, name: str, label: str) -> str:
         """The `label` of the parameter `name`. If that is empty, it also gives the value that will be used."""
         if self._settings is None or name not in self._keys or not _is_empty(self._arguments[name]):
-            return label
+            return _Label(label)
         text = _in_words(self._settings, self._keys[name])
-        return label if text is None else f"{label.partition(' (')[0]} = {text}"
+        return _Label(label if text is None else f"{label.partition(' (')[0]} = {text}")
 
 
 def canvas(name: str, parameters: Mapping[str, Any]) -> Canvas:
@@ -120,6 +127,6 @@ def _in_words(settings: BlockSettings, key: str) -> str | None:
 
 def _number(value: float, unit: str) -> str:
     scale, prefix = next(((scale, prefix) for scale, prefix in _PREFIXES if abs(value) >= scale), (1.0, ""))
-    if unit in ("", "dB") or (unit == "s" and scale > 1) or (unit == "m" and scale > 1e3):
+    if unit not in ("Hz", "s", "m") or (unit == "s" and scale > 1) or (unit == "m" and scale > 1e3):
         scale, prefix = (1e3, "k") if unit == "m" else (1.0, "")
     return f"{value / scale:.7g} {prefix}{unit}".strip()

@@ -236,8 +236,9 @@ class matched_filter(DwellBlock):
     def _process(self, start_tai_ns: int, samples: Samples) -> None:
         delay, radar = self._delay_samples or 0, self._radar
         source = self._settings.scenario.source
-        if delay and not source.is_radio and (source.dwell_interval_s or 0) > radar.dwell_s:
-            # A filter knows nothing of the gap between two dwells, and has moved one's end into the other.
+        has_gaps = not source.is_radio and (source.dwell_interval_s or 0) > radar.dwell_s
+        if delay and (has_gaps or self.chain in self._status.simulators):
+            # Simulated dwells do not join up, and the filter has moved the end of one into the other.
             samples[slice(round(delay)) if delay > 0 else slice(max(len(samples) + round(delay), 0), None)] = 0
         dwell = Dwell(start_tai_ns - duration_ns(delay, radar.sample_rate_hz), samples)
         is_unfilled, self._is_unfilled = self._is_unfilled, False

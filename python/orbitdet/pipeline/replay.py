@@ -58,7 +58,7 @@ def start_recording(scenario: Scenario, sample_rate_hz: float) -> RecordingWrite
 
 def _write_replay(scenario: Scenario, recording: Path) -> None:
     """Pin whatever would default differently for a recording. Files beside it are named so that the set can move."""
-    changes: dict[str, object] = {"source.kind": "recording"}
+    changes: dict[str, object] = {"source.kind": "recording", "estimator.errors": scenario.estimator.errors}
     if not scenario.beacon.is_enabled:
         changes["waveform.epoch"] = format_utc(build_radar(scenario).waveform.epoch_tai_ns)
         if scenario.source.is_radio and scenario.receiver.cancel is None:
