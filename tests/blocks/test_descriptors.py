@@ -90,7 +90,7 @@ def test_a_block_is_built_with_its_descriptors_defaults_or_is_red_and_says_what_
 
 
 def shown(block):
-    return [each.name for each in block.params.values() if each.hide == "none"]
+    return [each.name[:] for each in block.params.values() if each.hide == "none"]
 
 
 def test_the_canvas_shows_the_values_of_a_scenario_or_the_defaults(drop):

@@ -151,5 +151,7 @@ def test_the_tle_is_refined_through_the_virtual_radio_and_again_from_its_recordi
     path = tmp_path / "pass.sigmf-meta"
     live = refined(SCENARIO.changed({"source.kind": "virtual", "recording.path": str(path)}), tmp_path / "live")
     replay = {"source": {"kind": "recording", "path": str(path)}, "radar.carrier_hz": None, "target": []}
-    replayed = refined(SCENARIO.changed(replay | {"radar.sample_rate_hz": None}), tmp_path / "replay")
+    replayed = refined(
+        SCENARIO.changed(replay | {"radar.sample_rate_hz": None, "estimator.errors": "ideal"}), tmp_path / "replay"
+    )
     np.testing.assert_allclose(replayed.state, live.state, rtol=0, atol=0.01)

@@ -86,7 +86,8 @@ def _target_facts(scenario: Scenario, first_tai_ns: int, last_tai_ns: int, thres
             channel = build_beacon_channel(scenario.changed({"source.noise": False}).replace(target=(target,)))
             inside = np.clip(tai_ns, channel.plan.start_tai_ns, channel.plan.start_of(channel.plan.count - 1))
             dwells = (channel.simulate(each).samples for each in inside.tolist())
-            yield f"{name} is expected at an SNR of {_decibels(max(float(np.vdot(x, x).real) for x in dwells))} dB at best"
+            snr = max(float(np.vdot(samples, samples).real) for samples in dwells)
+            yield f"{name} is expected at an SNR of {_decibels(snr)} dB at best"
         else:
             yield f"{name} {_echo_fact(build_channel(scenario), index, tai_ns, threshold)}"
 
