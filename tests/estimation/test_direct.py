@@ -147,3 +147,23 @@ def test_what_cannot_be_fitted_says_why():
         fit(Orbit(prior.epoch_tai_ns, -prior.state, prior.covariance))
     with pytest.raises(NoResultError, match="too wide"):
         fit(Orbit(prior.epoch_tai_ns, prior.state, np.diag([2e5] * 3 + [100] * 3) ** 2))
+
+
+def test_a_tilt_moves_the_orbit_as_far_as_its_budget_says():
+    spiral = [[*place, 0] for place in arrays.layouts(0.3)["sparse"][:5].tolist()]
+    timing = {"source__start": "2025-03-14T09:04:10Z", "source__duration_s": 90, "source__dwell_interval_s": 10}
+    narrow = {"radar__range_m": [7e5, 11e5], "radar__range_rate_m_s": [-5000, 0], "radar__search_cells": 1e6}
+    scenario = weak(target__snr_db=45, radar__elements_enu_m=spiral, radar__sweep_dwells=1000, **narrow, **timing)
+
+    def fitted(changes):
+        simulation = simulation_of(scenario.changed(changes | {"estimator.errors": "ideal"}))
+        return simulation.direct.fit(simulation.decimated(1))
+
+    told = fitted({"station.attitude_sigma_deg": 0.1})
+    budget = dict(told.error_budget)
+    moves_m = [
+        fitted({"truth.attitude_deg": turn.tolist()}).orbit.position_m - told.orbit.position_m
+        for turn in 0.1 * np.eye(3)
+    ]
+    assert budget["array attitude"] == pytest.approx(np.linalg.norm(moves_m), rel=0.1)
+    assert told.orbit.position_sigma_m > budget["measurement noise"]

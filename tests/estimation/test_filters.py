@@ -97,7 +97,7 @@ def test_every_pass_of_geos3_is_crossed_and_the_false_ranges_refused(method):
     ],
 )
 def test_the_smoothed_covariance_is_honest(method, link, quantities, start):
-    settings = EstimatorSettings(method=method, process_noise_m2_s3=0)
+    settings = EstimatorSettings(errors="ideal", method=method, process_noise_m2_s3=0)
     fits = [
         fit_orbit([measured(seed, link, quantities)], NETWORK, DYNAMICS, settings, None, EPOCH + 301 * SECOND_NS)
         for seed in range(25)
@@ -137,7 +137,10 @@ def test_the_default_noise_covers_the_forces_left_out():
     real, scores = Dynamics(forces=Forces(gravity_degree=40)), []
     for dynamics in (DYNAMICS, Dynamics()):
         fit = fit_orbit(
-            [measured(tai_ns=in_view(2), dynamics=real)], NETWORK, dynamics, EstimatorSettings(method="ekf")
+            [measured(tai_ns=in_view(2), dynamics=real)],
+            NETWORK,
+            dynamics,
+            EstimatorSettings(errors="ideal", method="ekf"),
         )
         assert fit.rejected < 5 and not fit.notes
         scores.append(score(fit.orbit, dynamics=real))
@@ -242,7 +245,9 @@ def test_late_and_uneven_records_from_two_stations_give_the_orbit_of_ordered_one
 def test_without_smoothing_an_epoch_in_the_arc_knows_only_the_past():
     middle_ns, seen = int(PASS[60]), measured()
     early, whole = (
-        fit_orbit([part], NETWORK, DYNAMICS, EstimatorSettings(method="ekf", smooth=False), None, middle_ns).orbit
+        fit_orbit(
+            [part], NETWORK, DYNAMICS, EstimatorSettings(errors="ideal", method="ekf", smooth=False), None, middle_ns
+        ).orbit
         for part in (seen.select(slice(61)), seen)
     )
     assert whole.state == pytest.approx(early.state, abs=1e-3)

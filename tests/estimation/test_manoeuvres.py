@@ -7,7 +7,7 @@ import pytest
 
 from orbitdet.astro import Dynamics, parse_time
 from orbitdet.astro.time import to_ns
-from orbitdet.estimation import EstimatorSettings, fit_orbit
+from orbitdet.estimation import fit_orbit
 from orbitdet.estimation.core.arc import passes
 from orbitdet.estimation.manoeuvres import ephemeris_of
 from orbitdet.formats.results.result import write_result
@@ -15,7 +15,7 @@ from orbitdet.tracking import Solution, Tracker
 from support.campaigns import NETWORK
 from support.data import nees
 from support.manoeuvres import burning_track
-from support.passes import DYNAMICS, EPOCH
+from support.passes import DYNAMICS, EPOCH, IDEAL
 
 
 def assert_found(fit, burns, truth):
@@ -30,7 +30,7 @@ def assert_found(fit, burns, truth):
 def test_five_centimetres_a_second_are_reported(tmp_path):
     burns = [(30, (0, 0.05, 0))]
     part, truth = burning_track(burns)
-    fit = fit_orbit([part], NETWORK, DYNAMICS)
+    fit = fit_orbit([part], NETWORK, DYNAMICS, IDEAL)
     assert_found(fit, burns, truth)
     write_result(tmp_path / "result.json", Solution((fit,)))
     (entry,) = json.loads((tmp_path / "result.json").read_text())["orbits"][0]["manoeuvres"]
@@ -43,7 +43,7 @@ def test_five_centimetres_a_second_are_reported(tmp_path):
 def test_a_filter_finds_two_burns_and_the_orbit_between_them():
     burns = [(18, (0.5, -2, 1)), (42, (0, 0.1, 0))]
     part, truth = burning_track(burns, hours=63)
-    fit = fit_orbit([part], NETWORK, DYNAMICS, EstimatorSettings(method="ekf"), epoch_tai_ns=EPOCH + to_ns(30 * 3600.0))
+    fit = fit_orbit([part], NETWORK, DYNAMICS, IDEAL.replace(method="ekf"), epoch_tai_ns=EPOCH + to_ns(30 * 3600.0))
     assert_found(fit, burns, truth)
 
 
@@ -69,14 +69,14 @@ def test_a_bad_pass_is_rejected_and_is_no_manoeuvre(range_m, time_s):
 def test_drag_that_the_model_lacks_is_no_manoeuvre():
     airy = Dynamics(forces=DYNAMICS.forces.replace(drag=True, atmosphere="exponential"))
     part, _ = burning_track([], hours=48, dynamics=airy, height_m=680e3)
-    fit = fit_orbit([part], NETWORK, DYNAMICS, EstimatorSettings(max_residual_ratio=1000))
+    fit = fit_orbit([part], NETWORK, DYNAMICS, IDEAL.replace(max_residual_ratio=1000))
     assert fit.residuals[0].noise_scale[0] > 1.5 and fit.manoeuvres == ()
 
 
 def test_the_live_estimator_carries_on_with_one_orbit():
     burns = [(30, (0, 0.05, 0))]
     part, truth = burning_track(burns, hours=62)
-    tracker = Tracker(NETWORK, DYNAMICS)
+    tracker = Tracker(NETWORK, DYNAMICS, IDEAL)
     with pytest.warns(match="manoeuvred"):
         for rows in passes(part.tai_ns):
             tracker.add(part.select(rows))

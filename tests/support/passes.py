@@ -8,6 +8,7 @@ from orbitdet.astro import Dynamics, Earth, Orbit, Station, parse_time
 from orbitdet.astro.constants import EARTH_MU_M3_S2
 from orbitdet.astro.settings import J2_ONLY
 from orbitdet.astro.time import to_ns
+from orbitdet.estimation import EstimatorSettings
 from orbitdet.observations import Link, MeasurementModel, Network, Observations
 from orbitdet.observations.model import RADAR_QUANTITIES
 
@@ -16,6 +17,7 @@ HERE = Station(name="HERE", latitude_deg=48.0, longitude_deg=11.0, atmosphere=Fa
 THERE = Station(name="THERE", latitude_deg=52.0, longitude_deg=5.0, atmosphere=False)
 NETWORK = Network((HERE, THERE))
 DYNAMICS = Dynamics(forces=J2_ONLY)
+IDEAL = EstimatorSettings(errors="ideal")  # for measurements that have white noise and exactly these forces
 MONOSTATIC, BISTATIC = Link("HERE", "HERE"), Link("HERE", "THERE")
 FINE = (10.0, 0.1, np.radians(0.02), np.radians(0.02))
 COARSE = (26.0, 0.13, np.radians(2.0), np.radians(2.0))

@@ -16,6 +16,7 @@ from support.passes import (
     DYNAMICS,
     EPOCH,
     FINE,
+    IDEAL,
     NETWORK,
     displaced,
     false_alarms,
@@ -49,7 +50,7 @@ def assert_one_orbit_each(orbits, truths):
 
 
 def test_a_first_orbit_comes_early_and_sharpens_to_the_batch_fit():
-    observations, tracker, counts = measure(ORBIT, PASS_S), Tracker(NETWORK, DYNAMICS), []
+    observations, tracker, counts = measure(ORBIT, PASS_S), Tracker(NETWORK, DYNAMICS, IDEAL), []
     for detection in one_by_one(observations):
         tracker.add(detection)
         counts.append(len(tracker.orbits))
@@ -57,7 +58,7 @@ def test_a_first_orbit_comes_early_and_sharpens_to_the_batch_fit():
             assert_one_orbit_each(tracker.orbits, [ORBIT])
             assert tracker.orbits[0].epoch_tai_ns == detection.tai_ns[0]
     assert counts == [0] * 3 + [1] * 28
-    batch = fit_orbit([observations], NETWORK, DYNAMICS).orbit
+    batch = fit_orbit([observations], NETWORK, DYNAMICS, IDEAL).orbit
     assert nees(batch, tracker.orbits[0].state) < 0.1
     np.testing.assert_array_equal(tracker.finish().orbits[0].state, batch.state)
     assert tracker.finish(EPOCH).orbits[0].epoch_tai_ns == EPOCH

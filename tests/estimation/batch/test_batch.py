@@ -16,6 +16,7 @@ from support.passes import (
     DYNAMICS,
     EPOCH,
     FINE,
+    IDEAL,
     NETWORK,
     displaced,
     measure,
@@ -30,7 +31,7 @@ NEES_LIMIT = 22.5  # of chi-squared with six degrees of freedom, passed once in 
 
 
 def fit(*observations, **options):
-    return fit_orbit(observations, NETWORK, DYNAMICS, **options)
+    return fit_orbit(observations, NETWORK, DYNAMICS, **{"settings": IDEAL, **options})
 
 
 def nees_of(result, orbit=ORBIT, dynamics=DYNAMICS):

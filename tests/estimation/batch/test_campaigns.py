@@ -9,6 +9,7 @@ from orbitdet.astro import Orbit, parse_time
 from orbitdet.astro.time import DAY_NS, SECOND_NS
 from orbitdet.estimation import fit_orbit
 from orbitdet.estimation.core.arc import passes
+from orbitdet.estimation.orbit_fit import DEFAULT_SETTINGS
 from orbitdet.observations import FIXES, Link
 from orbitdet.observations.observations import STATE_QUANTITIES
 from support.campaigns import (
@@ -33,8 +34,8 @@ GEO, MOLNIYA = orbit_of(35_786e3, 0.0002, 0.05), orbit_of(600e3, 0.72, 63.4)
 TELESCOPE, THREE = Link("HERE", None), ("HERE", "THERE", "SOUTH")
 
 
-def fit(*parts):
-    return fit_orbit(parts, NETWORK, DYNAMICS)
+def fit(*parts, settings=DEFAULT_SETTINGS):
+    return fit_orbit(parts, NETWORK, DYNAMICS, settings)
 
 
 def one_pass(orbit, quantities, link=TELESCOPE, seed=0):
@@ -121,7 +122,7 @@ def test_order_and_repeats_change_nothing():
 
 def test_many_measurements_all_count():
     dense = track(PASSING, 0.1, RADAR, step_s=0.02, start_s=-180)
-    whole, hundredth = fit(dense), fit(dense.select(slice(None, None, 100)))
+    whole, hundredth = (fit(part, settings=IDEAL) for part in (dense, dense.select(slice(None, None, 100))))
     assert_honest(whole, PASSING)
     assert whole.used + whole.rejected == dense.values.size
     assert whole.orbit.position_sigma_m == pytest.approx(hundredth.orbit.position_sigma_m / 10, rel=0.05)

@@ -37,7 +37,7 @@ AIRY = Dynamics(forces=DYNAMICS.forces.replace(drag=True, radiation_pressure=Tru
 
 
 def fit(*parts, dynamics=DYNAMICS, initial=None, **settings):
-    return fit_orbit(parts, NETWORK, dynamics, EstimatorSettings(**settings), initial)
+    return fit_orbit(parts, NETWORK, dynamics, EstimatorSettings(**{"errors": "ideal", **settings}), initial)
 
 
 def assert_found(result, key, value, sigma_below, station=None):
@@ -64,7 +64,7 @@ def assert_partials_match_differences(arc, unknowns, values, steps):
 def test_every_partial_matches_differences(link):
     arc = Arc.of([track(LOW, 14, RADAR + FREQUENCY + RA_DEC, link, 60, dynamics=AIRY)], NETWORK)
     unknowns = SolveForParameters.of(
-        arc, AIRY, EstimatorSettings(solve_for=(*BIASES, "time_bias", "pass_carriers")), LOW
+        arc, AIRY, EstimatorSettings(errors="ideal", solve_for=(*BIASES, "time_bias", "pass_carriers")), LOW
     )
     assert len({one.kind for one in unknowns.further}) == len(RADAR + FREQUENCY + RA_DEC) + (
         3 if link.transmitter else 6

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -79,6 +80,6 @@ def test_a_result_lists_rejections_and_keeps_what_a_prediction_needs(tmp_path):
         pytest.approx(1, abs=0.02),
     )
     assert (drag["name"], drag["value"]) == ("drag_coefficient", entry["spacecraft"]["drag_coefficient"])
-    assert read_orbit_context(path).applied_to(Scenario()).dynamics == fit.dynamics
+    assert read_orbit_context(path).applied_to(Scenario()).dynamics == replace(fit.dynamics, perturbations=None)
     np.testing.assert_array_equal(read_result(path)[0].joint_covariance, fit.orbit.joint_covariance)
     assert fit.orbit.joint_covariance[6, 6] == pytest.approx(drag["sigma"] ** 2)

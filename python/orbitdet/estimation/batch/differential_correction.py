@@ -23,7 +23,7 @@ from ..settings import EstimatorSettings
 _NEAR_SIGMAS = 0.5  # a step this short ends the approach
 _CONVERGED_SIGMAS = 0.01
 _STALLED_SIGMAS = 0.1  # rounding may stop the descent this near the minimum, which is near enough
-_MOST_DIRECTIONS = 16  # in which the nonlinearity is probed, each at the cost of a propagation
+_MOST_DIRECTIONS, _LEADING_DIRECTIONS = 16, 8  # in which the nonlinearity is probed, each at the cost of a propagation
 _EDITS = 10  # measurements that lie on the limit can go in and out for ever
 _NONLINEARITY_MARGIN = 1.5  # on its mean square: a bend is the square of a Gaussian error, so its tail is long
 _LEAST_CURVATURE_RADIUS_M = 1e6  # about the least radius of curvature: that of an arc about the station
@@ -252,7 +252,7 @@ class DifferentialCorrection:
         transition = self._transition(values, linear.epoch_tai_ns)
         root, size = self._directions(), self.unknowns.size
         hessians = np.zeros((6, size, size))
-        for i, sigma in enumerate(root.T[:_MOST_DIRECTIONS]):
+        for i, sigma in enumerate(root.T[: size if size <= _MOST_DIRECTIONS else _LEADING_DIRECTIONS]):
             with suppress(PropagationError):
                 displaced = self._evaluate(values + sigma)
                 change = (self._weigh(displaced).partials - self._here.partials) @ root

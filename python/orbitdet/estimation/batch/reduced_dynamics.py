@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._linalg import times
-from ..._numeric import Floats, Integers
+from ..._numeric import Floats
 from ...astro import Orbit
 from ...astro.orbit import track_curvature
 from ...astro.process_noise import DRAG_STATES, FORCE_STATES
@@ -39,7 +39,10 @@ _NONLINEAR_M = 1000.0  # after a longer one the residuals are not yet fit to jud
 _SETTLED_SIGMAS = 0.1
 _NUDGE = 0.01  # of a variance, to find its share of the covariance
 _FAINT = 1e-3  # a term of this size changes the weights too little to matter
-_PASSES_FOR_TRACK = 3  # with so many, only the curve of the track itself is left of the nonlinearity
+_PASSES_FOR_TRACK, _SURE_M = (
+    3,
+    2000.0,
+)  # with so many passes and so small a sigma, only the curve of the track itself is left of the nonlinearity
 
 
 def needs_error_model(arc: Arc, settings: EstimatorSettings) -> bool:
@@ -151,7 +154,7 @@ class ReducedDynamicFit(DifferentialCorrection):
             self._soften()
             self._solve(learns=number > 0)
         self.converged = False
-        for number in range(min(_MOST_ROUNDS, self.settings.max_iterations + 1)):
+        for number in range(min(_MOST_ROUNDS, self.settings.max_iterations)):
             is_soft = not self._kept and self._moved_m > _NONLINEAR_M and number < _LEARNING_ROUNDS - 2
             for _ in range(_EDITS if number < _LEARNING_ROUNDS and not is_soft else 0):
                 is_new = self._edit()
@@ -185,15 +188,15 @@ class ReducedDynamicFit(DifferentialCorrection):
 
     @property
     def _is_settled(self) -> bool:
-        if self._moved_m < _LINEAR_M:
+        if self._moved_m < _LINEAR_M and not self._has_burns:
             return True
         is_near = np.linalg.norm(self._linear.partials @ self._change) < _SETTLED_SIGMAS
         return bool(is_near and np.abs(self._departures[:, :3]).max() < _LINEAR_M)
 
     def _move(self, is_soft: bool) -> bool:
         """Linearise about the solution. False if that is no orbit."""
-        if not is_soft and np.abs(self._departures[:, :3]).max() < _LINEAR_M and len(self._passes) < _PASSES_FOR_TRACK:
-            # A short arc has a narrow, bent valley, which only steered steps follow.
+        if not is_soft and np.abs(self._departures[:, :3]).max() < _LINEAR_M and self._is_bent:
+            # Only steered steps follow a narrow, bent valley.
             self.converged = self._minimise()
             self._linearise()
             if self.converged:
@@ -208,9 +211,14 @@ class ReducedDynamicFit(DifferentialCorrection):
         self._linearise()
         return True
 
+    @property
+    def _has_burns(self) -> bool:
+        return len(self.unknowns.moving) > len(self.unknowns.dynamic)
+
     @cached_property
-    def _passes(self) -> list[Integers]:
-        return passes(self.arc.instants_tai_ns)
+    def _is_bent(self) -> bool:
+        """Whether the likely parameters lie on a curve, as they do for a short arc, or for a burn's time and size."""
+        return self._has_burns or len(passes(self.arc.instants_tai_ns)) < _PASSES_FOR_TRACK
 
     @property
     def _new_forces(self) -> Applied:
@@ -268,10 +276,10 @@ class ReducedDynamicFit(DifferentialCorrection):
         return orbit if near_ns == tai_ns else self.dynamics.orbit_at(orbit, tai_ns)
 
     def nonlinearity_at(self, linear: Orbit) -> Floats:
-        if len(self._passes) >= _PASSES_FOR_TRACK:
-            return track_curvature(linear.state, np.asarray(linear.covariance))
-        if is_linear(linear) and is_linear(self.orbit):
-            return np.zeros((6, 6))
+        curvature = track_curvature(linear.state, np.asarray(linear.covariance))
+        is_sure = not self._is_bent and self.orbit.position_sigma_m < _SURE_M
+        if is_sure or (is_linear(linear) and is_linear(self.orbit)):
+            return curvature
         self._here = self._weigh(self.point)
         return super().nonlinearity_at(linear)
 

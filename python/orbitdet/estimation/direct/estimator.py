@@ -10,14 +10,17 @@ import numpy as np
 
 from ..._numeric import Floats
 from ...astro import Dynamics, Orbit, Tle
+from ...astro.orbit import ForceErrors
 from ...errors import InputError, NoResultError
 from ...observations import Network
 from ...radar import Dwell, MatchedFilter, PeakSearch, Radar
 from ...radar.detection.decimation import Decimator
+from ..batch.budget import NOISE, listed
 from ..core.prior import Prior, prior_at
 from ..orbit_fit import DEFAULT_SETTINGS, fit_orbit
 from ..result import Parameter
 from ..settings import EstimatorSettings
+from .consider import consider_covariances
 from .findings import DirectFit, Surface
 from .likelihood import DwellLikelihood, unit_information
 from .parameterisation import ELEVATION, AnyOrbit, EquatorialCircle, Family, Geometry, orbit_of
@@ -182,9 +185,18 @@ class DirectEstimator:
         self, peak: Peak, geometry: Geometry, family: Family, probability: float, epoch_tai_ns: int
     ) -> DirectFit:
         settings, problems = self.settings, []
-        orbit, middle = (
-            orbit_of(family, peak.parameters, peak.covariance, at) for at in (epoch_tai_ns, family.epoch_tai_ns)
+        is_real = settings.errors == "real"
+        parts = {NOISE: peak.covariance} | consider_covariances(
+            peak, geometry, family, self.network, self.radar.link, is_real
         )
+        whole = np.sum(list(parts.values()), axis=0)
+        orbit, middle = (orbit_of(family, peak.parameters, whole, at) for at in (epoch_tai_ns, family.epoch_tai_ns))
+        partials = family.states_and_partials(peak.parameters, np.array([epoch_tai_ns]))[1][0, :3]
+        variances_m2 = {source: float(np.trace(partials @ part @ partials.T)) for source, part in parts.items()}
+        if is_real and isinstance(family, AnyOrbit):
+            exact_m2 = orbit.position_sigma_m**2
+            orbit = self.dynamics.orbit_at(replace(middle, force_errors=ForceErrors()), epoch_tai_ns)
+            variances_m2["forces"] = max(orbit.position_sigma_m**2 - exact_m2, 0.0)
         has_target = probability <= settings.false_alarm_rate
         if not has_target:
             problems.append(
@@ -203,6 +215,7 @@ class DirectEstimator:
             (),
             tuple(problems),
             dynamics=self.dynamics,
+            error_budget=listed(variances_m2, orbit.position_sigma_m**2),
             dwells_tai_ns=geometry.centres_tai_ns,
             snr=peak.snr,
             false_alarm_probability=probability,

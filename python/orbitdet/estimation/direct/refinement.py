@@ -27,6 +27,7 @@ class Peak:
     paths: Floats
     snr: Floats  # of each dwell, with the noise's 1 still in it
     metrics: Floats  # (dwells, p, p): the share of a dwell's power lost at a small change of the parameters
+    gains: Floats  # (dwells, p, 5): how the parameters follow an error in each dwell's path
     converged: bool
 
 
@@ -99,9 +100,9 @@ def refine(
             break
         here = trial
     covariance = inverse + weight * inverse @ np.tensordot(weight * (1 + signal) - signal, units, 1) @ inverse
-    return Peak(
-        here.parameters, (covariance + covariance.T) / 2, here.paths, here.terms.snr, units / 2, bool(converged)
-    )
+    gains = weight * signal[:, None, None] * inverse @ here.partials.swapaxes(1, 2) @ here.terms.information
+    covariance = (covariance + covariance.T) / 2
+    return Peak(here.parameters, covariance, here.paths, here.terms.snr, units / 2, gains, bool(converged))
 
 
 def _signal_snr(snr: Floats) -> Floats:

@@ -42,7 +42,10 @@ def smoothed_start(kalman: KalmanFilter, arc: Arc, first: Orbit) -> Orbit:
 class FilterInitialiser:
     """Finds a state from which a filter follows the start of an arc."""
 
-    def __init__(self, dynamics: Dynamics, settings: EstimatorSettings, initial: Orbit | Tle | None) -> None:
+    def __init__(
+        self, dynamics: Dynamics, settings: EstimatorSettings, initial: Orbit | Tle | None, fitted: Orbit | None = None
+    ) -> None:
+        self._fitted = fitted
         self._dynamics, self._settings, self._initial = dynamics, settings, initial
         self.kalman: KalmanFilter | None = None  # made at the first start, since the unknowns depend on the orbit
         self.method = ""  # of that start
@@ -75,6 +78,8 @@ class FilterInitialiser:
 
     def _candidates(self, arc: Arc, opening: Arc, earlier: GaussianState | None) -> Iterator[tuple[str, Orbit]]:
         settings, first_ns = self._settings, arc.span[0]
+        if self._fitted is not None:
+            yield "the batch fit", replace(self._fitted, covariance=_WIDENING * np.asarray(self._fitted.covariance))
         if earlier is not None and self.kalman is not None:
             with suppress(PropagationError):
                 orbit = self.kalman.orbit_of(self.kalman.carried(earlier, first_ns))

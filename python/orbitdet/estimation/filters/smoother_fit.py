@@ -1,6 +1,7 @@
 """A whole arc through a filter and its smoother, with restarts where it diverges."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,11 @@ class _Run:
     estimate: GaussianState
 
 
+class Filtered(NamedTuple):
+    fit: Fit
+    restart_tai_ns: int | None  # the last
+
+
 def filter_orbit(
     arc: Arc,
     dynamics: Dynamics,
@@ -36,13 +42,15 @@ def filter_orbit(
     initial: Orbit | Tle | None = None,
     epoch_tai_ns: int | None = None,
     learnt: ReducedDynamicFit | None = None,
-) -> Fit:
+    start: Orbit | None = None,
+) -> Filtered:
     """The orbit by the filter that `settings.method` names.
 
     Without `settings.smooth`, an epoch within the arc gets only what the measurements up to it say. `learnt`
-    is a sound batch fit of the same arc, from which the filter takes the sizes of the errors and nothing else.
+    is a sound batch fit of the same arc, from which the filter takes the sizes of the errors. `start` is the
+    orbit of such a fit, to be used in place of an initialiser.
     """
-    initialiser = FilterInitialiser(dynamics, settings, initial)
+    initialiser = FilterInitialiser(dynamics, settings, initial, start)
     checks.require_enough(arc)
     epoch_tai_ns = arc.span[1] if epoch_tai_ns is None else epoch_tai_ns
     starts = (
@@ -68,7 +76,7 @@ def filter_orbit(
             stated = GaussianState(int(packed.tai_ns[at]), history.values[at], history.roots[at])
     stated = kalman.carried(stated or runs[-1].estimate, epoch_tai_ns)
     orbit, residuals = kalman.orbit_of(stated), _residuals(arc, packed, history)
-    return Fit(
+    fit = Fit(
         orbit,
         residuals,
         _problems(kalman, runs[-1].estimate, residuals, history, packed) or _forgotten(runs, packed, epoch_tai_ns),
@@ -85,6 +93,7 @@ def filter_orbit(
             *checks.remarks(residuals),
         ),
     )
+    return Filtered(fit, int(packed.tai_ns[runs[-1].rows.start]) if len(runs) > 1 else None)
 
 
 def _with_instant(packed: PackedMeasurements, tai_ns: int) -> tuple[PackedMeasurements, int]:

@@ -1,6 +1,7 @@
 """What a burn or a bad pass must stand out from: the error model, and every larger one that the passes support."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,8 +10,9 @@ from scipy.linalg import block_diag, solve_triangular
 
 from ..._linalg import triangle_of
 from ..._numeric import Floats
-from ...astro import Dynamics, Ephemeris
+from ...astro import Dynamics, Ephemeris, Forces
 from ...astro.orbit import ForceErrors
+from ...astro.process_noise import ProcessNoise
 from ..errors.model import ErrorModel
 from .normal_points import NormalPoint
 
@@ -59,14 +61,19 @@ class Background:
     ) -> None:
         self._points, self._middles_ns = normal_points, np.array([one.tai_ns for one in normal_points])
         self._partials = np.split(partials[:, :6], np.cumsum([len(one.residuals) for one in normal_points])[:-1])
-        self._process = dynamics.process_noise(ephemeris, int(self._middles_ns[0]), int(self._middles_ns[-1]))
-        usual = ForceErrors._make(np.minimum(model.forces, _USUAL_SIZE))
-        self._known = np.column_stack([np.eye(len(partials)), self._forces(usual), *self._terms(model)])
+        ends_ns = int(self._middles_ns[0]), int(self._middles_ns[-1])
+        self._process = dynamics.process_noise(ephemeris, *ends_ns)
+        # Forces that are switched off may not act, as in a simulation. Only what no model has is taken for granted.
+        fullest = replace(dynamics, forces=Forces()).for_real_orbit(ephemeris.states(ends_ns[0])[0])
+        least = self._forces(
+            ForceErrors._make(np.minimum(model.forces, _USUAL_SIZE)), fullest.process_noise(ephemeris, *ends_ns)
+        )
+        self._known = np.column_stack([np.eye(len(partials)), least, *self._terms(model)])
         self._free, self._whiteners = partials * sigmas, dict[Level, Floats]()
         self._offsets = block_diag(*(one.offsets for one in normal_points))
 
-    def _forces(self, errors: ForceErrors) -> Floats:
-        roots = self._process.joint_root(self._middles_ns, errors)
+    def _forces(self, errors: ForceErrors, process: ProcessNoise | None = None) -> Floats:
+        roots = (process or self._process).joint_root(self._middles_ns, errors)
         columns = np.vstack([own @ root for own, root in zip(self._partials, roots, strict=True)])
         return columns[:, columns.any(axis=0)]
 

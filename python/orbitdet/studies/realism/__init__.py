@@ -1,5 +1,3 @@
 """Whether the covariance is honest on real orbits: NEES over many arcs, held against chi-squared."""
 
-from .conduct import conduct
-
-__all__ = ["conduct"]
+from .conduct import conduct as conduct

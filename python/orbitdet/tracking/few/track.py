@@ -17,12 +17,13 @@ from ...estimation import EstimatorSettings, Fit
 from ...estimation.batch.differential_correction import DifferentialCorrection
 from ...estimation.batch.estimate import Estimate
 from ...estimation.batch.solver import best_estimate
+from ...estimation.batch_fit import final_fit
 from ...estimation.core.arc import Arc, is_within, span_of
 from ...estimation.core.series import Comparison, Series
 from ...estimation.errors.model import ErrorModel
 from ...estimation.errors.noise import with_variances
 from ...estimation.errors.terms import effects_on
-from ...estimation.orbit_fit import final_fit, fit_orbit
+from ...estimation.orbit_fit import fit_orbit
 from ...estimation.settings import FILTERS
 from ...observations import Link, Network, Observations, merge
 

@@ -10,10 +10,11 @@ from ...astro.time import to_ns
 from ...errors import InputError, NoResultError
 from ...estimation import EstimatorSettings, Fit
 from ...estimation.batch.estimate import Estimate
+from ...estimation.batch_fit import final_fit
 from ...estimation.core.arc import Arc
 from ...estimation.core.series import Series
 from ...estimation.iod.select import InitialOrbit
-from ...estimation.orbit_fit import final_fit, unfitted
+from ...estimation.orbit_fit import unfitted
 from ...observations import Link, Network, Observations, Quantity, merge
 from ...observations.model import RADAR_QUANTITIES
 from ...observations.observations import distinct

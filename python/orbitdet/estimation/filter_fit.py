@@ -1,0 +1,79 @@
+"""A filter as the method: it takes its errors from a batch fit, and is then held against that fit."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..astro import Dynamics, Orbit, Tle
+from ..errors import NoResultError
+from .batch.budget import listed
+from .batch.reduced_dynamics import ReducedDynamicFit, needs_error_model
+from .batch.solver import best_estimate
+from .batch.troubleshoot import likely_causes
+from .batch_fit import fit_with_diagnostics, fit_with_manoeuvres
+from .core.arc import Arc
+from .filters.smoother_fit import filter_orbit
+from .manoeuvres import with_manoeuvres
+from .result import Fit
+from .settings import EstimatorSettings
+
+_DISAGREEMENT = 16.0  # squared sigmas, between two orbits of the same measurements
+
+
+def filter_fit(
+    arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, initial: Orbit | Tle | None, epoch_tai_ns: int | None
+) -> Fit:
+    """Under an error model, a batch fit first learns its sizes and looks for manoeuvres."""
+    estimate = None
+    if needs_error_model(arc, settings):
+        with suppress(NoResultError):
+            estimate = best_estimate(arc, dynamics, settings, initial)
+    if estimate is not None:
+        if changed := fit_with_manoeuvres(estimate, epoch_tai_ns):
+            return changed
+        if not estimate.problems and isinstance(learnt := estimate.correction, ReducedDynamicFit):
+            batch = fit_with_diagnostics(estimate, initial, epoch_tai_ns)
+            fit = filter_orbit(arc, dynamics, settings, initial, epoch_tai_ns, learnt).fit
+            if _disagree(fit, batch) and settings.initialiser is None and settings.smooth:
+                # A vague start is linearised badly across the first gaps, which a filter never makes good.
+                start = estimate.stated_at(arc.span[0])
+                fit = filter_orbit(arc, dynamics, settings, initial, epoch_tai_ns, learnt, start).fit
+            return _held_against(fit, batch)
+        if estimate.explains_data:
+            fit = fit_with_diagnostics(estimate, initial, epoch_tai_ns)
+            return replace(fit, notes=(*fit.notes, "this is the batch fit, from which the filter takes its errors"))
+    # Where no one orbit fits, a filter may yet follow the satellite, by a restart or by the user's process noise.
+    fit, restart_ns = filter_orbit(arc, dynamics, settings, initial, epoch_tai_ns)
+    if estimate is None:
+        fit = with_manoeuvres(fit, arc, dynamics, settings)
+    elif fit.trustworthy and restart_ns is not None and arc.span[0] < restart_ns <= fit.orbit.epoch_tai_ns:
+        rest = filter_fit(arc.within((restart_ns, arc.span[1])), dynamics, settings, None, epoch_tai_ns)
+        return replace(rest, residuals=fit.residuals, notes=tuple(dict.fromkeys((*fit.notes, *rest.notes))))
+    elif fit.trustworthy and restart_ns is None and settings.process_noise_m2_s3 is None:
+        return replace(fit, problems=fit_with_diagnostics(estimate, initial, epoch_tai_ns).problems)
+    causes = likely_causes(arc, dynamics, settings, initial, None) if fit.problems and not fit.manoeuvres else []
+    return replace(fit, problems=(*causes, *fit.problems))
+
+
+def _disagree(one: Fit, other: Fit) -> bool:
+    shift = one.orbit.state - other.orbit.state
+    covariance = np.asarray(one.orbit.covariance) + np.asarray(other.orbit.covariance)
+    return bool(shift @ np.linalg.solve(covariance, shift) > _DISAGREEMENT)
+
+
+def _held_against(filtered: Fit, batch: Fit) -> Fit:
+    """A filter's fit, with what the batch fit of the same errors has to say."""
+    shift, problems = filtered.orbit.state - batch.orbit.state, (*batch.problems, *filtered.problems)
+    if _disagree(filtered, batch):
+        problems += (
+            f"the filter ends {np.linalg.norm(shift[:3]):,.0f} m from the batch fit, beyond their sigmas, so it "
+            'may have diverged: set estimator.method = "batch"',
+        )
+    return replace(
+        filtered,
+        problems=problems,
+        notes=tuple(dict.fromkeys((*filtered.notes, *batch.notes))),
+        errors=batch.errors,
+        error_budget=listed({name: sigma**2 for name, sigma in batch.error_budget}, filtered.orbit.position_sigma_m**2),
+    )
