@@ -22,7 +22,7 @@ parameters:
     label: Changes
     dtype: raw
     default: '{}'
-    hide: ${ 'none' if changes else 'part' }
+    hide: part
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('detection_sink', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }

@@ -12,7 +12,7 @@ parameters:
 -   id: changes
     label: Changes
     dtype: raw
-    hide: ${ 'none' if changes else 'part' }
+    hide: part
 -   id: frequency_hz
     label: Downlink (Hz)
     dtype: raw

@@ -12,7 +12,7 @@ parameters:
 -   id: changes
     label: Changes
     dtype: raw
-    hide: ${ 'none' if changes else 'part' }
+    hide: part
 -   id: backlog_s
     label: ${ orbitdet.canvas('dwell_shedder', globals()).label('backlog_s', 'Backlog (s)') if 'orbitdet' in globals() else 'Backlog (s)' }
     dtype: raw

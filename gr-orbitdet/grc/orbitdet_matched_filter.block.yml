@@ -12,7 +12,7 @@ parameters:
 -   id: changes
     label: Changes
     dtype: raw
-    hide: ${ 'none' if changes else 'part' }
+    hide: part
 -   id: range_m
     label: ${ orbitdet.canvas('matched_filter', globals()).label('range_m', 'Range (m)') if 'orbitdet' in globals() else 'Range (m)' }
     dtype: raw

@@ -12,7 +12,7 @@ parameters:
 -   id: changes
     label: Changes
     dtype: raw
-    hide: ${ 'none' if changes else 'part' }
+    hide: part
 -   id: site
     label: ${ orbitdet.canvas('radio_clock', globals()).label('site', 'Site') if 'orbitdet' in globals() else 'Site' }
     dtype: raw

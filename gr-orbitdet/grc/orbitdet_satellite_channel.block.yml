@@ -12,7 +12,7 @@ parameters:
 -   id: changes
     label: Changes
     dtype: raw
-    hide: ${ 'none' if changes else 'part' }
+    hide: part
 -   id: target
     label: ${ orbitdet.canvas('satellite_channel', globals()).label('target', 'Target') if 'orbitdet' in globals() else 'Target' }
     dtype: raw

@@ -12,7 +12,7 @@ parameters:
 -   id: changes
     label: Changes
     dtype: raw
-    hide: ${ 'none' if changes else 'part' }
+    hide: part
 -   id: path
     label: File
     dtype: file_save

@@ -12,7 +12,7 @@ parameters:
 -   id: changes
     label: Changes
     dtype: raw
-    hide: ${ 'none' if changes else 'part' }
+    hide: part
 -   id: transmit
     label: ${ orbitdet.canvas('waveform_loop', globals()).label('transmit', 'Transmit') if 'orbitdet' in globals() else 'Transmit' }
     dtype: raw

@@ -60,7 +60,8 @@ class Canvas:
 
     def label(self, name: str, label: str) -> str:
         """The `label` of the parameter `name`. If that is empty, it also gives the value that will be used."""
-        if self._settings is None or name not in self._keys or not _is_empty(self._arguments[name]):
+        is_awaited = self._arguments["scenario"] == ""
+        if self._settings is None or is_awaited or name not in self._keys or not _is_empty(self._arguments[name]):
             return _Label(label)
         text = _in_words(self._settings, self._keys[name])
         return _Label(label if text is None else f"{label.partition(' (')[0]} = {text}")

@@ -37,6 +37,7 @@ class RunStatus:
         self.is_interrupted = False
         self.has_stopped_listening = False
         self.stream_ends: list[threading.Event] = []
+        self.is_standard_chain = False  # if so, no stock block can have delayed the signal
         self.has_scenario = False  # whether any running block has one
         self.simulators: dict[int, Any] = {}  # the running block that simulates each chain's signal
         self.searches: dict[int, Any] = {}  # the block that can say why a chain has detected nothing

@@ -99,7 +99,8 @@ class peak_search(SearchBlock):
         dwell = Dwell(start_tai_ns, samples)
         detections = self._search.process(dwell, candidates)
         self._log.add(dwell, len(detections), self._search.strongest)
-        if detections and (channel := self._status.simulators.get(self.chain)) is not None:
+        channel = self._status.simulators.get(self.chain)
+        if detections and channel is not None and not self._status.is_standard_chain:
             self._delays.see(channel, self._radar, start_tai_ns, detections[0])
         records = [record for found in detections for record in detection_records(found)]
         if candidates and self._is_map_due(start_tai_ns, bool(detections)):

@@ -90,6 +90,7 @@ def _watch_signals(outcome: RunStatus) -> None:
 
 def _run_standard_chain(name: str, endpoint: str, outcome: RunStatus) -> None:
     scenario = load_scenario(name)
+    outcome.is_standard_chain = True
     top = gr.top_block("orbitdet", catch_exceptions=False)
     with ExitStack() as stack:
         # GNU Radio does not keep Python blocks alive; this list does.
