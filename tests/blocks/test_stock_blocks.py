@@ -67,6 +67,20 @@ def test_a_delay_setting_or_a_reference_takes_out_a_stock_blocks_delay(name, rem
     assert_true(detections, echo, rate=remedy == "delay")
 
 
+@pytest.mark.parametrize(
+    ("make", "settings"),
+    [
+        (STOCK["two to one"][0], {"delay_samples": -16, "sample_rate_hz": RATE_HZ / 2}),
+        (lambda: filter.fir_filter_ccf(1, filter.firdes.low_pass(1, 1, 0.2, 0.06)), {"delay_samples": 20}),
+    ],
+)
+def test_a_filter_that_cuts_into_the_shifted_echo_makes_no_second_target(make, settings):
+    source, echo = orbitdet.waveform_source(**RADAR | {"carrier_hz": 170e6}), orbitdet.echo_channel(snr_db=35)
+    detections = run([source, echo, make(), orbitdet.matched_filter(**settings)])
+    assert_true(detections, echo)
+    assert len({each["time"] for each in detections}) == len(detections)
+
+
 def test_a_delay_that_is_not_taken_out_is_measured_and_pointed_out():
     with pytest.warns(OrbitdetWarning, match=r"\+7\d\.\d km from the simulated.*add 20\.0 to"):
         run([*simulator(), STOCK["low-pass"][0](), orbitdet.matched_filter()])

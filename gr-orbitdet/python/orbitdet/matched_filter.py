@@ -180,7 +180,8 @@ class matched_filter(DwellBlock):
 
     def _prepare(self, scenario: Scenario, radar: Radar) -> int:
         if self._reference is None:
-            self._use(radar, is_scenarios=self._replica is None and self._tagged_rate_hz is None)
+            radar.is_filtered |= self._filter is not None and self._filter.radar.is_filtered
+            self._use(radar)
         elif self._filter is not None:
             self._use(radar.with_waveform(self._filter.radar.waveform))
         return 0
@@ -188,8 +189,8 @@ class matched_filter(DwellBlock):
     def _notice(self, tags: _tags.Tags) -> None:
         self._is_unfilled |= _tags.UNFILLED in tags
 
-    def _use(self, radar: Radar, is_scenarios: bool = False) -> None:
-        if not is_scenarios:
+    def _use(self, radar: Radar) -> None:
+        if radar.is_filtered:  # the peak search then takes its radar from the tag, and not from the scenario
             self._first_tags |= _tags.waveform_tags(radar.waveform)
         if self._filter is None:
             self._filter = MatchedFilter(radar)
@@ -235,6 +236,9 @@ class matched_filter(DwellBlock):
 
     def _process(self, start_tai_ns: int, samples: Samples) -> None:
         delay, radar = self._delay_samples or 0, self._radar
+        if delay and not radar.is_filtered and radar.cue is None:
+            radar.is_filtered = True
+            self._use(radar)
         source = self._settings.scenario.source
         has_gaps = not source.is_radio and (source.dwell_interval_s or 0) > radar.dwell_s
         if delay and (has_gaps or self.chain in self._status.simulators):

@@ -74,8 +74,9 @@ class peak_search(SearchBlock):
         if WAVEFORM in tags:
             self._waveform, self._prepared_for = read_waveform(tags), None
             if self._assembler is not None and CHANGES not in tags:
-                self._search = PeakSearch(radar := self._radar.with_waveform(self._waveform))
-                self._radar = radar
+                self._radar = self._radar.with_waveform(self._waveform)
+                self._radar.is_filtered = True
+                self._search = PeakSearch(self._radar)
         return super()._follow(tags)
 
     def _build_radar(self, scenario: Scenario) -> Radar:

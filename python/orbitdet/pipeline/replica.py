@@ -16,7 +16,9 @@ from ..radar.waveforms import MAX_PERIOD_SAMPLES
 
 def radar_with(scenario: Scenario, waveform: Waveform) -> Radar:
     """The radar of `scenario`, looking for `waveform`. Raises InputError if its window does not suit that."""
-    return Radar(_settings_of(scenario), waveform)
+    radar = Radar(_settings_of(scenario), waveform)
+    radar.is_filtered = True
+    return radar
 
 
 def radar_for_replica(scenario: Scenario, period: Samples) -> Radar:
@@ -33,7 +35,7 @@ def radar_for_reference(scenario: Scenario) -> Radar:
     count = math.ceil(2 * settings.need("range_m")[1] / SPEED_OF_LIGHT_M_S * rate_hz) + 1
     if count > MAX_PERIOD_SAMPLES:
         raise InputError(f"radar.range_m needs {count} samples of the reference at once, of {MAX_PERIOD_SAMPLES}")
-    return Radar(settings, Waveform(np.zeros(count, np.complex64), rate_hz, 0))
+    return radar_with(scenario, Waveform(np.zeros(count, np.complex64), rate_hz, 0))
 
 
 def resampled_radar(scenario: Scenario, sent: Radar) -> Radar:

@@ -98,6 +98,7 @@ class Radar:
         self.array = AntennaArray(np.array(settings.elements_enu_m), self.wavelength_m, azimuth_rad, elevation_rad)
         self.window = self._search_window()
         self.cue: Cue | None = None
+        self.is_filtered = False  # whether a filter of unknown shape may have cut into the echoes
 
     @property
     def channels(self) -> int:

@@ -47,6 +47,11 @@ class Clean:
             is_near = np.all(np.abs(np.subtract(echo.peak, other.peak)[:2]) < reach)
             if echo.power < other.power * (_NEAR_REMNANT if is_near else _FAR_REMNANT):
                 return False
+            if self._radar.is_filtered:
+                # A band's edge leaves range sidelobes at the echo's own rate, which fall with the square of distance.
+                ranges, rates = np.abs(np.subtract(echo.peak, other.peak)[:2]) / reach
+                if rates < 1 and (ranges < 1 or echo.power < other.power / ranges**2 / 10):
+                    return False
         return self._false_alarms.passes(echo.snr, echo.noise)
 
     def refit(self) -> None:
