@@ -85,6 +85,8 @@ parameters:
     dtype: raw
     options: ['', '1', '10']
     option_labels: [Flat out, '1', '10']
+# Turns the block red with the reason, which an assertion cannot give. It must come last, to see the others' values.
+# Under an interpreter that lacks orbitdet, such as that of a system-wide grcc, the flowgraph still compiles.
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('beacon_source', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
@@ -126,6 +128,7 @@ templates:
     - set_noise(${noise or None})
     - set_seed(${seed or None})
     - set_speed(${speed or None})
+    # In capitals, since Companion underlines as changeable any parameter whose name is in a callback.
     - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
     - warn_fixed('Changes', ${context['CHANGES'.lower()]})
     - warn_fixed('Site', ${context['SITE'.lower()]})

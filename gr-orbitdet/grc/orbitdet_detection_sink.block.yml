@@ -23,6 +23,8 @@ parameters:
     dtype: raw
     default: '{}'
     hide: part
+# Turns the block red with the reason, which an assertion cannot give. It must come last, to see the others' values.
+# Under an interpreter that lacks orbitdet, such as that of a system-wide grcc, the flowgraph still compiles.
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('detection_sink', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
@@ -43,6 +45,7 @@ templates:
             changes=${changes or None},
         )
     callbacks:
+    # In capitals, since Companion underlines as changeable any parameter whose name is in a callback.
     - warn_fixed('Endpoint', ${context['ENDPOINT'.lower()]})
     - warn_fixed('Timeout', ${context['TIMEOUT_S'.lower()]})
     - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})

@@ -56,6 +56,8 @@ parameters:
     category: Stock Source
     dtype: string
     hide: ${ 'part' if start == '' else 'none' }
+# Turns the block red with the reason, which an assertion cannot give. It must come last, to see the others' values.
+# Under an interpreter that lacks orbitdet, such as that of a system-wide grcc, the flowgraph still compiles.
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('doppler_tracker', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
@@ -95,6 +97,7 @@ templates:
         )
     callbacks:
     - set_false_alarm_rate(${false_alarm_rate or None})
+    # In capitals, since Companion underlines as changeable any parameter whose name is in a callback.
     - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
     - warn_fixed('Changes', ${context['CHANGES'.lower()]})
     - warn_fixed('Downlink', ${context['FREQUENCY_HZ'.lower()]})

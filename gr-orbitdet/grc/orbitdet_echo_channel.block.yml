@@ -94,6 +94,8 @@ parameters:
     category: Stock Source
     dtype: raw
     hide: ${ 'part' if dwell_interval_s is None else 'none' }
+# Turns the block red with the reason, which an assertion cannot give. It must come last, to see the others' values.
+# Under an interpreter that lacks orbitdet, such as that of a system-wide grcc, the flowgraph still compiles.
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('echo_channel', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
@@ -141,6 +143,7 @@ templates:
     - set_system_temperature_k(${system_temperature_k or None})
     - set_noise(${noise or None})
     - set_seed(${seed or None})
+    # In capitals, since Companion underlines as changeable any parameter whose name is in a callback.
     - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
     - warn_fixed('Changes', ${context['CHANGES'.lower()]})
     - warn_fixed('Site', ${context['SITE'.lower()]})

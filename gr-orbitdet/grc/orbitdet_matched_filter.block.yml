@@ -114,6 +114,8 @@ parameters:
     category: Stock Source
     dtype: raw
     hide: ${ 'part' if dwell_interval_s is None else 'none' }
+# Turns the block red with the reason, which an assertion cannot give. It must come last, to see the others' values.
+# Under an interpreter that lacks orbitdet, such as that of a system-wide grcc, the flowgraph still compiles.
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('matched_filter', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
@@ -181,6 +183,7 @@ templates:
     - set_display_interval_s(${display_interval_s or None})
     - set_kind(${kind or None})
     - set_bandwidth_hz(${bandwidth_hz or None})
+    # In capitals, since Companion underlines as changeable any parameter whose name is in a callback.
     - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
     - warn_fixed('Changes', ${context['CHANGES'.lower()]})
     - warn_fixed('Array', ${context['ELEMENTS_ENU_M'.lower()]})

@@ -17,6 +17,8 @@ parameters:
     label: Initial Orbit
     dtype: file_open
     hide: ${ 'part' if initial == '' else 'none' }
+# Turns the block red with the reason, which an assertion cannot give. It must come last, to see the others' values.
+# Under an interpreter that lacks orbitdet, such as that of a system-wide grcc, the flowgraph still compiles.
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('orbit_estimator', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
@@ -44,6 +46,7 @@ templates:
             initial=${initial},
         )
     callbacks:
+    # In capitals, since Companion underlines as changeable any parameter whose name is in a callback.
     - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
     - warn_fixed('Changes', ${context['CHANGES'.lower()]})
     - warn_fixed('Initial Orbit', ${context['INITIAL'.lower()]})

@@ -25,6 +25,8 @@ parameters:
     label: Array (m)
     dtype: raw
     hide: ${ 'part' if elements_enu_m is None else 'none' }
+# Turns the block red with the reason, which an assertion cannot give. It must come last, to see the others' values.
+# Under an interpreter that lacks orbitdet, such as that of a system-wide grcc, the flowgraph still compiles.
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('peak_search', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
@@ -63,6 +65,7 @@ templates:
     callbacks:
     - set_false_alarm_rate(${false_alarm_rate or None})
     - set_map_interval_s(${map_interval_s or None})
+    # In capitals, since Companion underlines as changeable any parameter whose name is in a callback.
     - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
     - warn_fixed('Changes', ${context['CHANGES'.lower()]})
     - warn_fixed('Array', ${context['ELEMENTS_ENU_M'.lower()]})

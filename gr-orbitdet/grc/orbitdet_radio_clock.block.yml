@@ -40,6 +40,8 @@ parameters:
     label: Duration (s)
     dtype: raw
     hide: ${ 'part' if duration_s is None else 'none' }
+# Turns the block red with the reason, which an assertion cannot give. It must come last, to see the others' values.
+# Under an interpreter that lacks orbitdet, such as that of a system-wide grcc, the flowgraph still compiles.
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('radio_clock', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
@@ -69,6 +71,7 @@ templates:
             duration_s=${duration_s or None},
         )
     callbacks:
+    # In capitals, since Companion underlines as changeable any parameter whose name is in a callback.
     - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
     - warn_fixed('Changes', ${context['CHANGES'.lower()]})
     - warn_fixed('Site', ${context['SITE'.lower()]})

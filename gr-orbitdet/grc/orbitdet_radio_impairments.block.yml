@@ -73,6 +73,8 @@ parameters:
     label: Array (m)
     dtype: raw
     hide: ${ 'part' if elements_enu_m is None else 'none' }
+# Turns the block red with the reason, which an assertion cannot give. It must come last, to see the others' values.
+# Under an interpreter that lacks orbitdet, such as that of a system-wide grcc, the flowgraph still compiles.
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('radio_impairments', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
@@ -122,6 +124,7 @@ templates:
     - set_leakage_db(${leakage_db or None})
     - set_clutter_db(${clutter_db or None})
     - set_overflow_rate(${overflow_rate or None})
+    # In capitals, since Companion underlines as changeable any parameter whose name is in a callback.
     - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
     - warn_fixed('Changes', ${context['CHANGES'.lower()]})
     - warn_fixed('Loopback', ${context['LOOPBACK'.lower()]})

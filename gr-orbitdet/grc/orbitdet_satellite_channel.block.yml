@@ -55,6 +55,8 @@ parameters:
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
     hide: part
+# Turns the block red with the reason, which an assertion cannot give. It must come last, to see the others' values.
+# Under an interpreter that lacks orbitdet, such as that of a system-wide grcc, the flowgraph still compiles.
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('satellite_channel', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
@@ -86,6 +88,7 @@ templates:
     callbacks:
     - set_gain_db(${gain_db})
     - set_horizon(${horizon})
+    # In capitals, since Companion underlines as changeable any parameter whose name is in a callback.
     - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
     - warn_fixed('Changes', ${context['CHANGES'.lower()]})
     - warn_fixed('Target', ${context['TARGET'.lower()]})

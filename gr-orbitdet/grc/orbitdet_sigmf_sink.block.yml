@@ -34,6 +34,8 @@ parameters:
     label: Array (m)
     dtype: raw
     hide: ${ 'part' if elements_enu_m is None else 'none' }
+# Turns the block red with the reason, which an assertion cannot give. It must come last, to see the others' values.
+# Under an interpreter that lacks orbitdet, such as that of a system-wide grcc, the flowgraph still compiles.
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('sigmf_sink', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
@@ -57,6 +59,7 @@ templates:
             elements_enu_m=${elements_enu_m or None},
         )
     callbacks:
+    # In capitals, since Companion underlines as changeable any parameter whose name is in a callback.
     - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
     - warn_fixed('Changes', ${context['CHANGES'.lower()]})
     - warn_fixed('File', ${context['PATH'.lower()]})

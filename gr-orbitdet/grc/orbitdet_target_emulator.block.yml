@@ -30,6 +30,8 @@ parameters:
     dtype: raw
     options: ['None', 'True', 'False']
     option_labels: [auto, 'Yes', 'No']
+# Turns the block red with the reason, which an assertion cannot give. It must come last, to see the others' values.
+# Under an interpreter that lacks orbitdet, such as that of a system-wide grcc, the flowgraph still compiles.
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('target_emulator', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
@@ -56,6 +58,7 @@ templates:
             transmit=${transmit or None},
         )
     callbacks:
+    # In capitals, since Companion underlines as changeable any parameter whose name is in a callback.
     - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
     - warn_fixed('Changes', ${context['CHANGES'.lower()]})
     - warn_fixed('Latency', ${context['LATENCY_S'.lower()]})

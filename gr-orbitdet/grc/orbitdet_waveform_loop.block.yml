@@ -42,6 +42,8 @@ parameters:
     label: Period (s)
     dtype: raw
     hide: ${ 'part' if period_s is None else 'none' }
+# Turns the block red with the reason, which an assertion cannot give. It must come last, to see the others' values.
+# Under an interpreter that lacks orbitdet, such as that of a system-wide grcc, the flowgraph still compiles.
 -   id: verdict
     label: Settings
     dtype: ${ orbitdet.canvas('waveform_loop', globals()).checked('raw') if 'orbitdet' in globals() else 'raw' }
@@ -66,6 +68,7 @@ templates:
         )
     callbacks:
     - set_amplitude(${amplitude or None})
+    # In capitals, since Companion underlines as changeable any parameter whose name is in a callback.
     - warn_fixed('Scenario', ${context['SCENARIO'.lower()]})
     - warn_fixed('Changes', ${context['CHANGES'.lower()]})
     - warn_fixed('Transmit', ${context['TRANSMIT'.lower()]})

@@ -15,6 +15,7 @@ from orbitdet import OrbitdetWarning, session
 from orbitdet.astro import Station, parse_time
 from orbitdet.config.scenario import Scenario, load_scenario
 from orbitdet.formats.records import observations_from_record, stations_from_record
+from orbitdet.pipeline.diagnosis import why_unmeasured
 from orbitdet.pipeline.radar import build_channel
 from orbitdet.pipeline.stream_tracker import StreamTracker
 from support.flowgraphs import of_type, records_of, run_chain, write_scenario_file
@@ -156,3 +157,4 @@ def test_the_listener_hears_that_the_target_is_down_and_when_it_rises(tmp_path):
     rise = re.search(r"nothing was detected: .*below the horizon.*rises at (\S+Z)", str(outcome.error))[1]
     before, after = (build_channel(scenario).returns(parse_time(rise) + step)[0] for step in (-2 * 10**9, 2 * 10**9))
     assert before is None and after is not None and outcome.error.exit_status == 1
+    assert why_unmeasured(scenario.changed({"source.kind": "measurements"}))[0].endswith(rise)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._numeric import Floats, Integers
 from ..astro import Orbit, format_utc
-from ..astro.time import DAY_NS
+from ..astro.time import DAY_NS, to_ns
 from ..config.scenario import Scenario
 from ..errors import NoResultError, warn
 from ..observations import Link, MeasurementModel, Observations, Quantity
@@ -77,11 +77,8 @@ def _target_facts(scenario: Scenario, first_tai_ns: int, last_tai_ns: int, thres
     for index, target in enumerate(scenario.target[:_MOST_TARGETS]):
         name = "the target" if len(scenario.target) == 1 else target.name or f"target {index + 1}"
         orbit = target.orbit(scenario.earth, scenario.source.need("start"))
-        ends_ns = [first_tai_ns, last_tai_ns]
-        highest_rad = _angles(scenario, scenario.dynamics.propagate(orbit, ends_ns).states(tai_ns), tai_ns)[:, 1].max()
-        if highest_rad <= 0:
-            rise = _next_rise(scenario, orbit, last_tai_ns)
-            yield f"{name} is below the horizon, at {math.degrees(highest_rad):.1f} degrees at best, and {rise}"
+        if (hidden := _hidden_fact(scenario, orbit, tai_ns)) is not None:
+            yield f"{name} {hidden}"
         elif scenario.beacon.is_enabled:
             channel = build_beacon_channel(scenario.changed({"source.noise": False}).replace(target=(target,)))
             inside = np.clip(tai_ns, channel.plan.start_tai_ns, channel.plan.start_of(channel.plan.count - 1))
@@ -90,6 +87,29 @@ def _target_facts(scenario: Scenario, first_tai_ns: int, last_tai_ns: int, thres
             yield f"{name} is expected at an SNR of {_decibels(snr)} dB at best"
         else:
             yield f"{name} {_echo_fact(build_channel(scenario), index, tai_ns, threshold)}"
+
+
+def why_unmeasured(scenario: Scenario) -> list[str]:
+    """Which targets of `scenario`, a simulation of measurements without samples, never rise at its stations."""
+    source, radar = scenario.source, scenario.radar
+    names = radar.stations or ([radar.station] if radar.station else [each.name for each in scenario.station])
+    steps_s = np.linspace(0, source.need("duration_s"), min(math.ceil(source.need("duration_s") / 10) + 1, 10_000))
+    tai_ns, facts = source.need("start") + to_ns(steps_s), []
+    for number, target in enumerate(scenario.target[:_MOST_TARGETS], start=1):
+        orbit = target.orbit(scenario.earth, source.need("start"))
+        for name in names[:_MOST_TARGETS]:
+            if hidden := _hidden_fact(scenario.changed({"radar.station": name, "radar.stations": None}), orbit, tai_ns):
+                facts.append(f"at {name}, {target.name or f'target {number}'} {hidden}")
+    return facts
+
+
+def _hidden_fact(scenario: Scenario, orbit: Orbit, tai_ns: Integers) -> str | None:
+    states = scenario.dynamics.propagate(orbit, [int(tai_ns[0]), int(tai_ns[-1])]).states(tai_ns)
+    highest_deg = math.degrees(_angles(scenario, states, tai_ns)[:, 1].max())
+    if highest_deg > 0:
+        return None
+    rise = _next_rise(scenario, orbit, int(tai_ns[-1]))
+    return f"is below the horizon, at {highest_deg:.1f} degrees at best, and {rise}"
 
 
 def _echo_fact(channel: EchoChannel, index: int, tai_ns: Integers, threshold: float) -> str:

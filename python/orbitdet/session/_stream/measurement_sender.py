@@ -7,6 +7,7 @@ import sys
 from ...config.scenario import load_scenario
 from ...errors import OrbitdetError
 from ...formats.records import detection_records, new_record
+from ...pipeline.diagnosis import why_unmeasured
 from ...simulation.measurements import MeasurementSource
 from ...stream import Sender
 
@@ -26,7 +27,8 @@ def main() -> None:
             ):
                 sender.send(record)
             sender.notify(new_record("progress", dwells=done, total=source.count))
-        sender.close(dwells=source.count)
+        causes = [] if sender.sent else why_unmeasured(scenario)
+        sender.close(None, dwells=source.count, **({"why_nothing": "; ".join(causes)} if causes else {}))
     except OrbitdetError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
