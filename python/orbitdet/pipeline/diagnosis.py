@@ -90,7 +90,7 @@ def _target_facts(scenario: Scenario, first_tai_ns: int, last_tai_ns: int, thres
 
 
 def why_unmeasured(scenario: Scenario) -> list[str]:
-    """Which targets of `scenario`, a simulation of measurements without samples, never rise at its stations."""
+    """Which targets of `scenario`, a simulation of measurements without samples, stay too low at its stations."""
     source, radar = scenario.source, scenario.radar
     names = radar.stations or ([radar.station] if radar.station else [each.name for each in scenario.station])
     steps_s = np.linspace(0, source.need("duration_s"), min(math.ceil(source.need("duration_s") / 10) + 1, 10_000))
@@ -106,8 +106,11 @@ def why_unmeasured(scenario: Scenario) -> list[str]:
 def _hidden_fact(scenario: Scenario, orbit: Orbit, tai_ns: Integers) -> str | None:
     states = scenario.dynamics.propagate(orbit, [int(tai_ns[0]), int(tai_ns[-1])]).states(tai_ns)
     highest_deg = math.degrees(_angles(scenario, states, tai_ns)[:, 1].max())
-    if highest_deg > 0:
+    least_deg = scenario.source.min_elevation_deg if scenario.source.kind == "measurements" else 0.0
+    if highest_deg > max(least_deg, 0):
         return None
+    if highest_deg > 0:
+        return f"reaches only {highest_deg:.1f} degrees, which is below source.min_elevation_deg"
     rise = _next_rise(scenario, orbit, int(tai_ns[-1]))
     return f"is below the horizon, at {highest_deg:.1f} degrees at best, and {rise}"
 
