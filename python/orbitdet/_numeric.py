@@ -1,6 +1,12 @@
 """Array types, and the decorators that compile loops over them."""
 
+import os
+import stat
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import numba
@@ -26,20 +32,42 @@ def compiled(function: _Function) -> _Function:
 
     The cache notices edits to the function's own file only, so `scripts/setup` empties it after any such edit.
     """
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    return _jit(function)
 
 
 def in_place(function: _Function) -> _Function:
     """Like `compiled`, for a small function that makes no array. Counting references would take most of its time."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+    return _jit(function, _nrt=False)
 
 
 def in_place_vectorised(function: _Function) -> _Function:
     """Like `in_place`, but free to reorder sums. Infinities and NaN still pass through."""
-    options = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
-    return numba.njit(**options, fastmath={"reassoc", "contract"})(function)
+    return _jit(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
 def vectorised(function: _Function) -> _Function:
     """Like `compiled`, but free to reorder arithmetic, which loops over samples need for SIMD."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)(function)
+    return _jit(function, fastmath=True)
+
+
+def _jit(function: _Function, **options: Any) -> _Function:
+    options |= {"nogil": True, "error_model": "numpy"}
+    for _ in range(2):
+        try:
+            return numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # neither the installation nor the home can be written, as for a service
+            numba.config.CACHE_DIR = _private_cache()  # type: ignore[attr-defined]
+    return numba.njit(**options)(function)
+
+
+@cache
+def _private_cache() -> str:
+    """A folder that only this user can write, since what lies in it is run. Empty if there is none."""
+    with suppress(OSError):
+        # systemd sets this for a unit with CacheDirectory.
+        folder = Path(os.environ.get("CACHE_DIRECTORY") or tempfile.gettempdir()) / f"orbitdet-cache-{os.getuid()}"
+        folder.mkdir(0o700, exist_ok=True)
+        status = folder.lstat()
+        if stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o022:
+            return str(folder)
+    return ""

@@ -10,6 +10,9 @@ from .._numeric import Floats, Integers
 from ..settings import NonNegative, Number, Positive, Settings, Vector
 from .earth import Earth
 
+_Azimuth = Annotated[Number, Field(ge=0, le=360)]
+_Elevation = Annotated[Number, Field(ge=-10, le=90)]
+
 
 @dataclass(frozen=True)
 class StationTrack:
@@ -35,6 +38,7 @@ class Station(Settings):
     longitude_deg: Annotated[Number, Field(ge=-180, le=360)]
     height_m: Annotated[Number, Field(ge=-500, le=20_000)] = 0.0
     offset_enu_m: Vector = (0.0, 0.0, 0.0)  # from those coordinates, as for the antennas of an interferometer
+    horizon_deg: tuple[tuple[_Azimuth, _Elevation], ...] = ()  # azimuths and elevations, joined by straight lines
     atmosphere: bool = True
     vertical_tec_tecu: NonNegative = 0.0
     vertical_tec_sigma_tecu: Annotated[Number, Field(ge=0, le=1000)] | None = None
@@ -67,6 +71,14 @@ class Station(Settings):
         if self.vertical_tec_sigma_tecu and not self.atmosphere:
             raise ValueError("vertical_tec_sigma_tecu needs atmosphere = true")
         return self
+
+    def clearance_rad(self, angles_rad: Floats, min_elevation_rad: float = 0.0) -> Floats:
+        """How far azimuths and elevations `angles_rad` (..., 2) lie above `min_elevation_rad` and the mask."""
+        if not self.horizon_deg:
+            return angles_rad[..., 1] - min_elevation_rad
+        azimuths_rad, elevations_rad = np.radians(self.horizon_deg).T
+        mask_rad = np.interp(angles_rad[..., 0], azimuths_rad, elevations_rad, period=2 * np.pi)
+        return angles_rad[..., 1] - np.maximum(mask_rad, min_elevation_rad)
 
     def track(self, earth: Earth, tai_ns: Integers) -> StationTrack:
         latitude_rad, longitude_rad = np.radians([self.latitude_deg, self.longitude_deg])

@@ -24,6 +24,7 @@ app = typer.Typer(
 for command in (
     run.run,
     run.listen,
+    run.station,
     files.fit,
     files.identify,
     files.predict,

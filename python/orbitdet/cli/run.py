@@ -1,11 +1,13 @@
-"""The commands that work with flowgraphs: `run`, `listen` and `grc`."""
+"""The commands that work with flowgraphs: `run`, `listen`, `station` and `grc`."""
 
 import os
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from ..errors import InputError
 from . import options
 from .terminal import conclude, progress, say, stop_on_signal, with_view
 
@@ -54,6 +56,7 @@ def listen(
         str | None,
         Option(metavar="E", help="Where to bind, such as tcp://127.0.0.1:* for a free port.  [default: the sink's]"),
     ] = None,
+    forever: Annotated[bool, Option("--forever", help="Keep a catalogue up to date, until stopped.")] = False,
     senders: Annotated[int, Option(metavar="N", min=1, help="How many streams must end before the final fit.")] = 1,
     subscribe: Annotated[
         list[str] | None,
@@ -77,10 +80,10 @@ def listen(
     """Run the estimator alone, for a flowgraph started elsewhere.
 
     It ends when the stream does, or on Ctrl-C, and fits what it has received. Started again after being
-    killed, it carries on from its journal.
+    killed, it carries on from its journal. With --forever it refits each object after each pass instead.
     """
     folder = options.folder_from(out, scenario or "listen")
-    with stop_on_signal() as stop, progress() as show:
+    with stop_on_signal() as stop, nullcontext(lambda _: None) if forever else progress() as show:
         from .. import session
         from ..stream import DEFAULT_ENDPOINT
 
@@ -88,6 +91,28 @@ def listen(
         if endpoint is None and not sources:
             endpoint = DEFAULT_ENDPOINT
         settings = options.scenario_from(scenario, overrides, seed)
+        spools, first = [path.expanduser() for path in spool or ()], options.initial_from(initial, norad_id)
+
+        def announce(bound: str) -> None:
+            print(f"Listening on {bound}" if bound else f"Listening to {' '.join(sources)}", flush=True)
+
+        if forever:
+            if senders != 1 or view or epoch:
+                raise InputError("--senders, --view and --epoch are for one final fit, and --forever makes none")
+            session.listen_forever(
+                settings,
+                folder,
+                endpoint,
+                insecure=insecure,
+                subscribe=subscribe or (),
+                pull=pull or (),
+                spools=spools,
+                initial=first,
+                stop=stop,
+                on_bound=announce,
+                on_line=_log,
+            )
+            return
         with with_view(show, settings, view) as on_status:
             outcome = session.listen(
                 settings,
@@ -97,17 +122,36 @@ def listen(
                 insecure=insecure,
                 subscribe=subscribe or (),
                 pull=pull or (),
-                spools=[path.expanduser() for path in spool or ()],
-                initial=options.initial_from(initial, norad_id),
+                spools=spools,
+                initial=first,
                 epoch_tai_ns=options.epoch_from(epoch),
                 scenario_path=None if scenario is None else Path(scenario).expanduser(),
                 stop=stop,
-                on_bound=lambda bound: print(
-                    f"Listening on {bound}" if bound else f"Listening to {' '.join(sources)}", flush=True
-                ),
+                on_bound=announce,
                 on_status=on_status,
             )
     conclude(outcome.summary if outcome.solution.fits else "", folder, outcome.error)
+
+
+def station(
+    scenario: options.ScenarioName,
+    out: options.Out = None,
+    overrides: options.Overrides = None,
+    seed: options.Seed = None,
+) -> None:
+    """Wait for each pass, point, receive, and keep a catalogue up to date."""
+    folder = options.folder_from(out, scenario, "-station")
+    with stop_on_signal() as stop:
+        from .. import session
+
+        session.station(options.scenario_from(scenario, overrides, seed), folder, stop=stop, on_line=_log)
+    conclude("", folder, None)
+
+
+def _log(line: str) -> None:
+    from ..report.terminal import printable
+
+    print(printable([line]).rstrip(), flush=True)
 
 
 def grc(

@@ -15,6 +15,7 @@ from ..astro import Dynamics, Earth, Forces, Spacecraft, Station
 from ..errors import InputError
 from ..estimation.settings import EstimatorSettings
 from ..hardware.impairments import VirtualRadioSettings
+from ..hardware.rotator import RotatorSettings
 from ..hardware.settings import RadioSettings, ReceiverSettings
 from ..observations import Network
 from ..observations.network import FixSettings
@@ -44,6 +45,7 @@ class Scenario(Settings):
     source: SourceSettings = SourceSettings()
     radio: RadioSettings = RadioSettings()
     virtual_radio: VirtualRadioSettings = VirtualRadioSettings()
+    rotator: RotatorSettings = RotatorSettings()
     receiver: ReceiverSettings = ReceiverSettings()
     beacon: BeaconSettings = BeaconSettings()
     recording: RecordingSettings = RecordingSettings()

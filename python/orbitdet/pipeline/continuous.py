@@ -38,7 +38,7 @@ def start_of_pass(scenario: Scenario) -> int:
         model = MeasurementModel(scenario.network, link, (Quantity.AZIMUTH, Quantity.ELEVATION), tai_ns)
         return model.values(states(tai_ns))
 
-    passes = find_passes(link.receiver, angles, epoch_tai_ns, epoch_tai_ns + 2 * DAY_NS, 0.0)
+    passes = find_passes(scenario.network.station(link.receiver), angles, epoch_tai_ns, epoch_tai_ns + 2 * DAY_NS, 0.0)
     if not passes:
         raise InputError("the target does not rise at the site within two days of its epoch; give a start")
     return -(-(passes[0].rise_tai_ns or epoch_tai_ns) // SECOND_NS) * SECOND_NS

@@ -149,7 +149,8 @@ def _next_rise(scenario: Scenario, orbit: Orbit, after_tai_ns: int) -> str:
     def angles(tai_ns: Integers) -> Floats:
         return _angles(scenario, ephemeris.states(tai_ns), tai_ns)
 
-    rises = [each.rise_tai_ns for each in find_passes("", angles, after_tai_ns, after_tai_ns + DAY_NS, 0.0)]
+    receiver = scenario.network.station(scenario.radar.station or scenario.station[0].name)
+    rises = [each.rise_tai_ns for each in find_passes(receiver, angles, after_tai_ns, after_tai_ns + DAY_NS, 0.0)]
     rise_tai_ns = next(filter(None, rises), None)
     return "does not rise within a day" if rise_tai_ns is None else f"rises at {format_utc(rise_tai_ns, 0)}"
 

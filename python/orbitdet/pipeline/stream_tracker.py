@@ -1,6 +1,6 @@
 """A tracker for a stream, which may tell of stations that the scenario lacks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from ..astro import Orbit, Station, Tle
 from ..config.scenario import Scenario
@@ -9,6 +9,16 @@ from ..observations import Observations
 from .tracker import build_tracker
 
 _PLACE = {"latitude_deg", "longitude_deg", "height_m", "offset_enu_m"}
+
+
+def with_stations(scenario: Scenario, told: Sequence[Station]) -> Scenario:
+    """`scenario` with those stations `told` that it lacks, or itself. Raises InputError if it puts one elsewhere."""
+    known = {station.name: station for station in scenario.station}
+    for station in told:
+        if known.get(station.name, station).model_dump(include=_PLACE) != station.model_dump(include=_PLACE):
+            raise InputError(f"the flowgraph and the scenario put station {station.name!r} in different places")
+    new = [station for station in told if station.name not in known]
+    return scenario.replace(station=(*scenario.station, *new)) if new else scenario
 
 
 class StreamTracker:
@@ -24,13 +34,11 @@ class StreamTracker:
 
         Raises InputError if the scenario cannot explain it, or puts its station somewhere else.
         """
-        link, known = detection.link, {station.name: station for station in self.scenario.station}
-        told = [stations[name] for name in dict.fromkeys([link.receiver, link.transmitter or ""]) if name in stations]
-        for station in told:
-            if known.get(station.name, station).model_dump(include=_PLACE) != station.model_dump(include=_PLACE):
-                raise InputError(f"the flowgraph and the scenario put station {station.name!r} in different places")
-        if new := [station for station in told if station.name not in known]:
-            self.scenario = self.scenario.replace(station=(*self.scenario.station, *new))
+        names = dict.fromkeys([detection.link.receiver, detection.link.transmitter or ""])
+        if (
+            scenario := with_stations(self.scenario, [stations[name] for name in names if name in stations])
+        ) is not self.scenario:
+            self.scenario = scenario
             self.tracker = build_tracker(self.scenario, self._initial)
             for earlier in self.detections:
                 self.tracker.add(earlier)

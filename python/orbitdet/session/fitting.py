@@ -18,11 +18,15 @@ from ..formats.results.tables import write_positions, write_residuals
 from ..observations import Observations
 from ..pipeline.tracker import build_tracker
 from ..tracking import Solution
+from ..tracking.few.mixture import is_mixture
+from ..tracking.few.track import FitContext
 from ._inputs import load_measurements
 from ._output.folder import RESULTS, claim_folder, protect_inputs
 from ._output.orbit_files import Identity, fit_tles, write_ephemerides, write_tles
 from ._output.outcome import Outcome, simulated_truths, write_findings
 from ._stream.direct import read_dwells
+
+_FEW_REJECTED = 0.02
 
 
 def fit(
@@ -80,9 +84,9 @@ def _solve(
         solution = Solution((whole,), whole.problems)
     except NoResultError as error:
         solution = Solution(problems=(str(error),))
-    # A radar's detections may be of several targets and of none, which only association can sort out.
-    is_from_radar = all(part.snr_db is not None and part.link.transmitter for part in observations)
-    if is_from_radar and (solution.problems or solution.fits[0].rejected):
+    if (solution.problems or solution.fits[0].rejected) and _may_be_mixed(
+        observations, solution, FitContext(*world, initial)
+    ):
         tracker = build_tracker(scenario, initial)
         for part in observations:
             tracker.add(part)
@@ -90,6 +94,14 @@ def _solve(
         if not sorted_out.problems and (solution.problems or _used(sorted_out) > _used(solution)):
             return sorted_out
     return solution
+
+
+def _may_be_mixed(observations: list[Observations], whole: Solution, context: FitContext) -> bool:
+    """A radar's detections may be of several targets and of none. Any other file must show that it is."""
+    if all(part.snr_db is not None and part.link.transmitter for part in observations):
+        return True
+    is_spoilt = bool(whole.problems) or whole.fits[0].rejected > _FEW_REJECTED * whole.fits[0].used
+    return is_spoilt and is_mixture(observations, context)
 
 
 def _used(solution: Solution) -> int:

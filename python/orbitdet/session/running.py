@@ -57,19 +57,22 @@ def listen(
     """Estimate orbits from what arrives until `senders` streams have ended, or `stop` is set.
 
     `scenario` needs no `[[station]]` for a flowgraph that describes its own in the stream.
-    It carries on from a listener that died in `folder` with the same scenario, and then reads the `spools`.
+    It carries on from a listener in `folder` that died or was stopped in mid-stream with the same scenario, and then
+    reads the `spools`.
     `subscribe` and `pull` are PUB and PUSH sockets to connect to; with those, `endpoint` may be None.
     `on_bound` is told the endpoint once the listener is ready. The file at `scenario_path` is never replaced.
     """
     if endpoint is None and not (subscribe or pull or spools):
         raise InputError("there is nothing to listen to: give an endpoint to bind, subscribe to or pull from")
-    initial = initial or scenario_initial(scenario)
+    initial, stop = initial or scenario_initial(scenario), stop or threading.Event()
     with ExitStack() as stack:
         # These come first, so that a bad file or endpoint leaves the folder untouched.
-        files = [stack.enter_context(_open_spool(path)) for path in spools]
+        files = [stack.enter_context(open_spool(path)) for path in spools]
         listener = Listener(endpoint, insecure, settings=scenario.stream, subscribe=subscribe, pull=pull)
         stack.enter_context(listener)
-        session = stack.enter_context(_open(scenario, folder, scenario_path, initial, listener, can_resume=True))
+        session = stack.enter_context(
+            _open(scenario, folder, scenario_path, initial, listener, can_resume=True, is_stopped=stop.is_set)
+        )
         open_until_s = 0.0
 
         def stored() -> Iterator[Batch]:
@@ -85,12 +88,11 @@ def listen(
                 warn("the spools are read, but not every stream has ended; wait for its sender, or Ctrl-C to fit now")
 
         def is_over() -> bool:
-            is_stopped = stop is not None and stop.is_set()
-            return is_stopped or (time.monotonic() > open_until_s and _streams_are_over(listener, senders))
+            return stop.is_set() or (time.monotonic() > open_until_s and _streams_are_over(listener, senders))
 
         on_bound(listener.endpoint)
         session.follow(is_over, on_status, stored())
-        if not (stop is not None and stop.is_set()) and not all(stream.ended for stream in listener.streams):
+        if not stop.is_set() and not all(stream.ended for stream in listener.streams):
             warn("a stream fell silent without an end record, so its last detections may be missing")
         return session.finish(epoch_tai_ns, _stream_failure(listener), on_status)
 
@@ -164,7 +166,7 @@ def _for_private_link(scenario: Scenario) -> Scenario:
     return scenario.changed(dict.fromkeys(unused))
 
 
-def _open_spool(path: Path) -> BinaryIO:
+def open_spool(path: Path) -> BinaryIO:
     try:
         return path.open("rb")
     except OSError as error:
@@ -200,6 +202,14 @@ def _open(
     initial: Orbit | Tle | None,
     listener: Listener,
     can_resume: bool,
+    is_stopped: Callable[[], bool] = lambda: False,
 ) -> Iterator[Estimator]:
-    with claim_for_stream(folder, scenario, scenario_path, can_resume) as (copy, journal), threadpool_limits(1):
+    def awaits_more() -> bool:
+        """A sender that was cut off in mid-stream will send the rest. A plain client cannot."""
+        return any(stream.name is not None and not stream.ended for stream in listener.streams) and is_stopped()
+
+    with (
+        claim_for_stream(folder, scenario, scenario_path, can_resume, awaits_more) as (copy, journal),
+        threadpool_limits(1),
+    ):
         yield Estimator(scenario, copy, initial, listener, journal)

@@ -15,7 +15,7 @@ from ..observations import Link, MeasurementModel, Observations, Quantity, merge
 from ..observations.observations import STATE_QUANTITIES
 from .fence import FenceSource
 from .refusals import check_effects
-from .sensors import measured, sighted
+from .sensors import ANGLES, measured, sighted
 from .truth import follow, restated
 from .world import World
 
@@ -96,10 +96,10 @@ class MeasurementSource:
         source, network = scenario.source, scenario.network
         is_seen = random.random(states.shape[:2]) < source.detection_probability
         for name in sorted({link.receiver, link.transmitter or link.receiver}):
-            elevation = MeasurementModel(
-                network, Link(name, None, carrier_hz=link.carrier_hz), (Quantity.ELEVATION,), tai_ns
+            angles = MeasurementModel(network, Link(name, None, carrier_hz=link.carrier_hz), ANGLES, tai_ns)
+            is_seen &= (
+                network.station(name).clearance_rad(angles.values(states), math.radians(source.min_elevation_deg)) > 0
             )
-            is_seen &= elevation.values(states)[..., 0] > math.radians(source.min_elevation_deg)
         which, when = np.nonzero(is_seen)
         values, powers = sighted(world, link, quantities, tai_ns[when], states[which, when], which)
         is_heard = powers > _FADED_POWER

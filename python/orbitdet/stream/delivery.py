@@ -15,6 +15,7 @@ from .endpoints import Client
 from .spool import Spool
 
 _POLL_MS = 20  # how long a new record may lie in the spool; waking the thread for each would cost the sender more
+_SYNC_S = 0.25  # the most that a power cut takes from the spool
 _RECONNECT_S = 0.1
 _WINDOW_BYTES = 16 << 20  # sent and not acknowledged, which bounds what ZeroMQ holds in memory
 _MAX_UNANSWERED_NOTICE_BYTES = 16 << 20
@@ -29,7 +30,7 @@ class Retransmitter:
         self._notices: deque[bytes] = deque()
         self._unanswered_notice_bytes = 0
         self._end: bytes | None = None
-        self._is_confirmed = False
+        self._is_confirmed, self._synced_s = False, 0.0
         self._failure: Exception | None = None
         # Pairs of a `seq` and its place in the spool. The first is at or before the first unacknowledged record.
         self._marks: deque[tuple[int, int]] = deque([(0, 0)])
@@ -95,6 +96,9 @@ class Retransmitter:
         poller, messages, message = zmq.Poller(), self._messages(), None
         poller.register(losses, zmq.POLLIN)
         while not self._stop.is_set():
+            if time.monotonic() > self._synced_s + _SYNC_S:
+                self._spool.sync()
+                self._synced_s = time.monotonic()
             try:
                 while (message := message or next(messages)) is not None:
                     socket.send(message, zmq.NOBLOCK)

@@ -3,12 +3,23 @@
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Protocol
 
 from ..errors import InputError, OrbitdetError, warn
 from ..formats.records import MAX_RECORD_BYTES
 
 _BLOCK_BYTES = 1 << 16
+
+
+class Store(Protocol):
+    """Where a listener puts records before it acknowledges them."""
+
+    @property
+    def ends(self) -> "Store | None":
+        """Where the end records of streams go, if anywhere."""
+
+    def append(self, lines: Sequence[bytes]) -> None:
+        """Return once the lines are on the disk."""
 
 
 class Journal:

@@ -28,6 +28,11 @@ class Ledger:
         index = bisect_right(self.gaps, self.kept_from, key=lambda gap: gap.stop)
         return max(self.gaps[index].start, self.kept_from) if index < len(self.gaps) else self.expected
 
+    @property
+    def lost(self) -> list[range]:
+        """The gaps, less what an earlier listener acknowledged."""
+        return [range(max(gap.start, self.kept_from), gap.stop) for gap in self.gaps if gap.stop > self.kept_from]
+
     def expect(self, count: int) -> None:
         """Note that at least `count` detections were sent."""
         if count > self.expected:

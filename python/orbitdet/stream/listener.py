@@ -9,7 +9,7 @@ from ..config.tables import StreamSettings
 from ..errors import InputError
 from ..formats.records import MAX_RECORD_BYTES, encode_record, new_record
 from .endpoints import DEFAULT_ENDPOINT, NO_SETTINGS, Client, Server
-from .journal import Journal
+from .journal import Store
 from .validation import BATCH, Batch, Validator
 
 _LINGER_MS = 1000  # for the last acknowledgement
@@ -61,7 +61,7 @@ class Listener(Validator):
             socket.close()
         self._context.term()
 
-    def receive(self, journal: Journal, timeout_s: float) -> Batch | None:
+    def receive(self, journal: Store, timeout_s: float) -> Batch | None:
         """The new detections and `samples` records that are waiting, or None if no message comes in time."""
         if not (ready := self._poller.poll(1000 * timeout_s)):
             return None

@@ -24,6 +24,7 @@ class Spool:
         self._start = 0  # the place of the file's first byte
         self._handle: int | None = None
         self._lock = threading.Lock()
+        self._synced = 0  # the place up to which it would outlive a power cut
 
     def append(self, line: bytes) -> None:
         with self._lock:
@@ -45,6 +46,21 @@ class Spool:
                     return lines
         raise OrbitdetError(f"{self.path}: was changed while in use")
 
+    def sync(self) -> None:
+        """Put what has been appended on the disk. The sender can go on appending meanwhile."""
+        with self._lock:
+            if self._handle is None or self._synced == self.end:
+                return
+            handle, is_new, self._synced = os.dup(self._handle), not self._synced, self.end
+        try:
+            os.fsync(handle)
+            if is_new:
+                _sync_folder(self.path.parent)
+        except OSError as error:
+            raise OrbitdetError(f"{self.path}: cannot be written: {error.strerror}") from None
+        finally:
+            os.close(handle)
+
     def release(self, place: int) -> None:
         """Allow what lies before a place to be forgotten."""
         with self._lock:
@@ -54,20 +70,33 @@ class Spool:
             try:
                 partial.write_bytes(os.pread(self._handle, self.end - place, place - self._start))
                 shorter = os.open(partial, os.O_RDWR)
+                os.fsync(shorter)
                 partial.replace(self.path)
             except OSError:  # on a full disk, the longer file serves as well
                 partial.unlink(missing_ok=True)
                 return
             os.close(self._handle)
-            self._handle, self._start = shorter, place
+            self._handle, self._start, self._synced = shorter, place, 0
 
     def close(self, keep: bool) -> None:
+        if keep:
+            self.sync()
         with self._lock:
             if self._handle is not None:
                 os.close(self._handle)
                 self._handle = None
                 if not keep:
                     self.path.unlink(missing_ok=True)
+
+
+def _sync_folder(folder: Path) -> None:
+    # Some network file systems cannot sync a folder.
+    with suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
 
 
 def _write(handle: int, data: bytes, offset: int) -> None:

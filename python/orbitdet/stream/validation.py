@@ -23,7 +23,7 @@ from ..formats.records import (
 )
 from ..observations import Observations
 from ..radar import RangeDopplerMap
-from .journal import Journal
+from .journal import Journal, Store
 from .ledger import Ledger
 from .pdu import PDU_START, pdu_payload
 
@@ -49,6 +49,11 @@ class Validator:
     def streams(self) -> list[Ledger]:
         return list(self._ledgers.values())
 
+    def forget_streams(self, silent_s: float) -> list[Ledger]:
+        """Drop the accounts of streams that have been silent for `silent_s`, and return them."""
+        old = [key for key, ledger in self._ledgers.items() if ledger.heard_s < time.monotonic() - silent_s]
+        return [self._ledgers.pop(key) for key in old]
+
     def restore(self, journal: Journal) -> Iterator[Batch]:
         """What an earlier listener left in a journal. None of it will be accepted again."""
         for lines in _batches(journal.lines()):
@@ -56,7 +61,7 @@ class Validator:
         for number, line in enumerate(journal.ends.lines() if journal.ends else ()):
             self._take([(b"restored %d" % number, line)], None)
 
-    def read(self, lines: Iterable[bytes], origin: str, journal: Journal) -> Iterator[Batch]:
+    def read(self, lines: Iterable[bytes], origin: str, journal: Store) -> Iterator[Batch]:
         """Take the lines of a spool as if they were arriving."""
         for some in _batches(lines):
             yield self._take(((ascii(origin).encode(), line) for line in some), journal)[0]
@@ -71,14 +76,21 @@ class Validator:
     def losses(self) -> list[str]:
         """Those faults that left the estimator with less than the radio received."""
         streams, losses = self.streams, []
-        for gaps in (ledger.gaps for ledger in streams if ledger.gaps):
-            spans = [str(gap.start) if len(gap) == 1 else f"{gap.start} to {gap[-1]}" for gap in gaps[:5]]
-            listed = ", ".join(spans) + (", ..." if len(gaps) > len(spans) else "")
-            losses.append(f"a stream has gaps: {sum(map(len, gaps))} detection(s) never came (seq {listed})")
+        for ledger in streams:
+            earlier = sum(len(range(gap.start, min(gap.stop, ledger.kept_from))) for gap in ledger.gaps)
+            if earlier:
+                losses.append(
+                    f"{earlier} detection(s) went to an earlier listener, and are not in this fit: "
+                    "give its detections.jsonl with --spool"
+                )
+            if gaps := ledger.lost:
+                spans = [str(gap.start) if len(gap) == 1 else f"{gap.start} to {gap[-1]}" for gap in gaps[:5]]
+                listed = ", ".join(spans) + (", ..." if len(gaps) > len(spans) else "")
+                losses.append(f"a stream has gaps: {sum(map(len, gaps))} detection(s) never came (seq {listed})")
         return losses + lost_dwells(sum(each.dropped for each in streams), sum(each.shed for each in streams))
 
     def _take(
-        self, messages: Iterable[tuple[bytes | None, bytes]], journal: Journal | None
+        self, messages: Iterable[tuple[bytes | None, bytes]], journal: Store | None
     ) -> tuple[Batch, dict[str, bytes | None]]:
         """What is new in messages, each given with its connection; and the connection of each named stream heard."""
         batch, lines, ends = [], [], []

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._numeric import Floats, Integers
+from ..astro import Station
 from ..astro.time import SECOND_NS
 
 _GRID_NS = 60 * SECOND_NS  # elevation turns about twice a revolution, so no two turns share a step
+_MASKED_GRID_NS = 10 * SECOND_NS
 _PRECISION_NS = 100_000
 _GOLDEN = (3 - 5**0.5) / 2
 
@@ -17,7 +19,7 @@ Angles = Callable[[Integers], Floats]  # azimuth and elevation (n, 2) at some in
 
 @dataclass(frozen=True)
 class Pass:
-    """One spell above the least elevation. One that is cut short by the span has no rise, or no set."""
+    """One spell above the least elevation and the mask. One that is cut short by the span has no rise, or no set."""
 
     station: str
     rise_tai_ns: int | None
@@ -36,19 +38,25 @@ class Pass:
 
 
 def find_passes(
-    station: str, angles: Angles, start_tai_ns: int, stop_tai_ns: int, min_elevation_rad: float
+    station: Station, angles: Angles, start_tai_ns: int, stop_tai_ns: int, min_elevation_rad: float
 ) -> list[Pass]:
     """Every pass, however short: the turning points of elevation are found first, and crossings between them."""
 
     def height_rad(tai_ns: Integers) -> Floats:
-        return angles(tai_ns)[:, 1] - min_elevation_rad if len(tai_ns) else np.empty(0)
+        return station.clearance_rad(angles(tai_ns), min_elevation_rad) if len(tai_ns) else np.empty(0)
 
-    grid_ns = np.append(np.arange(start_tai_ns, stop_tai_ns, _GRID_NS), stop_tai_ns)
+    def elevation_rad(tai_ns: Integers) -> Floats:
+        return angles(tai_ns)[:, 1] if len(tai_ns) else np.empty(0)
+
+    grid_ns = np.append(
+        np.arange(start_tai_ns, stop_tai_ns, _MASKED_GRID_NS if station.horizon_deg else _GRID_NS), stop_tai_ns
+    )
     heights_rad = height_rad(grid_ns)
-    turns_ns = np.concatenate([_turns(height_rad, grid_ns, heights_rad, sign) for sign in (1, -1)])
+    elevations_rad = elevation_rad(grid_ns) if station.horizon_deg else heights_rad + min_elevation_rad
+    turns_ns = np.concatenate([_turns(elevation_rad, grid_ns, elevations_rad, sign) for sign in (1, -1)])
     tai_ns, first = np.unique(np.append(grid_ns, turns_ns), return_index=True)
     heights_rad = np.append(heights_rad, height_rad(turns_ns))[first]
-    is_up = heights_rad >= 0
+    elevations_rad, is_up = np.append(elevations_rad, elevation_rad(turns_ns))[first], heights_rad >= 0
     before = np.flatnonzero(is_up[1:] != is_up[:-1])
     low_ns, high_ns = tai_ns[before], tai_ns[before + 1]
     while np.any(high_ns - low_ns > _PRECISION_NS):
@@ -60,10 +68,10 @@ def find_passes(
     for number, spell in enumerate(np.split(np.arange(len(tai_ns)), before + 1)):
         if is_up[spell[0]]:
             rise_ns, set_ns = crossings[number : number + 2]
-            top_ns = int(tai_ns[spell[np.argmax(heights_rad[spell])]])
+            top_ns = int(tai_ns[spell[np.argmax(elevations_rad[spell])]])
             rise, top, end = angles(np.array([rise_ns or top_ns, top_ns, set_ns or top_ns])).tolist()
             azimuths_rad = None if rise_ns is None else rise[0], top[0], None if set_ns is None else end[0]
-            passes.append(Pass(station, rise_ns, top_ns, set_ns, *azimuths_rad, top[1]))
+            passes.append(Pass(station.name, rise_ns, top_ns, set_ns, *azimuths_rad, top[1]))
     return passes
 
 

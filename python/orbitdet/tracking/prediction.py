@@ -99,8 +99,8 @@ def predict_orbit(
         def angles(instants_ns: Integers, link: Link = link) -> Floats:
             return _look(network, link, _ANGLES, instants_ns, states_at(instants_ns), None)[0]
 
-        passes += find_passes(station.name, angles, int(tai_ns[0]), int(tai_ns[-1]), min_elevation_rad)
-        is_up = angles(tai_ns)[:, 1] >= min_elevation_rad
+        passes += find_passes(station, angles, int(tai_ns[0]), int(tai_ns[-1]), min_elevation_rad)
+        is_up = station.clearance_rad(angles(tai_ns), min_elevation_rad) >= 0
         seen = tai_ns[is_up], states[is_up], None if covariances is None else covariances[is_up]
         pointing.append(_pointing(network, link, *seen))
     passes.sort(key=lambda one: one.rise_tai_ns or int(tai_ns[0]))

@@ -27,7 +27,7 @@ from support.campaigns import (
     spoil,
     track,
 )
-from support.passes import DYNAMICS, overflight
+from support.passes import DYNAMICS, IDEAL, overflight
 
 LOW, PASSING = orbit_of(), overflight()
 GEO, MOLNIYA = orbit_of(35_786e3, 0.0002, 0.05), orbit_of(600e3, 0.72, 63.4)

@@ -44,7 +44,7 @@ def learnt(white, wander, time_s, seed):
 def test_wandering_noise_is_measured():
     noise = learnt(6.0, 8.0, 20.0, seed=1)
     assert (noise.white_scale, noise.wander) == pytest.approx((0.6, 8.0), rel=0.2)
-    assert 15 < noise.time_s < 35  # its mean over the likely values leans to the long, which is the safe side
+    assert 15 < noise.time_s < 35
 
 
 def test_white_noise_of_the_stated_size_is_left_as_stated():

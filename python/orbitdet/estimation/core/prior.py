@@ -56,15 +56,20 @@ def prior_about(initial: Orbit | Tle, orbit: Orbit, settings: EstimatorSettings,
 def _of_tle(orbit: Orbit, age_days: float, settings: EstimatorSettings, mu_m3_s2: float) -> Prior:
     """Some error in every direction, and a much larger one in where along its path the satellite is."""
     sigma_m, along_m = settings.tle_sigma_m * np.sqrt(1 + age_days), settings.tle_along_track_sigma_m * (1 + age_days)
-    radius_m, speed_m_s = np.linalg.norm(orbit.state.reshape(2, 3), axis=1)
-    slide = np.append(orbit.velocity_m_s, -mu_m3_s2 * orbit.position_m / radius_m**3) * along_m / speed_m_s
-    covariance = np.diag(np.repeat([sigma_m, sigma_m * speed_m_s / radius_m], 3) ** 2) + np.outer(slide, slide)
+    covariance = late_or_early(orbit.state, sigma_m, along_m, mu_m3_s2)
     description = (
         f"the TLE, {age_days:.1f} days from its epoch, with sigmas of {sigma_m:.0f} m an axis "
         f"and {along_m:.0f} m along track"
     )
     keys = "estimator.tle_sigma_m and estimator.tle_along_track_sigma_m"
     return Prior(replace(orbit, covariance=covariance), description, keys, sigma_m)
+
+
+def late_or_early(state: Floats, sigma_m: float, along_m: float, mu_m3_s2: float) -> Floats:
+    """A covariance of `sigma_m` on each axis, and of `along_m` in where along its path the satellite is."""
+    radius_m, speed_m_s = np.linalg.norm(state.reshape(2, 3), axis=1)
+    slide = np.append(state[3:], -mu_m3_s2 * state[:3] / radius_m**3) * along_m / speed_m_s
+    return np.diag(np.repeat([sigma_m, sigma_m * speed_m_s / radius_m], 3) ** 2) + np.outer(slide, slide)
 
 
 def _is_positive(covariance: Floats) -> bool:

@@ -74,12 +74,12 @@ def _learn(tai_ns: Integers, residuals: Floats, sigmas: Floats, may_share: bool,
     _, costs, wander_scales = fitted(_RATIOS, constants_s)
     gain = float(white_cost - costs.min())
     if gain > evidence:
-        # The mean over the grid is smooth in the data, and gives the longer time constants their due.
+        # The mean over the grid is smooth in the data.
         chances = np.exp((costs.min() - costs) / 2) / np.exp((costs.min() - costs) / 2).sum()
         white = math.sqrt(np.sum(chances * wander_scales))
         wander = math.sqrt(np.sum(chances * wander_scales * _RATIOS[:, None] ** 2))
         least = math.sqrt(max(1 - wander**2, 0.0)) if may_share else 1.0
-        noise = Noise(max(white, least), 0.0, wander * typical, float(np.sum(chances * constants_s)))
+        noise = Noise(max(white, least), 0.0, wander * typical, math.exp(np.sum(chances * np.log(constants_s))))
         return LearntNoise(noise, _unseen(math.hypot(white, wander)), gain)
     if as_stated[0, 0] - white_cost < _EVIDENCE:
         return LearntNoise(Noise(), 0.0, gain)

@@ -34,7 +34,7 @@ def size_priors(
         ("steady", None): SizePrior(largest_steady / 100, 2.0, 0.1, largest_steady, 2 * _PROOF),
         ("density", None): SizePrior(1.0, 0.6, 0.1, 8.0),
         ("gravity", None): SizePrior(1.0, 0.5, 1e-3, 5.0),
-        ("along", None): SizePrior(1.0, 0.8, 0.02, largest),
+        ("along", None): SizePrior(0.5, 0.8, 0.02, largest),
         ("across", None): SizePrior(1.0, 0.8, 0.02, largest),
     }
     for quantity in arc.measured:

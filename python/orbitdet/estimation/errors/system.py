@@ -106,7 +106,11 @@ class ErrorSystem:
         for series, own, steps, design, compared in parts:
             residuals = compared.residuals + times(design[:, :, :6], self.held[steps])
             columns = np.concatenate([design, compared.partials, residuals[:, :, None]], axis=2)
-            found.append((np.repeat(steps, design.shape[1]), whiten_noise(series, model, own, columns)))
+            steps, rows = np.repeat(steps, design.shape[1]), whiten_noise(series, model, own, columns)
+            # Whitening mixes rows from both sides of a knot, which only the partials by the epoch state have in common.
+            by_epoch = rows[:, None, self._width : self._width + 6]
+            rows[:, :6] = (by_epoch @ self.noise.to_epoch[steps])[:, 0]
+            found.append((steps, rows))
         if self.prior is not None:
             (state, partials), step = point.state_at(self.prior.epoch_tai_ns), self.step_of(self.prior.epoch_tai_ns)
             moves, padding = partials[:, :6] @ self.noise.to_epoch[step], np.zeros((6, self._width - 6))

@@ -45,13 +45,13 @@ def _add_matches(result: dict[str, Any], solution: Solution) -> None:
 
 def _entry(fit: Fit) -> dict[str, Any]:
     entry = {
-        **_orbit_fields(fit.orbit),
+        **orbit_fields(fit.orbit),
         "used": fit.used,
         "rejected": fit.rejected,
         "residual_rms": {quantity.key: rms / quantity.si_per_unit for quantity, rms in fit.residual_rms.items()},
         "error_budget": [{"source": source, "position_sigma_m": sigma_m} for source, sigma_m in fit.error_budget],
         "errors": "ideal" if fit.orbit.force_errors is None else "real",
-        "manoeuvres": [_manoeuvre_fields(one) for one in fit.manoeuvres],
+        "manoeuvres": [manoeuvre_fields(one) for one in fit.manoeuvres],
         "trustworthy": fit.trustworthy,
         "problems": fit.problems,
         "notes": fit.notes,
@@ -69,11 +69,11 @@ def _entry(fit: Fit) -> dict[str, Any]:
             "snr_db": fit.mean_snr_db,
         }
     if fit.prior is not None:
-        entry["prior"] = {**_orbit_fields(fit.prior), "description": fit.prior_description}
+        entry["prior"] = {**orbit_fields(fit.prior), "description": fit.prior_description}
     return {**entry, "rejections": list(_rejections(fit))}
 
 
-def _manoeuvre_fields(manoeuvre: Manoeuvre) -> dict[str, Any]:
+def manoeuvre_fields(manoeuvre: Manoeuvre) -> dict[str, Any]:
     return {
         "time": format_utc(manoeuvre.tai_ns),
         "delta_v_rtn_m_s": manoeuvre.delta_v_rtn_m_s.tolist(),
@@ -107,7 +107,7 @@ def _rejections(fit: Fit) -> Iterator[dict[str, Any]]:
         }
 
 
-def _orbit_fields(orbit: Orbit) -> dict[str, Any]:
+def orbit_fields(orbit: Orbit) -> dict[str, Any]:
     fields: dict[str, Any] = {
         "epoch": format_utc(orbit.epoch_tai_ns),
         "frame": "GCRF",
@@ -135,7 +135,7 @@ def read_result(path: Path) -> list[Orbit]:
     orbits = []
     for number, entry in enumerate(result["orbits"], start=1):
         try:
-            orbits.append(_orbit(entry))
+            orbits.append(orbit_from_fields(entry))
         except InputError as error:
             raise InputError(f"orbit {number}: {error.cause}", path) from None
         if entry.get("trustworthy") is False:
@@ -143,7 +143,7 @@ def read_result(path: Path) -> list[Orbit]:
     return orbits
 
 
-def _orbit(entry: Any) -> Orbit:
+def orbit_from_fields(entry: Any) -> Orbit:
     if not isinstance(entry, dict) or not isinstance(entry.get("epoch"), str):
         raise InputError("epoch is missing, or is not text")
     if entry.get("frame") != "GCRF":

@@ -4,7 +4,7 @@ import fcntl
 import hashlib
 import itertools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
@@ -40,11 +40,12 @@ def claim_folder(
 
 @contextmanager
 def claim_for_stream(
-    folder: Path, scenario: Scenario, scenario_path: Path | None, can_resume: bool
+    folder: Path, scenario: Scenario, scenario_path: Path | None, can_resume: bool, awaits_more: Callable[[], bool]
 ) -> Iterator[tuple[Path, Journal]]:
     """As `claim_folder`, and yield the journal too: that of a listener which died here, if its scenario was the same.
 
-    If the block ends without an exception, the journal is finished, and the next session sets it aside.
+    If the block ends without an exception, and `awaits_more` says no, the journal is finished, and the next session
+    sets it aside.
     """
     # Keys and endpoints may be put right between two attempts.
     digest = hashlib.sha256(scenario.model_dump_json(exclude={"stream"}, exclude_defaults=True).encode()).hexdigest()
@@ -61,7 +62,8 @@ def claim_for_stream(
                 return
             with closing(Journal(unfinished, resume=resumes)) as journal.ends:
                 yield copy, journal
-            unfinished.unlink(missing_ok=True)
+            if not awaits_more():
+                unfinished.unlink(missing_ok=True)
 
 
 def _prepare(

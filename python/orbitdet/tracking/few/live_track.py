@@ -69,10 +69,13 @@ class LiveTrack:
         """The estimate at the latest detection."""
         if self._filter is not None and (filtered := self._filter.orbit) is not None:
             return filtered
-        estimate = self.track.estimate
-        linear = estimate.unknowns.orbit(*self.posterior)
+        estimate, (values, covariance) = self.track.estimate, self.posterior
         try:
-            orbit = replace(linear, covariance=np.asarray(linear.covariance) + estimate.nonlinearity)
-            return estimate.unknowns.dynamics_of(self.posterior[0]).orbit_at(orbit, self.last_tai_ns)
+            ephemeris = self.track.forecast.ephemeris(np.array([self.last_tai_ns]))
         except PropagationError:
-            return linear
+            return estimate.unknowns.orbit(values, covariance)
+        state, partials = estimate.unknowns.state_at(ephemeris, self.last_tai_ns)
+        mapping = np.vstack([partials, np.eye(len(values))[6:]])
+        covariance = mapping @ covariance @ mapping.T + mapping[:, :6] @ estimate.nonlinearity @ mapping[:, :6].T
+        orbit = estimate.unknowns.orbit(state + partials @ (values - estimate.values), (covariance + covariance.T) / 2)
+        return replace(orbit, epoch_tai_ns=self.last_tai_ns)

@@ -3,29 +3,28 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from ..._linalg import diagonals, masked, times
 from ..._numeric import Floats, Integers
-from ...astro import Dynamics, Ephemeris, Orbit, Tle
+from ...astro import Dynamics, Orbit, Tle
 from ...astro.propagation import PropagationError
 from ...astro.time import DAY_NS
 from ...errors import NoResultError
 from ...estimation import EstimatorSettings, Fit
-from ...estimation.batch.differential_correction import DifferentialCorrection
 from ...estimation.batch.estimate import Estimate
 from ...estimation.batch.solver import best_estimate
 from ...estimation.batch_fit import final_fit
-from ...estimation.core.arc import Arc, is_within, span_of
+from ...estimation.core.arc import Arc, is_within
 from ...estimation.core.series import Comparison, Series
-from ...estimation.errors.model import ErrorModel
 from ...estimation.errors.noise import with_variances
-from ...estimation.errors.terms import effects_on
 from ...estimation.orbit_fit import fit_orbit
 from ...estimation.settings import FILTERS
 from ...observations import Link, Network, Observations, merge
+from .forecast import Forecast
 
 _WIDEST_GATE = 100.0  # in measurement sigmas; a vaguer prediction would gather false alarms one by one
 _REACH_NS = 3 * DAY_NS  # beyond a short arc, within which single detections are gated
@@ -53,6 +52,10 @@ class Track:
             self.estimate: Estimate = best_estimate(arc, context.dynamics, context.settings, context.initial)
         else:
             self.estimate = earlier.estimate.continued(arc)
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        return Forecast(self.estimate)
 
     def __len__(self) -> int:
         return sum(map(len, self.detections))
@@ -129,12 +132,9 @@ class Track:
         """
         unknowns, reference = self.estimate.unknowns, self.estimate.values
         values, covariance = posterior or (reference, self.estimate.covariance)
-        ephemeris = unknowns.propagate(reference, list(span_of(series.tai_ns)))
-        compared = unknowns.compare(series, ephemeris, reference)
-        partials, correction = compared.partials, self.estimate.correction
-        spread = partials @ covariance @ partials.swapaxes(1, 2)
-        if correction.errors is not None:
-            spread += unmodelled_covariance(series, ephemeris, partials, correction)
+        compared = unknowns.compare(series, self.forecast.ephemeris(series.tai_ns), reference)
+        partials = compared.partials
+        spread = partials @ covariance @ partials.swapaxes(1, 2) + self.forecast.unmodelled_covariance(series, partials)
         return Comparison(compared.residuals - partials @ (values - reference), partials), spread
 
     def joined(self, tracklet: Observations) -> "Track | None":
@@ -154,19 +154,6 @@ class Track:
         allowed = self.context.settings.max_rejected_fraction * min(len(tracklet), len(self))
         spoilt = both.estimate.problems and not self.estimate.problems
         return both if both.is_confirmed and both.outliers <= allowed and not spoilt else None
-
-
-def unmodelled_covariance(
-    series: Series, ephemeris: Ephemeris, partials: Floats, fitted: DifferentialCorrection
-) -> Floats:
-    """What the error model adds (n, m, m) to predictions along a fit's ephemeris, which have these partials."""
-    model, (states, transitions) = fitted.errors or ErrorModel(), ephemeris.states_and_partials(series.tai_ns)
-    by_state = partials[:, :, :6] @ np.linalg.inv(transitions[:, :, :6])
-    growth = fitted.dynamics.force_error_growth(ephemeris, ephemeris.epoch_tai_ns, series.tai_ns, model.forces)
-    covariance = by_state @ growth @ by_state.swapaxes(1, 2)
-    for term, effect in effects_on(series, states, fitted.settings.errors == "real").items():
-        covariance += term.size(model) ** 2 * effect[:, :, None] * effect[:, None, :]
-    return covariance
 
 
 def nearest_in_each_dwell(distances: Floats, tai_ns: Integers) -> Integers:

@@ -1,0 +1,1 @@
+"""What `listen --forever` and `station` share: a catalogue in a folder."""
