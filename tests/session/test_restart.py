@@ -123,3 +123,14 @@ def test_another_scenario_does_not_carry_on(bench, tmp_path):
     bench.start(tmp_path, ANY_PORT, "--set", "station.range_bias_m=5")
     bench.listeners.kill()
     assert journalled(tmp_path) == [] and len(journalled(tmp_path / "earlier-1")) == 5
+
+
+def test_a_listener_that_is_stopped_in_mid_stream_carries_on(bench, tmp_path):
+    sender = bench.sender(endpoint := bench.start(tmp_path), RECORDS[:70])
+    await_acknowledgement(sender)
+    assert bench.listeners.stop() == 0
+    bench.start(tmp_path, endpoint)
+    for record in RECORDS[70:]:
+        sender.send(record)
+    assert sender.close()
+    bench.check(tmp_path)

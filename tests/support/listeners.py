@@ -33,6 +33,10 @@ class Listeners:
     def wait(self):
         return int(self.await_line("status "))
 
+    def stop(self):
+        os.kill(self._pid, signal.SIGTERM)
+        return self.wait()
+
     def kill(self):
         os.kill(self._pid, signal.SIGKILL)
         assert self.wait() == -signal.SIGKILL
