@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 from orbitdet.astro.constants import SPEED_OF_LIGHT_M_S
+from orbitdet.session import benching
 from support.data import REPOSITORY
 from support.flowgraphs import DWELL, RATE_HZ, of_type
 from support.programs import run_scenario, small_scenario
@@ -106,3 +107,13 @@ def test_the_shipped_flowgraph_runs_once_its_transmitter_is_enabled(only_loopbac
     assert_finds_the_echo(records, 14)
     assert (records[-1]["dropped"], records[-1]["overflows"]) == (1, 1)
     assert (tmp_path / "gains").read_text().splitlines()[-1] == "tx -12"
+
+
+def test_the_bench_test_passes_through_the_loopback(only_loopback, tmp_path, monkeypatch):
+    for name, value in only_loopback.items():
+        monkeypatch.setenv(name, value)
+    brief = {"bench.dwells": 20, "bench.latency_s": 0.2, "waveform.bandwidth_hz": 20e3}
+    outcome = benching.bench(bench(tmp_path, brief, leak=0.5), tmp_path / "out")
+    assert outcome.error is None and outcome.figures["calibration"]["delay_s"] * RATE_HZ == pytest.approx(
+        1237, abs=0.05
+    )

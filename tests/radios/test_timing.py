@@ -174,3 +174,12 @@ def test_a_radio_that_cannot_work_is_refused_before_it_is_opened(tmp_path, chang
 def test_a_block_that_transmits_needs_permission(tmp_path, block):
     with pytest.raises(InputError, match=r"radio\.transmit = true"):
         block(small_scenario(tmp_path, {}))
+
+
+@pytest.mark.parametrize("changes", [{"source.start": None}, {"radio.transmit": True}])
+def test_a_radar_with_neither_time_tags_nor_a_reference_is_refused(tmp_path, changes):
+    clock = orbitdet.radio_clock(
+        small_scenario(tmp_path, STREAM | {"waveform.epoch": "2025-01-01T00:00:00Z"} | changes)
+    )
+    run_chain(radio(np.ones((3000, CHANNELS), np.complex64)), clock, blocks.null_sink(8 * CHANNELS))
+    assert "every range would be arbitrary" in str(clock.failure)

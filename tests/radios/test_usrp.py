@@ -23,10 +23,13 @@ class Bench:
         self.true_s, self.host_error_s, self.device_error_s = TRUE_START_S, 0.1, 5 - TRUE_START_S
         self.has_pulse = self.has_lock = True
         self.pending, self.blocks = None, {}
+        # UHD's examples/sync_to_gps.cpp: an N2xx does not show a new time as that of the pulse which set it.
+        self.is_n2xx, self.stale = False, None
 
     def sleep(self, duration_s):
         self.true_s += duration_s
         if self.pending and self.true_s >= self.pending[0]:
+            self.stale = (self.pending[0], self.device_error_s) if self.is_n2xx else None
             self.device_error_s, self.pending = self.pending[1] - self.pending[0], None
 
     def monotonic(self):
@@ -51,6 +54,8 @@ class Usrp:
     def output_signature(self):
         return SimpleNamespace(min_streams=lambda: self.channels)
 
+    input_signature = output_signature
+
     def get_num_mboards(self):
         return 1
 
@@ -64,7 +69,9 @@ class Usrp:
         self.bench.device_error_s = time.get_real_secs() - self.bench.true_s
 
     def get_time_last_pps(self, _board):
-        return uhd.time_spec(self.bench.true_s // 1 + self.bench.device_error_s if self.bench.has_pulse else 0.0)
+        pulse_s, stale = self.bench.true_s // 1, self.bench.stale
+        error_s = stale[1] if stale and stale[0] == pulse_s else self.bench.device_error_s
+        return uhd.time_spec(pulse_s + error_s if self.bench.has_pulse else 0.0)
 
     def set_time_next_pps(self, time):
         self.bench.pending = self.bench.true_s // 1 + 1, time.get_real_secs()
@@ -114,6 +121,12 @@ def test_the_clock_is_set_and_named(bench, tmp_path, capsys, clock, host_error_s
     _usrp.open_device(small_scenario(tmp_path, RADAR | {"radio.clock": clock}), transmits=False)
     assert bench.device_error_s == pytest.approx(error_s, abs=1e-6)
     assert words in capsys.readouterr().err
+
+
+def test_an_n210_is_given_a_second_pulse_to_show_its_time(bench, tmp_path):
+    bench.is_n2xx = True
+    _usrp.open_device(small_scenario(tmp_path, RADAR | {"radio.clock": "pps"}), transmits=False)
+    assert bench.device_error_s == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize(("lacks", "cause"), [("has_pulse", "sees no PPS"), ("has_lock", "has no lock")])

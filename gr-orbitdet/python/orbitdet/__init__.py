@@ -1,6 +1,7 @@
 """The GNU Radio blocks of orbitdet. They are described in docs/blocks.md."""
 
 from ._canvas import canvas
+from ._radio import check_radio
 from ._settings import carrier_hz, channels, radio_channels, sample_rate_hz
 from ._status import report_failures, stop_after
 from ._usrp import start_usrp
@@ -30,6 +31,7 @@ __all__ = [
     "canvas",
     "carrier_hz",
     "channels",
+    "check_radio",
     "conditioner",
     "detection_sink",
     "doppler_tracker",

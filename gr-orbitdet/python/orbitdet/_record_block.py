@@ -47,7 +47,7 @@ class RecordBlock(DwellBlock):
         self._status.count(self, dwells=self._dwells)
         if self._dwells == self._total or self._dwells % max((self._total or 0) // _PROGRESS_RECORDS, 1) == 0:
             records = [*records, new_record("progress", dwells=self._dwells, total=self._total)]
-        for record in records:
+        for record in map(self._status.radio.in_utc, records):
             is_detection = record["type"] == "detection"
             line = encode_record(record | self._station_fields() if is_detection else record)
             self._emit(np.frombuffer(line + b"\n", np.uint8), {})

@@ -15,6 +15,8 @@ from gnuradio.gr.gateway import gateway_block
 
 from orbitdet.errors import InputError, OrbitdetError
 
+from ._radio_state import RadioState
+
 WORK_DONE = -1
 _POLL_S = 0.1
 
@@ -41,6 +43,7 @@ class RunStatus:
         self.has_scenario = False  # whether any running block has one
         self.simulators: dict[int, Any] = {}  # the running block that simulates each chain's signal
         self.searches: dict[int, Any] = {}  # the block that can say why a chain has detected nothing
+        self.radio = RadioState()
         self.chain = 0  # of the blocks being made; each chain counts its own dwells
         self._counts: dict[tuple[int, int], dict[str, int]] = {}
         # Re-entrant, because a signal handler records a failure too.
@@ -94,6 +97,7 @@ def exit_now(failure: OrbitdetError | None) -> NoReturn:
     `orbitdet run` tells the message from other output by the start of its lines.
     """
     try:
+        RunStatus.latest().radio.mute()
         sys.stdout.flush()
         if failure is not None:
             print(textwrap.indent(str(failure), "error: "), file=sys.stderr, flush=True)
@@ -143,6 +147,7 @@ def _install_hooks() -> None:
         show_traceback(kind, error, traceback)
 
     def on_exit() -> None:
+        RunStatus.latest().radio.mute()
         if (failure := RunStatus.latest().failure) is not None:
             exit_now(failure)
 

@@ -18,9 +18,10 @@ from orbitdet.radar import Dwell, Radar
 
 from . import sigmf_sink, sigmf_source
 from ._dwell_block import DwellBlock
+from ._job import run_job, run_until
 from ._radio import Radio
 from ._settings import BlockSettings
-from ._status import RunStatus, exit_now, report_failures
+from ._status import RunStatus
 from ._tags import TIME, Tags, read_time
 
 _DRAIN_S = 2.0
@@ -54,13 +55,10 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     parser.add_argument("--scenario", required=True, help="a scenario whose source is a looped radio or a recording")
     parser.add_argument("--out", required=True, type=Path, help="the calibration file to write")
     options = parser.parse_args(arguments)
-    report_failures()
-    outcome = RunStatus.forming()
-    try:
-        write_calibration(options.out, _measure(load_scenario(options.scenario), outcome))
-    except Exception as error:
-        outcome.fail("the calibration", error)
-    exit_now(outcome.failure)
+    run_job(
+        "the calibration",
+        lambda outcome: write_calibration(options.out, _measure(load_scenario(options.scenario), outcome)),
+    )
 
 
 def _measure(scenario: Scenario, outcome: RunStatus) -> Calibration:
@@ -73,16 +71,7 @@ def _measure(scenario: Scenario, outcome: RunStatus) -> Calibration:
             top.connect(source, sink)
         if radio and radio.transmits:
             radio.transmit(top)
-        top.start()
-        meter.has_ended.wait()
-        # A transmitter does not end with the receiver.
-        waiter = threading.Thread(target=top.wait, daemon=True)
-        waiter.start()
-        waiter.join(_DRAIN_S)
-        top.stop()
-        waiter.join(_DRAIN_S)
-    if outcome.failure is not None:
-        raise outcome.failure
+        run_until(top, meter.has_ended.is_set, outcome, _DRAIN_S)
     return meter.meter.result()
 
 

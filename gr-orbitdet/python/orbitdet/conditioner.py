@@ -3,20 +3,29 @@
 from numpy.typing import ArrayLike
 
 from orbitdet._numeric import Samples
+from orbitdet.astro.time import to_ns
 from orbitdet.config.scenario import Scenario
 from orbitdet.errors import warn
+from orbitdet.hardware.calibration import Calibration
+from orbitdet.hardware.loopback import LoopbackMeter
 from orbitdet.pipeline.radio import build_conditioner, needs_conditioning
 from orbitdet.radar import Dwell, Radar
+from orbitdet.report.calibration import calibration_summary
 
 from ._block import sample_port
 from ._dwell_block import DwellBlock
 from ._parameters import ARRAY_KEY, keys_of, setter
 from ._settings import Changes, ScenarioLike
+from ._status import say
 from ._tags import TIME, Tags, read_time
+
+_MOST_CALIBRATION_DWELLS = 50  # each takes a while, and the radio does not wait
 
 
 class conditioner(DwellBlock):
     """Applies a calibration, and cancels DC, leakage and stationary clutter. Put it straight after the radio.
+
+    With `receiver.calibrate_s` it measures the calibration itself, from that many seconds of loopback at the start.
 
     Args:
         scenario: a file, a built-in name or a `Scenario`. It fills the arguments left as None; so do defaults.
@@ -45,6 +54,10 @@ class conditioner(DwellBlock):
     ) -> None:
         settings = self._configured(locals())
         super().__init__(settings, settings.channels, sample_port(settings.channels))
+        self._loopback: LoopbackMeter | None = None
+        self._measured: Calibration | None = None
+        self._first_tai_ns: int | None = None
+        self._due_tai_ns = 0
 
     @staticmethod
     def is_needed(scenario: Scenario) -> bool:
@@ -53,12 +66,15 @@ class conditioner(DwellBlock):
 
     def _vet(self, name: str, scenario: Scenario) -> None:
         if self._assembler is not None:
-            build_conditioner(scenario, self._radar)
+            build_conditioner(scenario, self._radar, self._measured)
 
     def _prepare(self, scenario: Scenario, radar: Radar) -> int:
-        earlier, self._conditioner = vars(self).get("_conditioner"), build_conditioner(scenario, radar)
+        earlier, self._conditioner = vars(self).get("_conditioner"), build_conditioner(scenario, radar, self._measured)
         if earlier is not None:
             self._conditioner.stamps = earlier.stamps
+        elif scenario.receiver.calibrate_s is not None:
+            self._loopback = LoopbackMeter(radar)
+            self._loopback.stamps = self._conditioner.stamps
         elif scenario.source.is_radio and scenario.receiver.calibration is None:
             # The result says so too, but by then the pass is over.
             warn("the radio is uncalibrated; see orbitdet calibrate --help")
@@ -67,6 +83,23 @@ class conditioner(DwellBlock):
     def _notice(self, tags: Tags) -> None:
         if TIME in tags:
             self._conditioner.stamps.add(read_time(tags))
+            self._first_tai_ns = self._first_tai_ns or read_time(tags)
 
     def _process(self, start_tai_ns: int, samples: Samples) -> None:
-        self._emit_dwell(self._conditioner.process(Dwell(start_tai_ns, samples)), {})
+        dwell = Dwell(start_tai_ns, samples)
+        if self._loopback is None or not self._calibrate(self._loopback, dwell):
+            self._emit_dwell(self._conditioner.process(dwell), {})
+
+    def _calibrate(self, loopback: LoopbackMeter, dwell: Dwell) -> bool:
+        """Says whether the dwell was one of the loopback's."""
+        scenario, self._first_tai_ns = self._settings.scenario, self._first_tai_ns or dwell.start_tai_ns
+        span_ns = to_ns(scenario.receiver.need("calibrate_s"))
+        if dwell.start_tai_ns < self._first_tai_ns + span_ns:
+            if dwell.start_tai_ns >= self._due_tai_ns:
+                self._due_tai_ns = dwell.start_tai_ns + span_ns // _MOST_CALIBRATION_DWELLS
+                loopback.add(dwell)
+            return True
+        self._loopback, self._measured = None, loopback.result()
+        self._prepare(scenario, self._radar)
+        say(f"the radio is calibrated, and listens from now on:\n{calibration_summary(self._measured)}")
+        return False

@@ -13,7 +13,7 @@ from orbitdet.astro import Orbit, format_utc
 from orbitdet.config.scenario import Scenario
 from orbitdet.errors import InputError
 from orbitdet.formats.orbits import scenario_initial
-from orbitdet.formats.records import observations_from_record, stations_from_record
+from orbitdet.formats.records import observations_from_record, stations_from_record, time_sigma_from_record
 from orbitdet.pipeline.stream_tracker import StreamTracker
 from orbitdet.report import summary
 from orbitdet.tracking import Solution
@@ -85,7 +85,7 @@ class orbit_estimator(Block):
         for record in self._reader.records(items):
             if record["type"] == "detection":
                 stations = {station.name: station for station in stations_from_record(record)}
-                self._tracker.add(observations_from_record(record), stations)
+                self._tracker.add(observations_from_record(record), stations, time_sigma_from_record(record))
                 self._show(self._tracker.tracker.orbits)
 
     def _show(self, orbits: list[Orbit]) -> None:

@@ -1,25 +1,29 @@
 """The block that times a radio's samples, and ends their stream."""
 
 import time
+from collections.abc import Iterable
 
 import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from orbitdet.astro.time import SECOND_NS, seconds_between, tai_from_unix
+from orbitdet.astro.time import SECOND_NS, seconds_between
 from orbitdet.errors import InputError, OrbitdetError, warn
-from orbitdet.pipeline.device import radio_channels
+from orbitdet.pipeline.device import radio_channels, reference_of
 from orbitdet.radar.dwells import duration_ns, is_gap
 
 from . import _tags
 from ._block import Block, sample_port
 from ._defaults import radio_defaults
+from ._device import RATE_TOLERANCE, is_same_tuning
+from ._host_timing import HostTiming, Piece, host_tai_ns
 from ._parameters import ARRAY_KEY, TUNING_KEYS, Site, keys_of
 from ._settings import Changes, ScenarioLike
 from ._status import say
 from ._tags import Tags
 
-_IDLE_S = 0.005
+_IDLE_S = 0.002  # it adds to the lateness by which samples are timed
+_MOST_STRETCH = 0.01  # samples in a dwell
 # A clock that reads less than this has been counting since the device was switched on.
 _UPTIME_NS = 10**8 * SECOND_NS
 
@@ -27,7 +31,8 @@ _UPTIME_NS = 10**8 * SECOND_NS
 class radio_clock(Block):
     """Gives every run of a radio's samples its UTC, and says which clock that came from.
 
-    It ends after `source.duration_s` of stream time, or `radio.silence_s` without a sample.
+    It ends after `source.duration_s` of stream time, or `radio.silence_s` without a sample. If the radio
+    has no UTC, samples are held until the computer's clock shows that none were lost, and for a second at the start.
 
     Args:
         scenario: a file, a built-in name or a `Scenario`. It fills the arguments left as None; so do defaults.
@@ -63,23 +68,28 @@ class radio_clock(Block):
         port = sample_port(radio_channels(settings.scenario))
         super().__init__(port, port)
         self._source, self._radio, radar = settings.scenario.source, settings.scenario.radio, settings.scenario.radar
-        self._rate_hz, self._carrier_hz = radar.need("sample_rate_hz"), radar.need("carrier_hz")
-        self._dwell = max(round((radar.dwell_s or 0) * self._rate_hz), 1)
-        self._interval = max(round((self._source.dwell_interval_s or 0) * self._rate_hz), self._dwell)
+        self._carrier_hz = radar.need("carrier_hz")
         self._first_tags = _tags.changes_tags(settings.changes)
         self._dwells: int | None = None
-        if self._source.duration_s is not None:
-            self._dwells = max((round(self._source.duration_s * self._rate_hz) - self._dwell) // self._interval + 1, 1)
-            self._first_tags[_tags.DWELLS] = pmt.from_long(self._dwells)
+        self._set_rate(radar.need("sample_rate_hz"))
         self._first_tai_ns: int | None = None
         self._anchor_tai_ns, self._since_anchor, self._offset_ns = 0, 0, 0
-        self._follows_host = False
+        self._start_tai_ns: int | None = None  # of a first sample that has no tag
+        self._host: HostTiming | None = None
         self._left: int | None = None
         self._overflows = 0
         self._silent_since_s: float | None = None
         self._scheduled_s = 0.0
         if self._source.kind == "uhd":
             self._scheduled_s = max(seconds_between(host_tai_ns(), self._source.start or 0), self._radio.start_delay_s)
+
+    def _set_rate(self, rate_hz: float) -> None:
+        self._rate_hz = self._true_rate_hz = rate_hz
+        self._dwell = max(round((self._settings.scenario.radar.dwell_s or 0) * rate_hz), 1)
+        self._interval = max(round((self._source.dwell_interval_s or 0) * rate_hz), self._dwell)
+        if self._source.duration_s is not None:
+            self._dwells = max((round(self._source.duration_s * rate_hz) - self._dwell) // self._interval + 1, 1)
+            self._first_tags[_tags.DWELLS] = pmt.from_long(self._dwells)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Silence can only be timed by a block that is called without input.
@@ -96,7 +106,7 @@ class radio_clock(Block):
             self._is_finished = True
         elif len(items):
             self._silent_since_s = None
-            self._pass_on(items)
+            self._take(items)
         else:
             self._wait()
 
@@ -104,63 +114,106 @@ class radio_clock(Block):
         time.sleep(_IDLE_S)
         self._silent_since_s = self._silent_since_s or time.monotonic()
         silent_s = time.monotonic() - self._silent_since_s
-        if self._first_tai_ns is None and silent_s > self._radio.wait_s + self._scheduled_s:
+        if not self.nitems_read(0) and silent_s > self._radio.wait_s + self._scheduled_s:
             raise OrbitdetError(f"no sample came from the radio in {self._radio.wait_s:g} s (radio.wait_s)")
-        if self._first_tai_ns is not None and silent_s > self._radio.silence_s:
-            warn(f"the radio was silent for {self._radio.silence_s:g} s (radio.silence_s), so the run ends")
+        if self.nitems_read(0) and silent_s > self._radio.silence_s:
+            self._pass_on_timed(self._host.finish() if self._host else ())
+            if not self._is_finished:
+                warn(f"the radio was silent for {self._radio.silence_s:g} s (radio.silence_s), so the run ends")
             self._is_finished = True
 
-    def _pass_on(self, items: np.ndarray) -> None:
+    def _take(self, items: np.ndarray) -> None:
         # Settings come from this flowgraph alone, never from the far side of a socket.
-        tags = {
-            key: value
-            for key, value in self._next_tags().items()
-            if key not in (_tags.CHANGES, _tags.SPAN, _tags.WAVEFORM)
-        }
-        tai_ns = self._first_time(tags) if self._first_tai_ns is None else self._later_time(tags)
-        if tai_ns is not None:
-            is_new_run = self._first_tai_ns is None or is_gap(self._now_tai_ns(), tai_ns, self._rate_hz)
-            if is_new_run:
-                self._begin_run(tai_ns, _tags.read_lead_in(tags))
-            self._anchor_tai_ns, self._since_anchor = tai_ns, 0
-            timing = _tags.time_tags(tai_ns, self._rate_hz, self._carrier_hz)
-            tags = timing | tags | {_tags.TIME: timing[_tags.TIME]}
-        count = self._until_tag(len(items))
-        if self._left is not None:
-            count = min(count, self._left)
-            self._left -= count
-            self._is_finished = not self._left
-        self._emit(items[:count].copy(), tags | self._first_tags)
-        self._first_tags = {}
-        self._since_anchor += count
-        self.consume(0, count)
+        own = _tags.CHANGES, _tags.SPAN, _tags.WAVEFORM
+        tags = {key: value for key, value in self._next_tags().items() if key not in own}
+        samples = items[: self._until_tag(len(items))].copy()
+        if not self.nitems_read(0):
+            self._check_tuning(tags)
+            self._choose_rate(tags)
+            self._choose_clock(tags)
+        self.consume(0, len(samples))
+        if _tags.RATE in tags and pmt.to_double(tags[_tags.RATE]) == self._true_rate_hz:
+            tags[_tags.RATE] = pmt.from_double(self._rate_hz)
+        if _tags.CARRIER in tags and is_same_tuning(self._carrier_hz, pmt.to_double(tags[_tags.CARRIER])):
+            tags[_tags.CARRIER] = pmt.from_double(self._carrier_hz)  # or a recording would not match its scenario
+        if self._host is not None and not self._host.is_stamped:
+            self._pass_on_timed(self._host.add(samples, tags))
+            return
+        tai_ns = _tags.read_time(tags) + self._offset_ns if _tags.TIME in tags else self._start_tai_ns
+        self._start_tai_ns = None
+        self._pass_on(samples, tags, tai_ns)
+        if self._host is not None:
+            self._host.follow(len(samples), self._now_tai_ns())
 
-    def _first_time(self, tags: Tags) -> int:
+    def _check_tuning(self, tags: Tags) -> None:
+        stated_hz = pmt.to_double(tags[_tags.CARRIER]) if _tags.CARRIER in tags else None
+        if stated_hz and not is_same_tuning(self._carrier_hz, stated_hz):
+            warn(f"the radio says that it is on {stated_hz:.12g} Hz, but radar.carrier_hz is {self._carrier_hz:.12g}")
+
+    def _choose_rate(self, tags: Tags) -> None:
+        """A rate that can be neither adopted nor allowed for stays in the tags, and the next block refuses it."""
+        scenario, state, asked_hz = self._settings.scenario, self._status.radio, self._rate_hz
+        true_hz = pmt.to_double(tags[_tags.RATE]) if _tags.RATE in tags else state.true_rates_hz.get(asked_hz, asked_hz)
+        if not 0 < (error := abs(true_hz / asked_hz - 1)) <= RATE_TOLERANCE:
+            return
+        transmits = self._radio.transmit or state.transmits
+        if scenario.beacon.is_enabled or (transmits and self._source.is_device):
+            self._set_rate(true_hz)
+            self._first_tags |= _tags.changes_tags(self._settings.changes | {"radar.sample_rate_hz": true_hz})
+        elif not transmits and error * self._dwell < _MOST_STRETCH:
+            # Another site's waveform keeps to the stated rate, so each dwell is given its true time instead.
+            self._true_rate_hz = true_hz
+
+    def _choose_clock(self, tags: Tags) -> None:
+        scenario, source = self._settings.scenario, self._source
         stated_ns = _tags.read_time(tags) if _tags.TIME in tags else None
         if stated_ns is not None and stated_ns > _UPTIME_NS:
-            if self._source.kind != "virtual":
+            if source.kind != "virtual":
                 say("time comes from the radio's rx_time tags")
-            return stated_ns
-        if self._source.start is not None and not self._source.is_device:
+            if source.kind == "uhd" and self._radio.clock == "host":
+                self._host = HostTiming(scenario, self._true_rate_hz, self._status.radio, is_stamped=True)
+            return
+        has_start = source.start is not None and not source.is_device
+        is_radar = source.is_radio and not scenario.beacon.is_enabled
+        is_arbitrary = not has_start or (self._radio.transmit and stated_ns is None)
+        if is_radar and is_arbitrary and reference_of(scenario) == "none":
+            raise InputError(
+                "the radio gives no UTC in rx_time tags, and radio.reference is none, so every range would be "
+                'arbitrary; pass the tags on, or set radio.reference to "direct" or "channel"'
+            )
+        if has_start:
             say("the radio gives no UTC, so its first sample is taken to be at source.start")
-            tai_ns = self._source.start
+            self._start_tai_ns, self._offset_ns = source.start, source.need("start") - (stated_ns or 0)
         else:
-            say("the radio gives no UTC, so its first sample is timed by this computer's clock")
-            tai_ns, self._follows_host = host_tai_ns(), True
-        self._offset_ns = tai_ns - (stated_ns or 0)
-        return tai_ns
+            say("the radio gives no UTC, so its samples are timed by this computer's clock")
+            self._host = HostTiming(scenario, self._true_rate_hz, self._status.radio, is_stamped=False)
 
-    def _later_time(self, tags: Tags) -> int | None:
-        assert self._first_tai_ns is not None
-        if _tags.TIME in tags:
-            tai_ns = _tags.read_time(tags) + self._offset_ns
-            # gr-soapy also tags a read that carried no valid time.
-            if tai_ns > self._first_tai_ns or not self._follows_host:
-                return tai_ns
-        # All that gr-soapy shows of an overflow in a device without a clock is that it states the rate again.
-        if self._follows_host and _tags.RATE in tags:
-            return max(host_tai_ns(), self._now_tai_ns(self._dwell))
-        return None
+    def _pass_on_timed(self, pieces: Iterable[Piece]) -> None:
+        for samples, tags, tai_ns in pieces:
+            if self._is_finished:
+                return
+            is_news = self._first_tai_ns is None or is_gap(self._now_tai_ns(), tai_ns, self._rate_hz)
+            self._pass_on(samples, tags, tai_ns if is_news or _tags.TIME in tags else None)
+
+    def _pass_on(self, samples: np.ndarray, tags: Tags, tai_ns: int | None) -> None:
+        """`tai_ns` is the time of the first sample, or None if it follows on."""
+        if tai_ns is not None:
+            if self._first_tai_ns is None or is_gap(self._now_tai_ns(), tai_ns, self._rate_hz):
+                self._begin_run(tai_ns, _tags.read_lead_in(tags))
+            self._anchor_tai_ns, self._since_anchor = tai_ns, 0
+        is_restated = self._true_rate_hz != self._rate_hz
+        while len(samples) and not self._is_finished:
+            if tai_ns is not None or is_restated:
+                timing = _tags.time_tags(self._now_tai_ns(), self._rate_hz, self._carrier_hz)
+                tags = timing | tags | {_tags.TIME: timing[_tags.TIME]}
+            count = min(len(samples), self._dwell) if is_restated else len(samples)
+            if self._left is not None:
+                count = min(count, self._left)
+                self._left -= count
+                self._is_finished = not self._left
+            self._emit(samples[:count], tags | self._first_tags)
+            self._since_anchor += count
+            samples, tags, self._first_tags = samples[count:], {}, {}
 
     def _begin_run(self, tai_ns: int, lead_in: int) -> None:
         """Count the samples that are left, in whole dwells."""
@@ -177,9 +230,5 @@ class radio_clock(Block):
             is_last = 2 * abs(to_last) <= self._interval - self._dwell
             self._left = lead_in + self._dwell * (1 if is_last else max(to_last // self._dwell + 1, 0))
 
-    def _now_tai_ns(self, ahead: int = 0) -> int:
-        return self._anchor_tai_ns + duration_ns(self._since_anchor + ahead, self._rate_hz)
-
-
-def host_tai_ns() -> int:
-    return tai_from_unix(time.time_ns())
+    def _now_tai_ns(self) -> int:
+        return self._anchor_tai_ns + duration_ns(self._since_anchor, self._true_rate_hz)

@@ -3,9 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from orbitdet.astro.time import to_ns
+from orbitdet.hardware.impairments import through_cable
+from orbitdet.pipeline.radar import build_radar
 from orbitdet.pipeline.radio import build_impairments, plan_of
 from orbitdet.radar import Dwell
-from orbitdet.radar.dwells import is_gap
+from orbitdet.radar.dwells import duration_ns, is_gap
 
 from . import _tags
 from ._block import Block, sample_port
@@ -17,6 +20,8 @@ from ._settings import Changes, ScenarioLike
 
 class radio_impairments(Block):
     """Applies the `[virtual_radio]` table to whole dwells in noise of unit power, and tags runs as UHD does.
+
+    With `receiver.calibrate_s`, a cable from the transmitter takes the place of the input for that long.
 
     Args:
         scenario: a file, a built-in name or a `Scenario`. It fills the arguments left as None; so do defaults.
@@ -90,6 +95,18 @@ class radio_impairments(Block):
         self._impairments = build_impairments(settings.scenario, self._loopback)
         plan = self._plan = plan_of(settings.scenario)
         self._assembler = DwellAssembler(plan.sample_rate_hz, plan.dwell_samples, settings.channels, plan.start_tai_ns)
+        self._switch_tai_ns = 0
+        if (calibrate_s := settings.scenario.receiver.calibrate_s) and not self._loopback:
+            self._switch_tai_ns = plan.start_tai_ns + to_ns(calibrate_s)
+            self._looped = build_impairments(settings.scenario, loopback=True)
+            self._waveform = build_radar(settings.scenario).waveform
+
+    def _through_cable(self, start_tai_ns: int) -> Dwell:
+        scenario = self._settings.scenario
+        sent = Dwell(start_tai_ns, self._waveform.at(start_tai_ns, self._plan.dwell_samples)[:, None])
+        return through_cable(
+            sent, self._settings.channels, scenario.virtual_radio.loopback_snr_db, scenario.source.seed
+        )
 
     def _rebuild(self) -> None:
         earlier, self._impairments = self._impairments, build_impairments(self._settings.scenario, self._loopback)
@@ -125,7 +142,11 @@ class radio_impairments(Block):
         last_tai_ns = plan.start_of(plan.count - 1)
         is_last = whole[0] > last_tai_ns or not is_gap(last_tai_ns, whole[0], plan.sample_rate_hz)
         ends_run = is_last or not plan.is_unbroken
-        stamp_tai_ns, samples = self._impairments.receive(Dwell(*whole), ends_run, may_overflow=not is_last)
+        radio, dwell = self._impairments, Dwell(*whole)
+        if dwell.start_tai_ns < self._switch_tai_ns:
+            radio, dwell = self._looped, self._through_cable(dwell.start_tai_ns)
+            ends_run |= dwell.start_tai_ns + duration_ns(plan.dwell_samples, plan.sample_rate_hz) >= self._switch_tai_ns
+        stamp_tai_ns, samples = radio.receive(dwell, ends_run, may_overflow=not is_last)
         carrier_hz = self._impairments.carrier_hz
         timing = {} if stamp_tai_ns is None else _tags.time_tags(stamp_tai_ns, plan.sample_rate_hz, carrier_hz)
         if len(samples):

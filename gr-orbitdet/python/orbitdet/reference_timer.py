@@ -69,6 +69,7 @@ class reference_timer(DwellBlock):
         if not self._timed:
             say(f"ranges are timed by the {self._origin}")
         self._timed += 1
+        self._status.radio.reference_shift.add(timed_tai_ns, timed_tai_ns - start_tai_ns)
         self._emit_dwell(Dwell(timed_tai_ns, samples[:, : self._array_channels]), {})
 
     def _unheard(self) -> NoResultError:

@@ -44,6 +44,7 @@ from ._status import RunStatus, as_failure, exit_now, report_failures
 _POLL_S = 0.02
 # How long the blocks get to deliver what they hold, after a failure or after the stream's end.
 _DRAIN_S = 3.0
+_TRANSMITTING_DRAIN_S = 0.3  # a transmitter's buffer holds seconds, which nobody would hear
 # How long they get to stop after a signal. One may be in the middle of a long dwell.
 _STOP_S = 1.0
 
@@ -70,6 +71,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
             _run_flowgraph(options.flowgraph, options.scenario, options.endpoint, outcome)
     except (Exception, SystemExit) as error:
         outcome.fail("the flowgraph", error)
+    outcome.radio.mute()
     # A failure that came before the signal is what the caller needs to hear of.
     if isinstance(outcome.failure, _Interruption):
         signal.signal(outcome.failure.signal_number, signal.SIG_DFL)
@@ -195,9 +197,10 @@ def _supervise(top: Any, outcome: RunStatus, idle: Callable[[], None] = lambda: 
         return all(end.is_set() for end in outcome.stream_ends)
 
     wait_until(lambda: streams_have_ended() or outcome.failure is not None)
+    drain_s = _TRANSMITTING_DRAIN_S if outcome.radio.transmits else _DRAIN_S
     waiter = threading.Thread(target=top.wait, daemon=True)
     waiter.start()
-    wait_until(lambda: not waiter.is_alive() or outcome.is_interrupted, _DRAIN_S)
+    wait_until(lambda: not waiter.is_alive() or outcome.is_interrupted, drain_s)
     if waiter.is_alive():
         top.stop()
         waiter.join(_STOP_S)

@@ -79,7 +79,16 @@ class target_emulator(DwellBlock):
         channel = build_channel(scenario)
         self._emulator = TargetEmulator(channel, self._plan, self._latency_s, self._is_periodic, amplitude)
 
+    def start(self) -> bool:
+        """Take the true sample rate of a device that has been checked."""
+        asked_hz = self._plan.sample_rate_hz
+        if (true_hz := self._status.radio.true_rates_hz.get(asked_hz, asked_hz)) != asked_hz:
+            self._settings.inherit({"radar.sample_rate_hz": true_hz})
+        return super().start()
+
     def _prepare(self, scenario: Scenario, radar: Radar) -> int:
+        if radar.sample_rate_hz != self._plan.sample_rate_hz:
+            self._build(scenario)
         self._dwell_ns = duration_ns(radar.dwell_samples, radar.sample_rate_hz)
         # Moving the pass may change its farthest range a little.
         return self._emulator.history_samples + radar.dwell_samples

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from orbitdet.config.scenario import Scenario
 from orbitdet.pipeline.radar import build_radar
 
 from ._block import Block, sample_port
@@ -49,8 +50,13 @@ class waveform_loop(Block):
     ) -> None:
         loaded = self._configured(locals()).scenario
         loaded.radio.check_may_transmit()
-        period = build_radar(loaded).waveform.period
         super().__init__(None, sample_port(1))
+        self._build(loaded)
+        self._status.radio.transmits = True
+
+    def _build(self, scenario: Scenario) -> None:
+        waveform = build_radar(scenario).waveform
+        period, self._rate_hz = waveform.period, waveform.sample_rate_hz
         self._periods = np.tile(period, math.ceil(_LEAST_SAMPLES / len(period)))
         self._peak = np.abs(period).max()
 
@@ -63,4 +69,7 @@ class waveform_loop(Block):
         self._is_finished = self._status.has_stopped_listening or self.failure is not None
         if not self._is_finished:
             self._settings.take_requests()
+            true_hz = self._status.radio.true_rates_hz.get(self._rate_hz, self._rate_hz)
+            if true_hz != self._rate_hz:
+                self._build(self._settings.scenario.changed({"radar.sample_rate_hz": true_hz}))
             self._emit(self._periods * np.float32(self._settings.scenario.radio.amplitude / self._peak), {})

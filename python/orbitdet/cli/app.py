@@ -9,7 +9,7 @@ import warnings
 import typer
 
 from ..errors import OrbitdetError
-from . import calibrate, design, doctor, download, files, focus, keys, run, study
+from . import bench, calibrate, design, doctor, download, files, focus, keys, run, study
 from .terminal import say, show_warning
 
 app = typer.Typer(
@@ -32,6 +32,7 @@ for command in (
     focus.focus,
     study.study,
     calibrate.calibrate,
+    bench.bench,
     run.grc,
     keys.keys,
     download.download,

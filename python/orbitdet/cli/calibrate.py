@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from . import options
-from .terminal import say
+from .terminal import say, stop_on_signal
 
 
 def calibrate(
@@ -33,7 +33,9 @@ def calibrate(
     loaded = options.scenario_from(scenario, overrides, seed)
     named = loaded.receiver.calibration
     path = named if named is not None and out is None else options.folder_from(out, scenario) / "calibration.json"
-    found = calibrating.calibrate(loaded, path, options.seconds_from(duration, "--duration"), say)
+    with stop_on_signal() as stop:
+        found = calibrating.calibrate(loaded, path, options.seconds_from(duration, "--duration"), say, stop=stop)
     is_named = path == options.scenario_from(scenario, None).receiver.calibration
     command = ["orbitdet", "run", scenario, *([] if is_named else ["--set", f"receiver.calibration={path}"])]
+    command += [] if loaded.receiver.calibrate_s is None else ["--set", "receiver.calibrate_s="]
     print(f"{calibration_summary(found)}\n\nSaved as {path}. To apply it:\n  {shlex.join(command)}")

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..estimation.settings import EstimatorSettings
 from ..hardware.impairments import VirtualRadioSettings
 from ..hardware.rotator import RotatorSettings
-from ..hardware.settings import RadioSettings, ReceiverSettings
+from ..hardware.settings import BenchSettings, RadioSettings, ReceiverSettings
 from ..observations import Network
 from ..observations.network import FixSettings
 from ..radar.beacon.settings import BeaconSettings
@@ -47,6 +47,7 @@ class Scenario(Settings):
     virtual_radio: VirtualRadioSettings = VirtualRadioSettings()
     rotator: RotatorSettings = RotatorSettings()
     receiver: ReceiverSettings = ReceiverSettings()
+    bench: BenchSettings = BenchSettings()
     beacon: BeaconSettings = BeaconSettings()
     recording: RecordingSettings = RecordingSettings()
     stream: StreamSettings = StreamSettings()

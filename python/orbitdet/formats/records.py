@@ -123,6 +123,14 @@ def stations_from_record(record: Record) -> list[Station]:
     raise InputError("stations of a detection must be a list of one or two sound [[station]] tables")
 
 
+def time_sigma_from_record(record: Record) -> float:
+    """The sigma in seconds of a detection `record`'s clock, or 0 if it states none. Raises InputError if unsound."""
+    sigma_s = 0.0 if record.get("time_sigma_s") is None else number_field(record, "time_sigma_s")
+    if not 0 <= sigma_s <= 86_400:
+        raise InputError("time_sigma_s of a detection must be between 0 and 86400")
+    return sigma_s
+
+
 def flat_detection(record: Record) -> Record:
     """A detection `record` for people to read: plain values only, with a sigma beside each measurement."""
     flat: Record = {

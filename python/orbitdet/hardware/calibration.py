@@ -12,10 +12,14 @@ from ..radar import Radar
 from ..settings import NonNegative, Number, Positive, Settings
 
 _SIGNIFICANT_SIGMAS = 4.0
+_Tap = Annotated[Number, Field(ge=-100, le=100)]
 
 
 class ChannelCalibration(Settings):
-    """A channel gives g s + image x conj(g s). Its gain g is relative to the first channel's."""
+    """A channel gives g s + image x conj(g s). Its gain g is relative to the first channel's.
+
+    `response` is the real and imaginary part of each tap of the filter that s has been through. It is empty if flat.
+    """
 
     gain_db: Annotated[Number, Field(ge=-100, le=100)]
     gain_sigma_db: NonNegative
@@ -24,6 +28,12 @@ class ChannelCalibration(Settings):
     image_real: Annotated[Number, Field(ge=-0.7, le=0.7)]
     image_imaginary: Annotated[Number, Field(ge=-0.7, le=0.7)]
     image_sigma: NonNegative  # of each part
+    response: Annotated[tuple[tuple[_Tap, _Tap], ...], Field(max_length=1001)] = ()
+
+    @property
+    def taps(self) -> Samples | None:
+        """The impulse response, with no delay at its middle tap, or None if the channel is flat."""
+        return np.array([complex(*tap) for tap in self.response]) if self.response else None
 
 
 class Calibration(Settings):
@@ -54,12 +64,13 @@ class Calibration(Settings):
         return abs(self.rate_error_ppm) <= _SIGNIFICANT_SIGMAS * self.rate_error_sigma_ppm
 
     def check_suits(self, radar: Radar) -> None:
-        for what, made_for, needed in (
-            ("sample rate", self.sample_rate_hz, radar.sample_rate_hz),
-            ("carrier", self.carrier_hz, radar.carrier_hz),
-            ("channel count", len(self.channels), radar.channels),
+        """Raise `InputError` if it was made for another sample rate, carrier or channel count than `radar` has."""
+        for what, made_for, needed, tolerance in (
+            ("sample rate", self.sample_rate_hz, radar.sample_rate_hz, 1e-6),  # a radio's true rate, or the one asked
+            ("carrier", self.carrier_hz, radar.carrier_hz, 1e-9),
+            ("channel count", len(self.channels), radar.channels, 0.0),
         ):
-            if not math.isclose(made_for, needed, rel_tol=1e-9):
+            if not math.isclose(made_for, needed, rel_tol=tolerance):
                 raise InputError(
                     f"was made for a {what} of {made_for:.12g}, but the scenario has {needed:.12g}; "
                     "run orbitdet calibrate again"

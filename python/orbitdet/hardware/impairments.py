@@ -15,6 +15,7 @@ from ..settings import Decibels, Number, Seed, Settings
 from .resampling import resample
 
 _SCATTERERS = 12
+_REFLECTION_SAMPLES = 2  # the delay of the mismatch that makes the ripple
 _NOISE_PEAK = 4.0  # of I or Q, over the RMS amplitude
 
 
@@ -29,6 +30,7 @@ class VirtualRadioSettings(Settings):
     tuning_error_hz: Annotated[Number, Field(ge=0, le=1e6)] = 20.0
     gain_error_db: Annotated[Number, Field(ge=0, le=20)] = 1.5
     phase_error_deg: Annotated[Number, Field(ge=0, le=180)] = 180.0
+    ripple_db: Annotated[Number, Field(ge=0, le=4)] = 0.0
     dc_db: Decibels = 15.0  # over the noise
     image_db: Annotated[Decibels, Field(le=-10)] = -30.0
     bits: Annotated[int, Field(ge=2, le=24, strict=True)] = 12
@@ -77,6 +79,9 @@ class Impairments:
         self.gains = 10 ** (errors(settings.gain_error_db, channels) / 20) * np.exp(1j * phases_rad)
         self.images = phasors(settings.image_db, channels) * np.abs(errors(1, channels))
         self._dc = phasors(settings.dc_db, channels) * np.abs(errors(1, channels))
+        own = np.random.default_rng([settings.seed, 1])
+        sizes = (10 ** (settings.ripple_db / 20) - 1) * own.uniform(0.5, 1, channels)
+        self._reflections = (sizes * np.exp(2j * np.pi * own.random(channels))).astype(np.complex64)
 
         self._leakage: Samples | None = None
         peak = signal_amplitude + _NOISE_PEAK + np.abs(self._dc).max()
@@ -87,7 +92,7 @@ class Impairments:
             levels = np.vstack([phasors(settings.leakage_db, 1, channels), phasors(each_db, _SCATTERERS, channels)])
             self._leakage = _through(waveform, paths_m / SPEED_OF_LIGHT_M_S, signal_amplitude * levels)
             peak += np.abs(self._leakage).max()
-        self._full_scale = peak * np.abs(self.gains).max() * 10 ** (settings.headroom_db / 20)
+        self._full_scale = peak * np.abs(self.gains).max() * 10 ** ((settings.headroom_db + settings.ripple_db) / 20)
         self._run_tai_ns: int | None = None
         self._taken = self._given = 0  # samples of this run
         self._held = np.zeros((0, channels), np.complex64)
@@ -131,6 +136,8 @@ class Impairments:
         if self._waveform is not None and self._leakage is not None:
             places = round(self._waveform.position(self._run_tai_ns)) + first + np.arange(len(arriving))
             arriving += self._leakage.take(places, axis=0, mode="wrap")
+        if self._settings.ripple_db:
+            arriving[_REFLECTION_SAMPLES:] += self._reflections * arriving[:-_REFLECTION_SAMPLES]
         self._held = self._held[max(first + math.floor(count * step) - held_from, 0) :]
         turn, centre = self.frequency_offset_hz / self._sample_rate_hz, self._given + count / 2
         self._given += count

@@ -12,12 +12,14 @@ from ..radar import Dwell, Radar, kernels
 from .calibration import Calibration, ChannelCalibration
 from .direct_path import DirectPath, find_direct_path, nearest_zero
 from .resampling import resample_waveform
+from .response import REACH, ResponseFit
 from .timing import Stamps
 
 _MOST_CLIPPED = 1e-3
 _LEAST_SNR = 0.25  # in each sample
 _STEADY_SAMPLES = 0.5
-_MOST_ROUNDS = 12
+_MOST_ROUNDS, _RESPONSE_ROUNDS = 12, 3
+_LEAST_FOR_RESPONSE = 12 * REACH  # samples in a dwell
 _DB_PER_NEPER = 20 / math.log(10)
 
 
@@ -44,21 +46,50 @@ class LoopbackMeter:
                 "(--set waveform.kind=awpn --set waveform.pulse_s=), and the result will hold for any waveform"
             )
         self._radar, self._readings = radar, list[_Reading]()
+        self._responses = [ResponseFit() for _ in range(radar.channels)]
         self.stamps = Stamps(radar.sample_rate_hz)
         self._dwells = self._clipped = self._start_tai_ns = 0
 
     def add(self, dwell: Dwell) -> None:
+        """Measure one `dwell` of the loopback."""
         elapsed = self.stamps.elapsed_s(dwell) * self._radar.sample_rate_hz + len(dwell.samples) / 2
         self._dwells, self._start_tai_ns = self._dwells + 1, self._start_tai_ns or dwell.start_tai_ns
-        if _is_clipped(dwell.samples):
+        if is_clipped(dwell.samples):
             self._clipped += 1
         elif (path := find_direct_path(self._radar.waveform, dwell)) is not None:
             self._readings.append(self._read(dwell, path, elapsed))
 
     def _read(self, dwell: Dwell, path: DirectPath, elapsed: float) -> _Reading:
-        """Gauss-Newton steps in the shared parameters, with each channel's gain, image and DC projected out."""
+        """Fits the loop and each channel's response in turn.
+
+        Distortion is the same in every dwell, so taken for noise it would pull the frequency and never average out.
+        """
+        count, waveform = len(dwell.samples), self._radar.waveform
+        values, distortion = np.array([path.lag, 0.0, path.turn]), np.zeros(dwell.samples.shape, complex)
+        for _ in range(_RESPONSE_ROUNDS):
+            reading, residuals = self._fit(Dwell(dwell.start_tai_ns, dwell.samples - distortion), values, elapsed)
+            if count < _LEAST_FOR_RESPONSE:
+                return reading
+            # Without the frequency offset, which is how the conditioner will see the filter.
+            values, centre = reading.values.copy(), waveform.position(dwell.start_tai_ns) + count / 2
+            sent = resample_waveform(waveform, centre - values[0], 1 - values[1], 0.0, count + 2 * REACH)
+            carriers = np.outer(np.exp(2j * np.pi * values[2] * (np.arange(count) - count / 2)), reading.gains)
+            errors = (residuals + distortion) / carriers
+            explained = np.column_stack([_explained(sent, error) for error in errors.T])
+            if not explained.any():
+                break
+            distortion = explained * carriers
+        for response, error, part in zip(self._responses, errors.T, explained.T, strict=True):
+            response.add(sent, error, _noise_power(error - part))
+        return reading
+
+    def _fit(self, dwell: Dwell, values: Floats, elapsed: float) -> tuple[_Reading, Samples]:
+        """Gauss-Newton steps in the shared parameters, with each channel's gain, image and DC projected out.
+
+        Also gives the residuals.
+        """
         waveform, samples, count = self._radar.waveform, dwell.samples.astype(complex), len(dwell.samples)
-        time, values = np.arange(count) - count / 2, np.array([path.lag, 0.0, path.turn])
+        time = np.arange(count) - count / 2
         for done in range(_MOST_ROUNDS):
             centre = waveform.position(dwell.start_tai_ns) + count / 2 - values[0]
             signal, slope = (
@@ -83,7 +114,8 @@ class LoopbackMeter:
         gains = np.where(powers > 0, weights[0], 1e-30)
         spreads = np.outer(inverse.diagonal().real, noise / np.abs(gains) ** 2 / 2)
         images, snrs = weights[1] / gains.conj(), powers * waveform.mean_power / noise
-        return _Reading(elapsed, values, covariance.diagonal(), gains, images, spreads[0], spreads[1], snrs)
+        reading = _Reading(elapsed, values, covariance.diagonal(), gains, images, spreads[0], spreads[1], snrs)
+        return reading, residuals
 
     def result(self) -> Calibration:
         """Raises `NoResultError` if the loopback was missing, clipped or unsteady."""
@@ -145,6 +177,7 @@ class LoopbackMeter:
         images = np.array([one.images[index] for one in self._readings])
         image_variances = np.array([one.image_variances[index] for one in self._readings])
         real, imaginary = _mean(images.real, image_variances), _mean(images.imag, image_variances)
+        taps = self._responses[index].taps()
         return ChannelCalibration(
             gain_db=_DB_PER_NEPER * math.log(abs(gain)),
             gain_sigma_db=_DB_PER_NEPER * nepers_sigma if index else 0.0,
@@ -153,11 +186,25 @@ class LoopbackMeter:
             image_real=real[0],
             image_imaginary=imaginary[0],
             image_sigma=max(real[1], imaginary[1]),
+            response=() if taps is None else tuple((tap.real, tap.imag) for tap in taps.tolist()),
         )
 
 
-def _is_clipped(samples: Samples) -> bool:
-    """Whether I or Q piles up at one extreme value, at or beyond the full scale of 1."""
+def _explained(sent: Samples, error: Samples) -> Samples:
+    """The part of one dwell's error that a filter clearly accounts for."""
+    fit = ResponseFit()
+    fit.add(sent, error, _noise_power(error))
+    taps = fit.taps()
+    return np.zeros_like(error) if taps is None else np.convolve(sent, taps, "valid") - sent[REACH:-REACH]
+
+
+def _noise_power(error: Samples) -> float:
+    """With a floor, since the interpolator's own error is no response of the radio's."""
+    return max(float(np.mean(np.abs(error) ** 2)), 1e-5)
+
+
+def is_clipped(samples: Samples) -> bool:
+    """Whether I or Q of `samples` (n, channels) piles up at one extreme value, at or beyond the full scale of 1."""
     parts = np.abs(np.concatenate([samples.real, samples.imag]))
     peaks = parts.max(axis=0)
     return bool(np.any((peaks > 0.99) & (np.sum(parts == peaks, axis=0) > max(_MOST_CLIPPED * len(parts), 4))))

@@ -2,7 +2,7 @@
 
 from ..config.scenario import Scenario
 from ..simulation.measurements import MeasurementSource
-from .device import check_radio
+from .device import check_calibration_in_run, check_radio
 from .radar import build_channel, build_radar
 
 
@@ -10,6 +10,7 @@ def check_runnable(scenario: Scenario) -> None:
     """Raise `InputError` now for whatever would stop the flowgraph from being built."""
     if scenario.source.is_radio:
         check_radio(scenario)
+    check_calibration_in_run(scenario)
     if scenario.source.kind == "measurements":
         MeasurementSource(scenario)
     elif scenario.beacon.is_enabled:

@@ -1,13 +1,25 @@
 """What a scenario implies for the radio that it names."""
 
+import math
+
 import numpy as np
 
 from ..astro import format_utc
 from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..config.scenario import Scenario
 from ..errors import InputError
+from ..hardware.host_clock import CRYSTAL_SIGMA
+from ..hardware.loopback import LoopbackMeter
 from ..radar import Waveform
 from ..radar.dwells import duration_ns
+from .radar import build_radar
+
+_NTP_SIGMA_S = 0.01
+_USUAL_PASS_S = 900.0
+_DEVICE_KEYS = (
+    *("receive_channels", "transmit_channel", "receive_stream_args", "transmit_stream_args"),
+    *("lo_offset_hz", "bandwidth_hz"),
+)
 
 
 def check_radio(scenario: Scenario) -> None:
@@ -20,6 +32,9 @@ def check_radio(scenario: Scenario) -> None:
         if radio.transmit and is_radar:
             radio.need("transmit_endpoint")
             source.need("duration_s")
+        if keys := [key for key in _DEVICE_KEYS if getattr(radio, key)]:
+            raise InputError(f"radio.{keys[0]} cannot be set through ZeroMQ; set it in the program at the far end")
+    _check_channels(scenario)
     if source.kind == "soapy":
         radio.need("device")
     if source.kind != "uhd" and radio.clock != "host":
@@ -33,6 +48,47 @@ def check_radio(scenario: Scenario) -> None:
             "waveform.epoch is missing from the scenario; a radio needs the start of some period, "
             "and any whole second will do for one that transmits, such as 2025-01-01T00:00:00Z"
         )
+
+
+def _check_channels(scenario: Scenario) -> None:
+    radio, count = scenario.radio, radio_channels(scenario)
+    for key in ("receive_channels", "receive_gain_db"):
+        if isinstance(listed := getattr(radio, key), tuple) and len(listed) != count:
+            raise InputError(
+                f"radio.{key} lists {len(listed)}, but the scenario receives {count} channel(s): "
+                "one for each of radar.elements_enu_m, and then any reference"
+            )
+    if len(set(radio.receive_channels or ())) < len(radio.receive_channels or ()):
+        raise InputError("radio.receive_channels names a channel twice")
+
+
+def check_calibration_in_run(scenario: Scenario) -> None:
+    """Raise `InputError` if `scenario` asks for `receiver.calibrate_s`, and could not have it."""
+    if (calibrate_s := scenario.receiver.calibrate_s) is None:
+        return
+    if scenario.beacon.is_enabled or scenario.source.kind in ("simulation", "measurements"):
+        raise InputError("receiver.calibrate_s needs a radar whose source is a radio, or a recording of one")
+    if calibrate_s >= (scenario.source.duration_s or np.inf):
+        raise InputError("receiver.calibrate_s would take up the whole of source.duration_s")
+    LoopbackMeter(build_radar(scenario))
+
+
+def host_sigma_s(scenario: Scenario) -> float:
+    """How well the computer at the station of `scenario` knows UTC, in seconds: as stated, or else as NTP does."""
+    stated = [one.time_sigma_s for one in scenario.station if one.name == scenario.radar.station]
+    return max(stated, default=0.0) or _NTP_SIGMA_S
+
+
+def recorded_time_sigma_s(scenario: Scenario) -> float | None:
+    """The sigma in seconds of a recording's times, if the radio of `scenario` takes them from the computer.
+
+    A recording keeps the radio's own count, without the correction for its crystal that detections are given.
+    """
+    if not scenario.source.is_device or scenario.radio.clock != "host":
+        return None
+    drift_s = CRYSTAL_SIGMA * (scenario.source.duration_s or _USUAL_PASS_S) / 2
+    shift_s = 0.0 if reference_of(scenario) == "none" else (scenario.waveform.period_s or 0.0) / math.sqrt(12)
+    return math.hypot(host_sigma_s(scenario), drift_s, shift_s)
 
 
 def reference_of(scenario: Scenario) -> str:

@@ -22,6 +22,7 @@ from ..simulation.world import World
 _SAMPLE_BYTES = 8
 _COPIES_OF_A_DWELL = 24  # in the flowgraph's buffers and the search's spectra
 _DETECTION_BYTES = 2000
+_TRUE_RATE_TOLERANCE = 1e-6  # a radio's synthesiser comes this near to the rate that it was asked for
 
 
 def build_radar(scenario: Scenario) -> Radar:
@@ -66,9 +67,9 @@ def build_radar(scenario: Scenario) -> Radar:
 
 def agreed_with(recording: Recording, settings: RadarSettings) -> RadarSettings:
     """The settings with a recording's sample rate and carrier, which they must not contradict."""
-    for key in ("sample_rate_hz", "carrier_hz"):
+    for key, tolerance in (("sample_rate_hz", _TRUE_RATE_TOLERANCE), ("carrier_hz", 1e-12)):
         stated, recorded = getattr(settings, key), getattr(recording, key)
-        if stated is not None and recorded is not None and not math.isclose(stated, recorded, rel_tol=1e-12):
+        if stated is not None and recorded is not None and not math.isclose(stated, recorded, rel_tol=tolerance):
             raise InputError(f"was recorded at {recorded:.12g} Hz, but radar.{key} is {stated:.12g}", recording.path)
         settings = settings.replace(**{key: recorded or stated})
     return settings
@@ -80,7 +81,7 @@ def _read_waveform(recording: Recording, sample_rate_hz: float, epoch_tai_ns: in
     count = recording.count * sample_rate_hz / recording.sample_rate_hz
     if max(count, recording.count) > MAX_PERIOD_SAMPLES:
         raise InputError(f"is longer than the {MAX_PERIOD_SAMPLES} samples that a period may have", recording.path)
-    if abs(count - round(count)) > 1e-9 * count:
+    if abs(count - round(count)) > _TRUE_RATE_TOLERANCE * count:
         raise InputError(f"holds a period that is no whole number of samples at {sample_rate_hz:g} Hz", recording.path)
     period = recording.read(0, recording.count)[:, 0]
     if round(count) != len(period):

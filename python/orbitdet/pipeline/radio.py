@@ -5,6 +5,7 @@ import numpy as np
 from ..config.scenario import Scenario
 from ..errors import InputError
 from ..formats.results.calibration import read_calibration
+from ..hardware.calibration import Calibration
 from ..hardware.conditioning import Conditioner
 from ..hardware.impairments import Impairments
 from ..radar import DwellPlan, Radar
@@ -41,11 +42,15 @@ def build_impairments(scenario: Scenario, loopback: bool = False) -> Impairments
 def needs_conditioning(scenario: Scenario) -> bool:
     receiver = scenario.receiver
     cancels = scenario.source.is_radio if receiver.cancel is None else receiver.cancel
-    return not scenario.beacon.is_enabled and (cancels or receiver.calibration is not None)
+    return not scenario.beacon.is_enabled and (cancels or bool(receiver.calibration or receiver.calibrate_s))
 
 
-def build_conditioner(scenario: Scenario, radar: Radar) -> Conditioner:
-    path, calibration = scenario.receiver.calibration, None
+def build_conditioner(scenario: Scenario, radar: Radar, calibration: Calibration | None = None) -> Conditioner:
+    """The conditioner for `radar`, with the file that `scenario` names, or else a `calibration` measured in the run.
+
+    Raises `InputError` if the file is missing, or was made for another radar.
+    """
+    path = scenario.receiver.calibration
     if path is not None:
         if not path.exists():
             raise InputError("is named by receiver.calibration, but is not there; orbitdet calibrate makes it", path)

@@ -14,6 +14,7 @@ from ..formats.sigmf.writer import RecordingWriter, refuse_existing
 from ..radar import Radar
 from ..radar.beacon.receiver import Beacon
 from .beacon import build_beacon
+from .device import recorded_time_sigma_s
 from .radar import build_radar
 
 _SCENARIO, _CALIBRATION = ".replay.toml", ".calibration"
@@ -63,6 +64,8 @@ def _write_replay(scenario: Scenario, recording: Path) -> None:
         changes["waveform.epoch"] = format_utc(build_radar(scenario).waveform.epoch_tai_ns)
         if scenario.source.is_radio and scenario.receiver.cancel is None:
             changes["receiver.cancel"] = True
+    if scenario.radar.station and (sigma_s := recorded_time_sigma_s(scenario)):
+        changes[f"station.{scenario.radar.station}.time_sigma_s"] = sigma_s
     tables = scenario.changed(changes).model_dump(mode="json", exclude_unset=True, exclude_none=True)
     # A replay must neither record nor touch a radio.
     for table in ("recording", "radio", "virtual_radio"):

@@ -21,6 +21,18 @@ def with_stations(scenario: Scenario, told: Sequence[Station]) -> Scenario:
     return scenario.replace(station=(*scenario.station, *new)) if new else scenario
 
 
+def with_time_sigmas(scenario: Scenario, sigmas_s: Mapping[str, float]) -> Scenario:
+    """`scenario` with each station's `time_sigma_s` raised to its entry in `sigmas_s`; itself if none is larger."""
+    raised = {
+        one.name: one.replace(time_sigma_s=sigmas_s[one.name])
+        for one in scenario.station
+        if sigmas_s.get(one.name, 0.0) > one.time_sigma_s
+    }
+    return (
+        scenario.replace(station=tuple(raised.get(one.name, one) for one in scenario.station)) if raised else scenario
+    )
+
+
 class StreamTracker:
     """The tracker that `scenario` asks for, starting from any `initial` orbit. `scenario` gains the new stations."""
 
@@ -29,15 +41,15 @@ class StreamTracker:
         self.tracker = build_tracker(scenario, initial)
         self.detections: list[Observations] = []
 
-    def add(self, detection: Observations, stations: Mapping[str, Station]) -> None:
+    def add(self, detection: Observations, stations: Mapping[str, Station], time_sigma_s: float = 0.0) -> None:
         """Take a `detection`, given the `stations` that streams have described, by name.
 
+        Its receiver's `time_sigma_s` is raised to this many seconds, if it was less.
         Raises InputError if the scenario cannot explain it, or puts its station somewhere else.
         """
         names = dict.fromkeys([detection.link.receiver, detection.link.transmitter or ""])
-        if (
-            scenario := with_stations(self.scenario, [stations[name] for name in names if name in stations])
-        ) is not self.scenario:
+        scenario = with_stations(self.scenario, [stations[name] for name in names if name in stations])
+        if (scenario := with_time_sigmas(scenario, {detection.link.receiver: time_sigma_s})) is not self.scenario:
             self.scenario = scenario
             self.tracker = build_tracker(self.scenario, self._initial)
             for earlier in self.detections:

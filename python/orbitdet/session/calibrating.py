@@ -1,7 +1,7 @@
 """Calibrating a radio from a loopback, and what a result must say about its calibration."""
 
 import tempfile
-import time
+import threading
 from collections.abc import Callable
 from pathlib import Path
 
@@ -13,18 +13,27 @@ from ..formats.results.calibration import read_calibration, write_calibration
 from ..hardware.calibration import Calibration
 from ..pipeline.radar import build_radar
 from ._output.folder import locked, set_aside
-from ._stream.flowgraph import FlowgraphProcess, gnuradio_command
+from ._stream.flowgraph import gnuradio_command, run_to_end
 
 __all__ = ["calibrate"]
 
-_POLL_S = 0.02
 _FEWEST_DWELLS = 4
 
 
 def calibrate(
-    scenario: Scenario, path: Path, duration_s: float = 2.0, on_line: Callable[[str], None] = print
+    scenario: Scenario,
+    path: Path,
+    duration_s: float = 2.0,
+    on_line: Callable[[str], None] = print,
+    *,
+    stop: threading.Event | None = None,
 ) -> Calibration:
-    """Measure the loopback that is the scenario's source, and write the calibration. An earlier one is set aside."""
+    """Measure the loopback that is the source of `scenario` for `duration_s` seconds, and write it to `path`.
+
+    An earlier file is set aside. `on_line` is given what the flowgraph prints, and setting `stop` ends it.
+    Raises `InputError` for a scenario or a radio that does not suit, and `NoResultError` for a bad loopback.
+    """
+    scenario = scenario.changed({"receiver.calibrate_s": None})
     if scenario.beacon.is_enabled:
         raise InputError("a receiver of beacons has no transmitter to loop back; its fit solves for the frequency")
     if scenario.source.kind == "simulation":
@@ -44,11 +53,7 @@ def calibrate(
         copy, found = Path(folder, "scenario.toml"), Path(folder, "calibration.json")
         write_scenario(copy, scenario)
         command = [*gnuradio_command("calibrate"), "--scenario", str(copy), "--out", str(found)]
-        with FlowgraphProcess(command, on_line) as process:
-            while process.is_running:
-                time.sleep(_POLL_S)
-        if failure := process.failure():
-            raise failure
+        run_to_end(command, on_line, stop)
         calibration = read_calibration(found)
         set_aside(path.parent, [path.name], ())
         write_calibration(path, calibration)
@@ -58,12 +63,17 @@ def calibrate(
 def calibration_notes(scenario: Scenario) -> list[str]:
     """That a radar's radio was not calibrated, or how much error its calibration leaves."""
     path, source = scenario.receiver.calibration, scenario.source
+    if (calibrate_s := scenario.receiver.calibrate_s) is not None:
+        return [
+            f"calibrated from the first {calibrate_s:g} s of the run; the errors of that, and any drift of the radio "
+            "since, are not in the covariance"
+        ]
     if scenario.beacon.is_enabled or (path is None and not source.is_radio):
         return []
     if path is None:
         return [
             "the radio is uncalibrated: its delay, frequency offset and channel phases bias this result, and are "
-            "not in the covariance; run orbitdet calibrate, and set receiver.calibration"
+            "not in the covariance; set receiver.calibrate_s, or run orbitdet calibrate and set receiver.calibration"
         ]
     try:
         calibration, radar = read_calibration(path), build_radar(scenario)
@@ -75,7 +85,12 @@ def calibration_notes(scenario: Scenario) -> list[str]:
     drift_s = calibration.rate_error_sigma_ppm / 1e6 * run_s
     range_m = SPEED_OF_LIGHT_M_S / 2 * (calibration.delay_sigma_s**2 + drift_s**2) ** 0.5
     rate_m_s = radar.wavelength_m / 2 * calibration.frequency_offset_sigma_hz
+    stale = [
+        "a radio whose channels have separate oscillators takes new phases at each tuning, which a stored "
+        "calibration cannot know; receiver.calibrate_s measures them in the run"
+    ]
     return [
         f"calibrated at {calibration.measured_at}, to {range_m:.2g} m in range and {rate_m_s:.2g} m/s in range rate; "
-        "these errors, and any drift of the radio since, are not in the covariance"
+        "these errors, and any drift of the radio since, are not in the covariance",
+        *(stale if source.is_device and radar.channels > 1 else ()),
     ]

@@ -20,6 +20,7 @@ from ..formats.records import (
     new_record,
     observations_from_record,
     stations_from_record,
+    time_sigma_from_record,
 )
 from ..observations import Observations
 from ..radar import RangeDopplerMap
@@ -43,6 +44,7 @@ class Validator:
         self.malformed: Counter[str] = Counter()  # by cause
         self.strongest_map: RangeDopplerMap | None = None
         self.stations: dict[str, Station] = {}  # those that detections have described, by name
+        self.time_sigmas_s: dict[str, float] = {}  # the largest that each station's detections have stated
         self._ledgers: dict[str | bytes, Ledger] = {}
 
     @property
@@ -114,6 +116,8 @@ class Validator:
                     content, line = _content_of(record), _line_of(record, message)
                     if "stations" in record:
                         self._learn_stations(record)
+                    if "time_sigma_s" in record:
+                        self._learn_time_sigma(record)
                     batch.append(content)
                     lines.append(line)
             except InputError as error:
@@ -131,6 +135,11 @@ class Validator:
                 raise InputError(f"the streams describe more than {_MAX_STATIONS} stations")
             if self.stations.setdefault(station.name, station) != station:
                 raise InputError(f"the streams describe station {station.name!r:.40} in two ways")
+
+    def _learn_time_sigma(self, record: Record) -> None:
+        name, sigmas_s = record["station"], self.time_sigmas_s
+        if name in sigmas_s or len(sigmas_s) < _MAX_STATIONS:
+            sigmas_s[name] = max(sigmas_s.get(name, 0.0), time_sigma_from_record(record))
 
     def _ledger_of(self, record: Record, connection: bytes | None) -> Ledger:
         name = record.get("stream")

@@ -15,7 +15,12 @@ _MAX_BYTES = 4 << 20
 
 
 def write_calibration(path: Path, calibration: Calibration) -> None:
-    write_text(path, json.dumps({"format": _FORMAT, "type": _TYPE, **calibration.model_dump()}, indent=2) + "\n")
+    """Write a `calibration` to `path`. A flat channel has no `response`."""
+    write_text(
+        path,
+        json.dumps({"format": _FORMAT, "type": _TYPE, **calibration.model_dump(exclude_defaults=True)}, indent=2)
+        + "\n",
+    )
 
 
 def read_calibration(path: Path) -> Calibration:

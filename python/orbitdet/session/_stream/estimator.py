@@ -116,7 +116,8 @@ class Estimator:
             raise InputError(
                 'the flowgraph sends detections, but estimator.method = "likelihood" needs a Dwell Decimator'
             )
-        self._tracker.add(detection, self.listener.stations)
+        time_sigma_s = self.listener.time_sigmas_s.get(detection.link.receiver, 0.0)
+        self._tracker.add(detection, self.listener.stations, time_sigma_s)
 
     def _status(self, is_fitting: bool) -> Status:
         streams = self.listener.streams

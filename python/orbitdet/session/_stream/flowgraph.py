@@ -14,9 +14,10 @@ from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from typing import Self
 
-from ...errors import InputError, OrbitdetError
+from ...errors import InputError, NoResultError, OrbitdetError
 
 _GRACE_S = 3.0  # between asking a flowgraph to stop and killing it
+_POLL_S = 0.02
 _STOPPED_STATUSES = (-signal.SIGTERM, 128 + signal.SIGTERM, -signal.SIGKILL)
 _PR_SET_PDEATHSIG = 1
 _ERROR_PREFIX = "error: "  # of each line of the message with which gnuradio.orbitdet.run fails
@@ -66,6 +67,11 @@ class FlowgraphProcess:
         return self
 
     def __exit__(self, *_: object) -> None:
+        # Killed outright, it could not turn its transmitter off.
+        with suppress(KeyboardInterrupt):
+            while self.is_running:
+                self.stop()
+                time.sleep(_POLL_S)
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()
@@ -103,6 +109,17 @@ class FlowgraphProcess:
                     self._error_lines.append(line.removeprefix(_ERROR_PREFIX).rstrip())
                 elif line.strip() and _CHATTER not in line:
                     on_line(line.rstrip())
+
+
+def run_to_end(command: list[str], on_line: Callable[[str], None], stop: threading.Event | None) -> None:
+    """Run a flowgraph's `command`, giving `on_line` what it prints. Raises its failure, or that `stop` was set."""
+    with FlowgraphProcess(command, on_line) as process:
+        while process.is_running:
+            if stop is not None and stop.is_set():
+                raise NoResultError("interrupted; the radio was stopped")
+            time.sleep(_POLL_S)
+    if failure := process.failure():
+        raise failure
 
 
 def _die_with_parent() -> Callable[[], None] | None:

@@ -1,0 +1,66 @@
+"""`orbitdet bench` from end to end."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from orbitdet.config.scenario import load_scenario, write_scenario
+from orbitdet.errors import InputError
+from orbitdet.session.benching import bench
+from support.data import REPOSITORY
+from support.programs import DEADLINE_S, small_scenario
+
+BRIEF = {"bench.dwells": 20, "bench.latency_s": 0.2, "radar.range_rate_m_s": [-900, 900]}
+
+
+def with_model(folder, name, **world):
+    """The variables under which every Python program finds this model in place of both real drivers."""
+    lines = ["import sys", "if 'gnuradio.orbitdet' in ' '.join(sys.orig_argv):", "    from support import devices"]
+    (folder / "sitecustomize.py").write_text(
+        "\n".join([*lines, f"    devices.install(devices.MODELS[{name!r}](**{world!r}))"])
+    )
+    variables = {"PYTHONPATH": os.pathsep.join([str(folder), str(REPOSITORY / "tests")])}
+    # Python only prints a fault in that file, so make sure of it before anything opens a device.
+    check = (
+        "import sys; assert not any(hasattr(sys.modules[f'gnuradio.{name}'], '__file__') for name in ('uhd', 'soapy'))"
+    )
+    subprocess.run([sys.executable, "-c", check, "gnuradio.orbitdet"], env=os.environ | variables, check=True)
+    return variables
+
+
+def test_a_virtual_radio_with_ripple_passes_and_leaves_its_files(tmp_path):
+    one = {"source.kind": "virtual", "target": [], "radar.elements_enu_m": [[0, 0, 0]], "virtual_radio.ripple_db": 2}
+    outcome = bench(small_scenario(tmp_path, BRIEF | one | {"waveform.bandwidth_hz": 20e3}), tmp_path / "out")
+    stored = json.loads((tmp_path / "out" / "bench.json").read_text())
+    assert outcome.error is None and stored["passed"] and stored["detected"] >= 18
+    assert stored["calibration"]["channels"][0]["response"] and abs(stored["range"]["radio_bias"]) < 20
+    assert len((tmp_path / "out" / "bench.csv").read_text().splitlines()) == 21
+    assert "The radio cost" in outcome.summary and "<img" in (tmp_path / "out" / "bench.html").read_text()
+
+
+def test_a_real_radio_needs_permission(tmp_path):
+    with pytest.raises(InputError, match=r"radio\.transmit = true"):
+        bench(load_scenario("zeromq").changed(BRIEF), tmp_path)
+
+
+def test_ctrl_c_leaves_the_transmitter_stopped_and_turned_down(tmp_path):
+    log = tmp_path / "log"
+    variables = with_model(tmp_path, "pluto", log=str(log), latency=0, losses={100_000: 10**9})
+    write_scenario(
+        tmp_path / "pluto.toml",
+        load_scenario("pluto").changed(BRIEF | {"radio.transmit": True, "radio.silence_s": 300}),
+    )
+    command = [sys.executable, "-m", "orbitdet", "bench", "pluto.toml"]
+    with subprocess.Popen(
+        command, cwd=tmp_path, env=os.environ | variables, stderr=subprocess.PIPE, text=True
+    ) as child:
+        while child.poll() is None and not (log.exists() and "transmitting" in log.read_text()):
+            time.sleep(0.02)
+        child.send_signal(signal.SIGINT)
+        assert "interrupted" in child.communicate(timeout=DEADLINE_S)[1] and child.returncode == 1
+    assert log.read_text().splitlines()[-5:] == ["tx gain 0", "tx gain 59", "transmitting", "stopped", "tx gain 0"]
