@@ -25,10 +25,10 @@ from ...estimation.core.series import Series
 from ...estimation.tle_fit import UNCATALOGUED
 from ...formats.catalogues import is_catalogue
 from ...formats.orbits import MAX_ORBIT_BYTES, read_catalogue, read_initial
-from ...formats.records import decode_record, observations_from_record, stations_from_record
+from ...formats.records import decode_record, observations_from_record, stations_from_record, time_sigma_from_record
 from ...formats.results.database import CatalogueFile
 from ...formats.results.result import write_result
-from ...pipeline.stream_tracker import with_stations
+from ...pipeline.stream_tracker import with_stations, with_time_sigmas
 from ...report.catalogue import Entry, write_catalogue_page
 from ...tracking import Solution
 from ...tracking.few.track import FitContext
@@ -99,6 +99,7 @@ class Keeper:
                     raise InputError("the flowgraph sends samples, and a catalogue takes only detections")
                 self._learn(stations_from_record(record))
                 detection = observations_from_record(record)
+                self._learn_time_sigma(detection.link.receiver, time_sigma_from_record(record))
                 Series(detection, self.catalogue.context.network)
             except InputError as error:
                 self.warn_once(f"some detections are kept, but cannot be used: {error}")
@@ -115,6 +116,11 @@ class Keeper:
         if stations and (scenario := with_stations(self.scenario, stations)) is not self.scenario:
             for station in scenario.station[len(self.scenario.station) :]:
                 self.file.add_station(station)
+            self.scenario = scenario
+            self.catalogue.context = self._context
+
+    def _learn_time_sigma(self, station: str, sigma_s: float) -> None:
+        if sigma_s and (scenario := with_time_sigmas(self.scenario, {station: sigma_s})) is not self.scenario:
             self.scenario = scenario
             self.catalogue.context = self._context
 
