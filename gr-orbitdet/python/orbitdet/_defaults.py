@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from orbitdet.astro.constants import SPEED_OF_LIGHT_M_S
 from orbitdet.astro.time import SECOND_NS
 from orbitdet.config.scenario import Scenario
 from orbitdet.errors import InputError
-from orbitdet.formats.sigmf import Recording
+from orbitdet.formats.sigmf import open_recording
 
 _START = "2025-03-14T09:00:00Z"
 _CARRIER_HZ = 435e6
@@ -54,11 +53,11 @@ def radio_defaults(changes: Mapping[str, Any]) -> dict[str, Any]:
 
 def recording_defaults(changes: Mapping[str, Any]) -> dict[str, Any]:
     """A recording's own tuning and start stand in for the default ones."""
-    path = changes.get("source.path")
-    if path is None or "recording.raw_datatype" in changes:
+    if changes.get("source.path") is None or "recording.raw_datatype" in changes:
         return {}
     try:
-        recording = Recording(Path(path).expanduser())
+        own = {key: value for key, value in changes.items() if key.startswith(("source.path", "recording."))}
+        recording = open_recording(Scenario().changed(own | {"beacon.enabled": True}))
     except InputError:  # Companion may be looking from another folder; the block itself will say what is wrong.
         return {}
     tai_ns = recording.captures[0].tai_ns

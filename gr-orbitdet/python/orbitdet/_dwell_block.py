@@ -11,6 +11,7 @@ from orbitdet.config.scenario import Scenario
 from orbitdet.errors import InputError, warn
 from orbitdet.pipeline.radar import build_radar
 from orbitdet.radar import Dwell, Radar
+from orbitdet.radar.dwells import Thinning
 
 from . import _tags
 from ._block import Block, sample_port
@@ -92,7 +93,8 @@ class DwellBlock(Block):
             self._state_assumptions(assembler)
             if self._settings.take_requests():
                 self._configure()
-            self._process(start_tai_ns, samples)
+            if self._thinning.takes(start_tai_ns):
+                self._process(start_tai_ns, samples)
 
     def _follow(self, tags: Tags) -> DwellAssembler:
         if _tags.CHANGES in tags:
@@ -101,7 +103,7 @@ class DwellBlock(Block):
             self._configure()
         assert self._assembler is not None
         if _tags.DWELLS in tags:
-            self._first_tags[_tags.DWELLS] = tags[_tags.DWELLS]
+            self._first_tags[_tags.DWELLS] = tags[_tags.DWELLS] = tags.get(_tags.DUE_DWELLS, tags[_tags.DWELLS])
         if _tags.RATE in tags:
             self._check_stated_rate(pmt.to_double(tags[_tags.RATE]), self._radar.sample_rate_hz)
         if _tags.SPAN in tags:
@@ -133,6 +135,12 @@ class DwellBlock(Block):
         radar = self._radar = self._build_radar(scenario)
         history = self._prepare(scenario, radar)
         self._prepared_for, shape = relevant, (radar.sample_rate_hz, radar.dwell_samples, history)
+        # A simulation leaves the gaps itself, and a device's go in the dwell shedder.
+        is_unbroken = (
+            scenario.source.kind in ("recording", "zeromq") and self._heeds_interval and not self._is_simulator
+        )
+        thinned_s = scenario.source.dwell_interval_s if is_unbroken else None
+        self._thinning = Thinning(thinned_s, radar.dwell_samples, radar.sample_rate_hz)
         if shape != self._shape:
             self._shape = shape
             self._dropped_earlier += self._assembler.dropped if self._assembler else 0

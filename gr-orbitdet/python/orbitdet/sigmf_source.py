@@ -1,22 +1,23 @@
 """The block that replays a recording."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pmt
 from numpy.typing import ArrayLike
 
 from orbitdet.errors import InputError
 from orbitdet.formats.sigmf import open_recording
-from orbitdet.formats.sigmf.dwells import dwell_starts, start_of
+from orbitdet.formats.sigmf.dwells import dwell_count, stretches
 from orbitdet.pipeline.replay import build_receiver
-from orbitdet.radar.dwells import duration_ns
 
 from ._defaults import recording_defaults
 from ._parameters import ARRAY_KEY, keys_of, stands_alone
 from ._settings import BlockSettings, Changes, ScenarioLike
 from ._source import Piece, Source
-from ._tags import time_tags
+from ._tags import DUE_DWELLS, time_tags
 
 
 class sigmf_source(Source):
@@ -25,7 +26,7 @@ class sigmf_source(Source):
     Args:
         scenario: a file, a built-in name or a `Scenario`. It fills the arguments left as None; so do defaults.
         changes: other scenario keys, such as `{"recording.raw_datatype": "ci16_le"}`.
-        path: either file of the recording, its archive, or a raw file.
+        path: a recording of any kind that docs/recordings.md lists, or "-" for standard input.
         start: UTC of the first sample, for a recording that does not give it.
         speed: seconds of stream time to each second. None runs flat out.
         elements_enu_m: east, north and up of each array element, in metres.
@@ -47,11 +48,13 @@ class sigmf_source(Source):
         elements_enu_m: ArrayLike | None = None,
     ) -> None:
         settings = self._configured(locals())
-        source = settings.scenario.source
+        self._source = settings.scenario.source
         self._receiver, self._recording = build_receiver(settings.scenario), open_recording(settings.scenario)
-        self._starts_tai_ns = [start_of(self._recording, capture, source.start) for capture in self._recording.captures]
-        dwells = sum(1 for _ in dwell_starts(self._recording, self._receiver.dwell_samples, source.start))
-        super().__init__(settings, settings.channels, dwells, speed)
+        count = partial(dwell_count, self._recording, self._receiver.dwell_samples)
+        super().__init__(settings, settings.channels, count(self._source.replace(dwell_interval_s=None)), speed)
+        if self._source.dwell_interval_s:
+            # The receiver leaves out the others, since a calibration counts samples from the last rx_time tag.
+            self._first_tags[DUE_DWELLS] = pmt.from_long(count(self._source))
 
     @classmethod
     def _settings_from(cls, arguments: Mapping[str, Any]) -> BlockSettings:
@@ -65,10 +68,8 @@ class sigmf_source(Source):
             raise InputError("name the recording to replay in path")
 
     def _pieces(self) -> Iterator[Piece]:
-        recording, rate_hz, step = self._recording, self._recording.sample_rate_hz, self._receiver.dwell_samples
-        for capture, start_tai_ns in zip(recording.captures, self._starts_tai_ns, strict=True):
-            tags = time_tags(start_tai_ns, rate_hz, self._receiver.carrier_hz)
-            for first in range(0, capture.count, step):
-                samples = recording.read(capture.first_sample + first, min(step, capture.count - first))
-                yield Piece(start_tai_ns + duration_ns(first, rate_hz), samples, tags, rate_hz)
-                tags = {}
+        receiver, rate_hz = self._receiver, self._recording.sample_rate_hz
+        for stretch in stretches(self._recording, receiver.dwell_samples, self._source):
+            carrier_hz = stretch.carrier_hz or receiver.carrier_hz
+            tags = time_tags(stretch.tai_ns, rate_hz, carrier_hz) if stretch.is_new else {}
+            yield Piece(stretch.tai_ns, stretch.samples, tags, rate_hz)

@@ -1,9 +1,11 @@
 """The `[stream]`, `[recording]` and `[population]` tables."""
 
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from ..astro.time import Instant
 from ..hardware.datatypes import component_type
 from ..settings import FilePath, NonNegative, Number, Positive, Seed, Settings
 
@@ -35,16 +37,22 @@ class StreamSettings(Settings):
         return self
 
 
-def _known(datatype: str) -> str:
-    component_type(datatype)
+def _known(datatype: str, may_be_real: bool = False) -> str:
+    component_type(datatype, may_be_real=may_be_real)
     return datatype.strip().lower()
+
+
+def _in_order(retunes: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    if any(earlier[0] >= later[0] for earlier, later in pairwise(retunes)):
+        raise ValueError("must be pairs of [seconds, hertz] in order of time")
+    return retunes
 
 
 Datatype = Annotated[str, AfterValidator(_known)]
 
 
 class RecordingSettings(Settings):
-    """Where and how a run is recorded. `raw_datatype` says instead that `source.path` has no metadata."""
+    """Where and how a run is recorded. The keys from `raw_datatype` on describe `source.path` instead."""
 
     table = "recording"
 
@@ -52,7 +60,13 @@ class RecordingSettings(Settings):
     datatype: Datatype = "cf32_le"
     full_scale: Positive | None = None
     overwrite: bool = False
-    raw_datatype: Datatype | None = None
+    raw_datatype: Annotated[str, AfterValidator(lambda datatype: _known(datatype, may_be_real=True))] | None = None
+    start: Instant | None = None
+    invert: bool = False
+    converter_hz: Annotated[Number, Field(ge=-1e12, le=1e12)] = 0.0
+    retunes: Annotated[
+        tuple[tuple[Annotated[NonNegative, Field(le=1e8)], Positive], ...], AfterValidator(_in_order)
+    ] = ()
 
 
 class PopulationSettings(Settings):

@@ -18,6 +18,22 @@ def is_gap(predicted_tai_ns: int, tai_ns: int, sample_rate_hz: float) -> bool:
     return abs(tai_ns - predicted_tai_ns) > 0.5 * SECOND_NS / sample_rate_hz
 
 
+class Thinning:
+    """Takes one dwell in each interval out of an unbroken stream."""
+
+    def __init__(self, interval_s: float | None, dwell_samples: int, sample_rate_hz: float) -> None:
+        """For dwells of `dwell_samples` at `sample_rate_hz`. With None for `interval_s`, it takes them all."""
+        self._pause_ns = duration_ns(round((interval_s or 0) * sample_rate_hz) - dwell_samples / 2, sample_rate_hz)
+        self._last_tai_ns: int | None = None
+
+    def takes(self, start_tai_ns: int) -> bool:
+        """Whether the next dwell, which starts at `start_tai_ns`, is due."""
+        if self._last_tai_ns is not None and 0 <= start_tai_ns - self._last_tai_ns < self._pause_ns:
+            return False
+        self._last_tai_ns = start_tai_ns
+        return True
+
+
 @dataclass(frozen=True, eq=False)
 class Dwell:
     start_tai_ns: int  # of the first sample

@@ -9,7 +9,7 @@ import numpy as np
 from ..config.scenario import Scenario
 from ..errors import InputError
 from ..formats import Tracking, read_tracking
-from ..formats.sigmf.files import is_recording
+from ..formats.sigmf.opening import holds_samples
 from ..observations import FIXES, Observations, merge
 
 
@@ -18,7 +18,7 @@ def load_measurements(paths: Sequence[Path], scenario: Scenario, object_name: st
 
     The scenario gains the stations of a `sites.txt` and the files' time sigmas, and data gain its carrier if need be.
     """
-    for path in filter(is_recording, map(Path, paths)):
+    for path in filter(holds_samples, map(Path, paths)):
         raise InputError(
             "holds samples: fit them with --method likelihood, or find echoes in them with `orbitdet run`", path
         )

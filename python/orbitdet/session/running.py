@@ -15,6 +15,7 @@ from ..astro import Orbit, Tle
 from ..config.scenario import Scenario
 from ..errors import InputError, NoResultError, OrbitdetError, warn
 from ..formats.orbits import scenario_initial
+from ..formats.sigmf import open_recording
 from ..pipeline.checks import check_runnable
 from ..pipeline.radar import build_plan
 from ..stream import DEFAULT_ENDPOINT, Journal, Listener
@@ -114,7 +115,7 @@ def run(
     `on_line` is given what the flowgraph prints. Setting `stop` ends the run early, with what was received.
     """
     check_runnable(scenario)
-    scenario = _for_private_link(scenario)
+    scenario = _with_recordings_clock(_for_private_link(scenario))
     if scenario.estimator.method == "likelihood" and scenario.source.kind == "simulation":
         DirectSession(scenario).check_room(build_plan(scenario).count)
     needs_gnuradio = flowgraph is not None or scenario.source.kind != "measurements"
@@ -164,6 +165,16 @@ def _for_private_link(scenario: Scenario) -> Scenario:
         return scenario
     unused = ["stream.server_key"] if scenario.stream.client_keys else ["stream.server_key", "stream.secret_key"]
     return scenario.changed(dict.fromkeys(unused))
+
+
+def _with_recordings_clock(scenario: Scenario) -> Scenario:
+    """A date to the second is kilometres along a low orbit, which the covariance must show."""
+    if scenario.source.kind != "recording" or not (sigma_s := open_recording(scenario).time_sigma_s):
+        return scenario
+    if "time_sigma_s" in scenario.network.station(name := scenario.radar.need("station")).model_fields_set:
+        return scenario
+    warn(f"is dated only to the second, so station.time_sigma_s is taken as {sigma_s:g}", scenario.source.path)
+    return scenario.changed({f"station.{name}.time_sigma_s": sigma_s})
 
 
 def open_spool(path: Path) -> BinaryIO:

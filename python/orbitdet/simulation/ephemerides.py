@@ -3,12 +3,11 @@
 import numpy as np
 
 from .._files import read_text
-from ..astro.tabulated import Segment, TabulatedOrbit
+from ..astro.tabulated import TabulatedOrbit
 from ..astro.time import to_ns
 from ..errors import InputError
 from ..formats.ccsds.kvn_xml import message_kind
-from ..formats.ccsds.oem import parse_oem
-from ..formats.objects import one_object
+from ..formats.ccsds.oem import parse_ephemeris
 from ..formats.orbits import MAX_ORBIT_BYTES, describe
 from ..formats.sp3 import is_sp3, parse_sp3
 from ..radar.settings import SourceSettings, Target
@@ -30,14 +29,7 @@ def read_ephemeris(target: Target, source: SourceSettings) -> TabulatedOrbit:
             raise InputError(f"holds {len(orbits)} satellites ({listed}); choose one with target.name", path)
         table = orbits.get(target.name) or next(iter(orbits.values()))
     elif message_kind(text) == "OEM":
-        parts, *_ = one_object([(path, part) for part in parse_oem(text, path).parts], None)
-        if not parts:
-            raise InputError("is an OEM without states", path)
-        segments = []
-        for _, part in parts:
-            tai_ns, rows = np.unique(part.observations.tai_ns, return_index=True)
-            segments.append(Segment(tai_ns, part.observations.values[rows]))
-        table = TabulatedOrbit(tuple(sorted(segments, key=lambda segment: segment.span_tai_ns)))
+        table = parse_ephemeris(text, path)
     else:
         raise InputError(f"{describe(text)}; target.ephemeris must be an SP3 file or an OEM", path)
     try:

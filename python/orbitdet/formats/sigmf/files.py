@@ -6,17 +6,16 @@ import lzma
 import posixpath
 import re
 import tarfile
-import weakref
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..._files import read_text
 from ...errors import InputError
+from ..recordings.packed import Dataset, plain_file, reading
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 _MAX_META_BYTES = 256 << 20
@@ -27,25 +26,6 @@ _DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
     b"\xfd7zXZ\0": lzma.open,
     b"BZh": bz2.open,
 }
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
-
-
-class Dataset:
-    """`size` bytes, from `offset` in what `opener` opens. It stays open, since a decompressor cannot jump ahead."""
-
-    def __init__(self, path: Path, opener: Callable[[], Any], offset: int, size: int, is_cut_off: bool = False) -> None:
-        self.path, self.size, self.is_cut_off = path, size, is_cut_off
-        self._opener, self._offset = opener, offset
-        self._file: Any = None
-
-    def read_into(self, buffer: memoryview, first_byte: int) -> None:
-        with _reading(self.path):
-            if self._file is None:
-                self._file = self._opener()
-                weakref.finalize(self, self._file.close)
-            self._file.seek(self._offset + first_byte)
-            if self._file.readinto(buffer) < buffer.nbytes:
-                raise InputError("became shorter while it was being read", self.path)
 
 
 class RecordingFiles(NamedTuple):
@@ -83,30 +63,12 @@ def locate(name: str | Path) -> RecordingFiles:
     return RecordingFiles(path, read_text(path, _MAX_META_BYTES), lambda beside: plain_file(path.parent / beside))
 
 
-def plain_file(path: Path) -> Dataset:
-    with _reading(path):
-        size = path.stat().st_size
-    if not path.is_file():
-        raise InputError("is not an ordinary file", path)
-    return Dataset(path, lambda: path.open("rb"), 0, size)
-
-
 def _archive_of(path: Path) -> Path | None:
     return next((each for each in (path, *path.parents) if is_archive_name(each) and each.is_file()), None)
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    # zipfile raises RuntimeError for a password or an unknown compression.
-    except (OSError, RuntimeError, *_DAMAGE) as error:
-        cause = getattr(error, "strerror", None) or f"it is damaged, cut off or no archive ({error})"
-        raise InputError(f"cannot be read: {cause}", path) from None
-
-
 def _in_archive(archive: Path, wanted: str) -> RecordingFiles:
-    with _reading(archive):
+    with reading(archive):
         status = archive.stat()
         members = _members(archive.absolute(), status.st_size, status.st_mtime_ns)
 

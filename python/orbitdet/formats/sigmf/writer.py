@@ -14,8 +14,8 @@ from ...astro import Station, format_utc
 from ...errors import InputError, OrbitdetError, warn
 from ...hardware.datatypes import component_type, to_stored
 from ...radar.dwells import duration_ns
-from . import UNFINISHED_LABEL
 from .files import DATA, META, base_of
+from .reader import UNFINISHED_LABEL
 
 _VERSION = "1.2.5"
 _PAGE_BYTES = 4096

@@ -10,8 +10,8 @@ from ...estimation.direct import DirectEstimator
 from ...formats.dwell_records import DwellCollector
 from ...formats.records import Record, decode_record
 from ...formats.sigmf import open_recording
-from ...formats.sigmf.dwells import recorded_dwells
-from ...formats.sigmf.files import is_recording
+from ...formats.sigmf.dwells import dwell_count, recorded_dwells
+from ...formats.sigmf.opening import holds_samples
 from ...memory import check_fits
 from ...pipeline.radar import build_radar
 from ...radar import Dwell
@@ -50,9 +50,9 @@ class DirectSession:
         if _holds_samples(path, self.scenario):
             scenario = with_recording(self.scenario, path)
             recording, radar = open_recording(scenario), build_radar(scenario)
-            self.check_room(recording.count // radar.dwell_samples)
+            self.check_room(dwell_count(recording, radar.dwell_samples, scenario.source))
             self._recorded += map(
-                self._estimator.decimate, recorded_dwells(recording, radar.dwell_samples, scenario.source.start)
+                self._estimator.decimate, recorded_dwells(recording, radar.dwell_samples, scenario.source)
             )
             return
         numbers = []
@@ -79,7 +79,7 @@ class DirectSession:
 
 
 def _holds_samples(path: Path, scenario: Scenario) -> bool:
-    return is_recording(path) or (scenario.recording.raw_datatype is not None and path.suffix != ".jsonl")
+    return holds_samples(path) or (scenario.recording.raw_datatype is not None and path.suffix != ".jsonl")
 
 
 def with_recording(scenario: Scenario, path: Path) -> Scenario:
