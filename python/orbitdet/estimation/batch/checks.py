@@ -24,7 +24,8 @@ _MIN_INSTANTS, _SAMPLE = 3, 100
 _MIN_SPARE = 3  # measurements beyond the six unknowns, without which a wrong fit would not show
 _PRIOR_CHANCE = 1e-5
 _MODULUS_SIGMAS = 7.0  # then the nearest multiple is wrong about once in 2,000 times
-_LARGEST_FLOORS = {Quantity.RANGE: 30.0, Quantity.RANGE_RATE: 3.0, Quantity.FREQUENCY: 3.0}  # m, and m/s
+# In m and m/s. The ends of a rocket stage of 15 m that turns in 10 s move at 4.7 m/s.
+_LARGEST_FLOORS = {Quantity.RANGE: 30.0, Quantity.RANGE_RATE: 5.0, Quantity.FREQUENCY: 5.0}
 _QUICK_SPELLS, _FLOOR_MARGIN = 15, 1.4
 _LOWEST_RAD, _HIDDEN_SHARE = math.radians(-5.0), 0.25  # refraction and a mountain top give less
 _LARGEST_COEFFICIENTS = {"drag_coefficient": 8.0, "reflectivity": 4.0}
@@ -172,12 +173,16 @@ def _floors(part: Residuals, correction: DifferentialCorrection) -> dict[Quantit
     for column, quantity in enumerate(part.observations.quantities):
         if part.noise_scale[column] > settings.max_residual_ratio and quantity in _LARGEST_FLOORS:
             used, noise = part.used[:, column], correction.errors.noise(link, quantity)
-            rms, stated = (np.sqrt(np.mean(one[used, column] ** 2)) for one in (part.values, part.sigmas))
+            values, stated = part.values[used, column], part.sigmas[used, column]
             quick = noise.wander * (noise.time_s * _QUICK_SPELLS < longest_s)
             largest = _LARGEST_FLOORS[quantity]
             if quantity is Quantity.FREQUENCY:
                 largest *= np.median(part.observations.values[used, column]) / SPEED_OF_LIGHT_M_S
-            if rms < min(largest, _FLOOR_MARGIN * math.hypot(noise.white_scale * stated, noise.floor, quick)):
+            rms, expected = (
+                np.sqrt(np.mean(values**2)),
+                np.hypot(noise.white_scale * stated, math.hypot(noise.floor, quick)),
+            )
+            if rms < largest and np.mean((values / expected) ** 2) < _FLOOR_MARGIN**2:
                 found[quantity] = float(rms)
     return found
 
