@@ -8,12 +8,13 @@ import sys
 import time
 
 import pytest
+from gnuradio import blocks, gr, zeromq
 
 from orbitdet.config.scenario import load_scenario, write_scenario
 from orbitdet.errors import InputError
 from orbitdet.session.benching import bench
 from support.data import REPOSITORY
-from support.programs import DEADLINE_S, small_scenario
+from support.programs import DEADLINE_S, free_endpoint, small_scenario
 
 BRIEF = {"bench.dwells": 20, "bench.latency_s": 0.2, "radar.range_rate_m_s": [-900, 900]}
 
@@ -41,6 +42,21 @@ def test_a_virtual_radio_with_ripple_passes_and_leaves_its_files(tmp_path):
     assert stored["calibration"]["channels"][0]["response"] and abs(stored["range"]["radio_bias"]) < 20
     assert len((tmp_path / "out" / "bench.csv").read_text().splitlines()) == 21
     assert "The radio cost" in outcome.summary and "<img" in (tmp_path / "out" / "bench.html").read_text()
+
+
+def test_the_shipped_zeromq_scenario_passes_through_a_cable_that_drops_its_tags(tmp_path):
+    sent, size = free_endpoint(), gr.sizeof_gr_complex
+    top, far_end = gr.top_block(), zeromq.push_sink(size, 1, "tcp://127.0.0.1:*", 100, True)
+    cable = blocks.tag_gate(size, False), blocks.delay(size, 55), blocks.rotator_cc(1e-3)
+    top.connect(zeromq.pull_source(size, 1, sent, 100, True), *cable, far_end)
+    ends = {"radio.transmit_endpoint": sent, "radio.receive_endpoint": far_end.last_endpoint(), "radio.transmit": True}
+    top.start()
+    try:
+        outcome = bench(load_scenario("zeromq").changed(BRIEF | ends), tmp_path)
+    finally:
+        top.stop()
+        top.wait()
+    assert outcome.error is None and outcome.figures["calibration"]["delay_s"] == pytest.approx(55e-5, abs=1e-7)
 
 
 def test_a_real_radio_needs_permission(tmp_path):

@@ -12,6 +12,7 @@ from orbitdet.errors import InputError, OrbitdetWarning
 from orbitdet.hardware.timing import ReferenceClock
 from orbitdet.pipeline.checks import check_runnable
 from orbitdet.pipeline.radar import build_channel, build_radar
+from orbitdet.pipeline.radio import build_impairments
 from orbitdet.radar.dwells import duration_ns
 from support.flowgraphs import CHANNELS, DWELL, RATE_HZ, START, Peer, of_type, records_of, run_chain, tag, tags_named
 from support.programs import small_scenario
@@ -183,3 +184,17 @@ def test_a_radar_with_neither_time_tags_nor_a_reference_is_refused(tmp_path, cha
     )
     run_chain(radio(np.ones((3000, CHANNELS), np.complex64)), clock, blocks.null_sink(8 * CHANNELS))
     assert "every range would be arbitrary" in str(clock.failure)
+
+
+def test_a_run_through_the_virtual_radios_faults_calibrates_itself_from_its_first_dwells(tmp_path, capfd):
+    faults = {"virtual_radio.overflow_rate": 0, "virtual_radio.ripple_db": 1, "waveform.bandwidth_hz": 20e3}
+    scenario = small_scenario(tmp_path, faults | {"source.kind": "virtual", "receiver.calibrate_s": 50})
+    sky = orbitdet.waveform_source(scenario), orbitdet.echo_channel(scenario), orbitdet.radio_impairments(scenario)
+    search = orbitdet.conditioner(scenario), orbitdet.matched_filter(scenario), orbitdet.peak_search(scenario)
+    detections, channel = of_type(records_of(*sky, *search), "detection"), build_channel(scenario)
+    assert len(detections) == 3 and "listens from now on" in capfd.readouterr().err
+    assert build_impairments(scenario).delay_s * RATE_HZ > 15  # which is 45 km
+    for index, found in enumerate(detections, start=3):
+        true = channel.returns(START + index * 20 * 10**9)[0]
+        assert abs(found["range_m"] - true.path[0]) < 4 * found["covariance"][0][0] ** 0.5
+        assert found["azimuth_deg"] == pytest.approx(np.degrees(true.azimuth_rad), abs=1)

@@ -166,3 +166,16 @@ def test_a_detection_from_an_unset_clock_spoils_nothing(tmp_path):
     stray = replace(PASS.select(slice(1)), tai_ns=np.array([parse_time("1980-01-06")]))
     found = listen_to(tmp_path, lambda to: send(to, stray, PASS))
     assert found.error is None and found.solution.unassociated == 1
+
+
+def test_the_clock_sigma_that_detections_state_reaches_the_fit_and_the_scenario_copy(tmp_path):
+    def feed(endpoint):
+        sender = Sender(endpoint, timeout_s=60)
+        for index, record in enumerate(detection_records(PASS)):
+            sender.send(record | {"time_sigma_s": 0.02 if index < 20 else 0.05})
+        sender.close(None)
+
+    (fit,) = listen_to(tmp_path, feed).solution.fits
+    assert [one.sigma for one in fit.parameters if one.key == "time_bias_s"] == [pytest.approx(0.05, rel=0.05)]
+    assert fit.orbit.position_sigma_m > 0.05 * 7000
+    assert load_scenario(tmp_path / "scenario.toml").station[0].time_sigma_s == 0.05

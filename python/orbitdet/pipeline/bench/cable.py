@@ -108,8 +108,8 @@ class Cable:
         if not (turns := [path.turn for path in islice(filter(None, paths), 5)]):
             level_db = 10 * np.log10(np.mean(np.abs(self._samples[: self._head]) ** 2) + 1e-20)
             raise NoResultError(
-                f"no signal came through the cable: the input, at {level_db:.0f} dB of full scale, holds nothing of "
-                "what was sent; check the cable, the attenuator, the antenna ports and the gains"
+                "no signal came through the cable: what was sent does not stand out of the input, which is at "
+                f"{level_db:.0f} dB of full scale; check the cable, the attenuator, the antenna ports and the gains"
             )
         return float(np.median(turns))
 
