@@ -9,7 +9,7 @@ from orbitdet.studies.fence import accuracy, optimisers, sizing
 from orbitdet.studies.study import Study
 
 
-@pytest.mark.parametrize(("part", "checks"), [(sizing.conduct, 32), (optimisers.overlaps, 13), (accuracy.linear, 41)])
+@pytest.mark.parametrize(("part", "checks"), [(sizing.conduct, 30), (optimisers.overlaps, 13), (accuracy.linear, 41)])
 def test_deterministic_rows_hold(tmp_path, part, checks):
     study = Study("fence", tmp_path, SimpleNamespace(seed=1), None)
     part(study)

@@ -1,6 +1,9 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
+from orbitdet.studies import Study
 from orbitdet.studies.geosar import first_orbits, imaging, least_squares, perturbed, samples
 from orbitdet.studies.passive import differencing, methods
 from support.trials import failures_of, part_of
@@ -15,12 +18,22 @@ from support.trials import failures_of, part_of
         imaging.conduct,
         methods.bounds,
         methods.without_noise,
-        differencing.conduct,
     ],
     ids=lambda part: f"{part.__module__.rpartition('.')[2]}.{part.__name__}",
 )
 def test_the_deterministic_rows_hold(part, tmp_path):
     assert failures_of(part, tmp_path) == []
+
+
+def test_a_first_difference_errs_by_half_the_turn_in_a_step():
+    turn_rad = 10 * np.sqrt(differencing.EARTH.mu_m3_s2 / 6878e3**3)
+    assert differencing._worst_percent(0.0, (0, 1), 10.0) == pytest.approx(100 * turn_rad / 2, rel=1e-3)
+
+
+def test_no_passive_row_holds_at_a_wild_error(tmp_path):
+    runner = SimpleNamespace(seed=1, repeat=lambda _, __, count: [(1e9, 1e9, False)] * count, each=lambda *_: [1e9])
+    methods.accuracy(study := Study("passive", tmp_path, runner, None))
+    assert [row.name for row in study.rows if row.holds and row.measured == 1e9] == []
 
 
 def test_least_squares_converges_from_afar_and_its_covariances_are_the_expected_ones(tmp_path):

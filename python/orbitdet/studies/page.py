@@ -35,6 +35,8 @@ def write_page(path: Path, study: Study) -> None:
     parts = [f"<p>Seed {study.seed}. {_verdict(study)}</p>"]
     for section in study.sections:
         parts += [f"<h2>{escape(section.title)}</h2>", f"<p>{escape(section.text)}</p>", table_html(_table(section))]
+        sources = (one.source for one in section.rows)
+        parts += [f"<p><small>{escape(max(sources, key=len, default=''))}</small></p>"]
         parts += [figure_html(image.read_bytes(), caption) for image, caption in section.figures]
     write_html(path, f"orbitdet study: {study.name}", parts)
 

@@ -14,6 +14,7 @@ from .._files import write_text
 from .runner import Runner
 
 STUDY_FORMAT = 1
+WORKED_OUT_APART = "a separate calculation of the published model, made once without this library; or 6, for NEES"
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Row:
     measured: float | None
     holds: bool | None
     criterion: str = ""
+    source: str = ""  # of the published and the expected figure, and how ours was made if not as `fit` would
 
 
 @dataclass
@@ -35,6 +37,8 @@ class Section:
     text: str
     rows: list[Row] = field(default_factory=list)
     figures: list[tuple[Path, str]] = field(default_factory=list)  # with their captions
+    expected: str = ""
+    method: str = ""
 
 
 class Study:
@@ -44,6 +48,7 @@ class Study:
         self.name, self.folder, self.seed = name, folder, runner.seed
         self._runner, self._trials = runner, trials
         self.sections: list[Section] = []
+        self._published = self._expected = ""
 
     @property
     def rows(self) -> list[Row]:
@@ -59,8 +64,16 @@ class Study:
     def each(self, label: str, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
         return self._runner.each(label, jobs)
 
-    def section(self, title: str, text: str = "") -> None:
-        self.sections.append(Section(title, text))
+    def cite(self, published: str, expected: str) -> None:
+        """Name where the `published` figures of all later rows come from, and how the `expected` ones were derived."""
+        self._published, self._expected = published, expected
+
+    def section(self, title: str, text: str = "", *, expected: str = "", method: str = "") -> None:
+        """Start a section with a `title` and an opening `text`.
+
+        `expected` takes the place of the cited derivation. `method` names an estimator other than the shipped one.
+        """
+        self.sections.append(Section(title, text, expected=expected, method=method))
 
     def row(
         self,
@@ -89,9 +102,14 @@ class Study:
             for value in (published, expected, measured)
         )
         published, expected, value = numbers
-        self.sections[-1].rows.append(
-            Row(name, unit, published, expected, value, all(checks.values()) if checks else None, ", ".join(checks))
-        )
+        section, holds = self.sections[-1], all(checks.values()) if checks else None
+        origins = {
+            "Published": self._published * (published is not None),
+            "Expected": (section.expected or self._expected) * (expected is not None),
+            "Measured": section.method,
+        }
+        source = " ".join(f"{kind}: {text}." for kind, text in origins.items() if text)
+        section.rows.append(Row(name, unit, published, expected, value, holds, ", ".join(checks), source))
 
     @contextmanager
     def figure(

@@ -128,6 +128,7 @@ def conduct(study: Study) -> None:
     study.section(
         "Orbit accuracy by Monte Carlo",
         f"RMS errors in {study.trials(400)} trials: Lambert's orbit, least squares, and the unscented filter.",
+        method="by the solvers alone, with no first-orbit search; the filter starts from a known object's prior",
     )
     for case in _CASES:
         errors, (looks, _, last) = np.array(study.repeat(case, partial(trial, case), 400)), _scene(case)

@@ -10,6 +10,7 @@ from ...estimation.filters import posterior_bound
 from ...estimation.filters.pcrlb import random_paths
 from ..study import Study
 from . import world
+from .world import TEXTBOOK
 
 _SAMPLES = 500
 # The published RMSE, the published bound, and the bound expected.
@@ -54,6 +55,7 @@ def conduct(study: Study) -> None:
         "It reaches the bound, "
         "which the published one missed by up to 35%. As published, "
         "the second station measures even below its horizon.",
+        method=TEXTBOOK,
     )
     both = np.array(
         study.each("bounds", [partial(bound, case, continuous) for case in CASES for continuous in (True, False)])

@@ -13,6 +13,7 @@ from ..study import Study
 from .world import (
     SMALL_NOISE,
     STATION_NOISE,
+    TEXTBOOK,
     curves,
     drawn_about,
     measured,
@@ -76,6 +77,7 @@ def conduct(study: Study) -> None:
         "The published gain from shorter "
         "steps came from less process noise, and is gone. The published runs start at an unstated time; "
         "ours at the epoch.",
+        method=TEXTBOOK,
     )
     for column, (case, expected) in enumerate(_EXPECTED.items()):
         finals = curves(study.repeat(f"E, {case}", partial(good_prior_trial, case), 200)).mean(axis=1)
@@ -101,7 +103,9 @@ def conduct(study: Study) -> None:
         axes.legend()
 
     study.section(
-        "F: a poor prior", f"Angles alone; RMSE over the last 100 of 300 samples, in {study.trials(200)} runs."
+        "F: a poor prior",
+        f"Angles alone; RMSE over the last 100 of 300 samples, in {study.trials(200)} runs.",
+        method=TEXTBOOK,
     )
     results = {
         sigma_m: curves(study.repeat(f"F, {sigma_m:g} m", partial(poor_prior_trial, sigma_m), 200)) for sigma_m in _POOR

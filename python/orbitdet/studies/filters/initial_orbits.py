@@ -18,6 +18,7 @@ from .world import (
     NETWORK,
     ORBIT,
     STATION_NOISE,
+    TEXTBOOK,
     curves,
     measured,
     pair_rows,
@@ -102,6 +103,7 @@ def conduct(study: Study) -> None:
         f"The EKF's RMSE over the last 50 samples, in {study.trials(100)} runs. "
         "The smoother's published advantage does not "
         "reproduce: it uses the data twice, and learns nothing new from them.",
+        method=TEXTBOOK,
     )
     radar = curves(study.repeat("C", partial(trial, "AER", 300, _RADAR), 100))
     angles = curves(study.repeat("D", partial(trial, "AE", 601, tuple(_ANGLES)), 100))

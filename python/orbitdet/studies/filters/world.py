@@ -41,6 +41,7 @@ NETWORK = Network(
     FixSettings(position_sigma_m=10, velocity_sigma_m_s=0.2),
 )
 CARRIER_HZ = 8.15e9
+TEXTBOOK = "by the shipped filter with its gate and its allowance for a vague state switched off, as published"
 _ANGLES = Quantity.AZIMUTH, Quantity.ELEVATION
 _MEASURED = {"AE": _ANGLES, "AED": (*_ANGLES, Quantity.FREQUENCY), "AER": (Quantity.RANGE, *_ANGLES)}
 # Spectral densities of position and velocity.

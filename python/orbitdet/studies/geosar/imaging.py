@@ -73,7 +73,10 @@ def straight_track(study: Study) -> None:
 
 
 def tle_history(study: Study) -> None:
-    study.section("The range history of a TLE", "The source's TLEs are lost, so only the character can be compared.")
+    study.section(
+        "The range history of a TLE",
+        "The source's TLEs are lost, and ours is made up to resemble them, so nothing is checked.",
+    )
     days = np.linspace(0, 7, 7 * 96)
     tai_ns = parse_time("2012-01-01T00:00:00") + to_ns(86_400 * days)
     range_m = range_history(Tle.from_lines(*_TLE), Dynamics(), world.site("Barcelona"), tai_ns).range_m
@@ -82,7 +85,6 @@ def tle_history(study: Study) -> None:
         "km",
         np.ptp(range_m.reshape(7, -1), axis=1).mean() / 1e3,
         published=30.3,
-        tolerance=0.2,
     )
     with study.figure("tle", "The range from Barcelona.") as axes:
         axes.plot(days, range_m / 1e3)

@@ -141,6 +141,7 @@ def accuracy(study: Study) -> None:
         "Settings H to K",
         f"Sigmas over {study.trials(_TRIALS)} trials where some were published, and otherwise from the covariance. "
         "The trials start at the truth, since the first rows show that the start does not matter.",
+        method="by plain Gauss-Newton from the truth, as published, or from the covariance",
     )
     from_afar(study)
     for name, (setting, expected, published) in _SETTINGS.items():

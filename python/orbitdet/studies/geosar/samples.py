@@ -40,12 +40,14 @@ def errors(seed: int, changes: tuple[str, ...] = ()) -> list[Floats]:
 
 def conduct(study: Study) -> None:
     found = np.array([error for trial in study.repeat("samples", errors, _TRIALS) for error in trial])
-    study.section("Range and rate from samples", f"{len(found)} dwells of chirp pairs, at the published link budget.")
+    study.section(
+        "Range and rate from samples",
+        f"{len(found)} dwells of chirp pairs, at the published link budget.",
+        expected="the Cramér-Rao bound of a chirp pair",
+    )
     rows = zip(("range", "range rate"), ("m", "m/s"), budget(3e8), (0.9347, 3.473e-3), (0.935, 3.47e-3), strict=True)
     for name, unit, ours, expected, published in rows:
-        study.row(
-            f"{name} budget, with c = 3e8 m/s", unit, ours, expected=expected, published=published, tolerance=1e-3
-        )
+        study.row(f"{name} budget, with c = 3e8 m/s", unit, ours, expected=expected, published=published)
     for name, unit, rms, bound in zip(
         ("range", "range rate"), ("m", "m/s"), np.sqrt(np.mean(found**2, axis=0)), budget(), strict=True
     ):

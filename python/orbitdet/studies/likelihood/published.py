@@ -125,6 +125,7 @@ def accuracy(study: Study) -> None:
         "bound is lower than ours by about the square root of 2; the published RMSE, of 20 trials, agrees with "
         "ours. At sigma 100 each dwell holds 0 dB and five are too few, so the published RMSE there does not "
         "reproduce.",
+        expected="the Cramér-Rao bound, by orbit_bound",
     )
     bounds, rmse = np.outer(_SIGMAS, bound(published_case(1.0))), []
     for noise_sigma, least in zip(_SIGMAS, bounds, strict=True):

@@ -59,7 +59,7 @@ def conduct(study: Study) -> None:
         "Differencing errors",
         "The worst error of velocity round an orbit, by backward, "
         "centred and forward stencils of two orders. The source "
-        "gives no orbit; a semi-major axis of 6878 km reproduces its 10 s column, and only that is checked.",
+        "gives no orbit; a semi-major axis of 6878 km was chosen to match its 10 s column, so nothing is checked.",
     )
     for eccentricity, table in _PUBLISHED.items():
         for (name, stencil), figures in zip(_STENCILS.items(), table, strict=True):
@@ -70,12 +70,4 @@ def conduct(study: Study) -> None:
                     "%",
                     measured,
                     published=published,
-                    tolerance=0.05 if step_s == 10 else None,
                 )
-    for error_m, range_m, published in ((5e3, 2000e3, 0.25), (40e3, 400e3, 10.0)):
-        study.row(
-            f"a range of {range_m / 1e3:g} km that is {error_m / 1e3:g} km wrong",
-            "%",
-            100 * error_m / range_m,
-            published=published,
-        )

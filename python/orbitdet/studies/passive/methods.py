@@ -125,6 +125,7 @@ def accuracy(study: Study) -> None:
     study.section(
         "Position errors",
         f"RMS over the epochs and {study.trials(100)} trials; {slow}; one window of nine epochs for D8.",
+        method="by each relaxation alone, without the batch fit that follows it in orbitdet fit",
     )
     errors_m = np.empty((len(METHODS), 2))
     for row, (name, method) in enumerate(METHODS.items()):
@@ -141,7 +142,6 @@ def accuracy(study: Study) -> None:
                 errors_m[row, column],
                 expected=expected_m,
                 tolerance=method.tolerance,
-                at_least=None if expected_m and method.tolerance else 0,
                 at_most=limit_m,
             )
             if name == "D3":
