@@ -99,12 +99,8 @@ def _doptrack(days: int, spoil_m: float) -> Row:
     second = f"{second[:43]}{(float(second[43:51]) + np.degrees(spoil_m / 6.95e6)) % 360:8.4f}{second[51:68]}"
     tle = Tle.from_lines(first, second + str(sum(int(one) if one.isdigit() else one == "-" for one in second) % 10))
     start_ns = int(parts[0].tai_ns[0])
-    fit, errors_m, sigmas_m, scores = (
-        _fit("doptrack", _between(parts, start_ns, start_ns + days * DAY_NS), initial=tle),
-        [],
-        [],
-        [],
-    )
+    fit = _fit("doptrack", _between(parts, start_ns, start_ns + days * DAY_NS), initial=tle)
+    rows = []
     for tai_ns in fit.orbit.epoch_tai_ns + np.linspace(0, 3 * DAY_NS, 20).astype(np.int64):
         later, orbit = (
             read_initial(_DATA / "doptrack/later.tle", None, int(tai_ns)),
@@ -112,11 +108,8 @@ def _doptrack(days: int, spoil_m: float) -> Row:
         )
         assert isinstance(later, Tle)
         error_m = orbit.position_m - later.orbit_at(int(tai_ns)).position_m
-        errors_m, sigmas_m, scores = (
-            [*errors_m, np.linalg.norm(error_m)],
-            [*sigmas_m, orbit.position_sigma_m],
-            [*scores, _nees(error_m, orbit.covariance)],
-        )
+        rows.append([np.linalg.norm(error_m), orbit.position_sigma_m, _nees(error_m, orbit.covariance)])
+    errors_m, sigmas_m, scores = np.transpose(rows)
     (rms_hz,) = fit.residual_rms.values()
     detail = f"{np.sqrt(np.mean(np.square(errors_m))):.0f} m RMS over three days; sigma {sigmas_m[0]:.0f} m at first"
     detail += f"; median position NEES {np.median(scores):.1f}; RMS {rms_hz:.1f} Hz; {len(fit.problems)} problems"
