@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,7 @@ def _doptrack(days: int, spoil_m: float) -> Row:
     tle = Tle.from_lines(first, second + str(sum(int(one) if one.isdigit() else one == "-" for one in second) % 10))
     start_ns = int(parts[0].tai_ns[0])
     fit = _fit("doptrack", _between(parts, start_ns, start_ns + days * DAY_NS), initial=tle)
-    rows = []
+    rows: list[list[Any]] = []
     for tai_ns in fit.orbit.epoch_tai_ns + np.linspace(0, 3 * DAY_NS, 20).astype(np.int64):
         later, orbit = (
             read_initial(_DATA / "doptrack/later.tle", None, int(tai_ns)),
