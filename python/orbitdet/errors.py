@@ -11,7 +11,7 @@ class OrbitdetError(Exception):
 
 
 class InputError(OrbitdetError, ValueError):
-    """Bad input. The message names the file and line, where there are any, and the cause."""
+    """Bad input. The message gives the `cause`, after the file's `path` and the `line` where those are known."""
 
     exit_status = 2
 

@@ -16,14 +16,14 @@ class Settings(BaseModel):
     table: ClassVar[str] = ""
 
     def need(self, key: str) -> Any:
-        """The value of a key that only some jobs require."""
+        """The value of `key`, which only some jobs require. Raises InputError if it is not set."""
         value = getattr(self, key)
         if value is None:
             raise InputError(f"{self.table}.{key} is missing from the scenario")
         return value
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keys changed, checked as the original was."""
+        """A copy with the keys in `changes` set. Raises ValueError for an unknown key or a bad value."""
         given = {key: getattr(self, key) for key in self.model_fields_set}
         return type(self)(**{**given, **changes})
 

@@ -106,7 +106,10 @@ def exit_now(failure: OrbitdetError | None) -> NoReturn:
 
 
 def stop_after(top: Any, sink: Any) -> None:
-    """Stop a running flowgraph once a sink has had all its input. A source that is silent never ends by itself."""
+    """Stop the running flowgraph `top` once the block `sink` has had all its input.
+
+    This is for a source that falls silent, which never ends the flowgraph by itself. It returns at once.
+    """
 
     def watch() -> None:
         while not sink.detail().done():
@@ -119,7 +122,7 @@ def stop_after(top: Any, sink: Any) -> None:
 def report_failures(module_name: str = "__main__") -> None:
     """Make a failure in any Python block end this program with a plain message and a status other than 0.
 
-    The programs that Companion generates pass their `__name__`; nothing is done unless that is "__main__".
+    Nothing is done unless `module_name` is "__main__". The programs that Companion generates pass their `__name__`.
     """
     if module_name == "__main__":
         _install_hooks()

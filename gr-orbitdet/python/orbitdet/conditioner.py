@@ -61,7 +61,7 @@ class conditioner(DwellBlock):
 
     @staticmethod
     def is_needed(scenario: Scenario) -> bool:
-        """Whether the standard chain includes this block."""
+        """Whether the standard chain for `scenario` includes this block."""
         return needs_conditioning(scenario)
 
     def _vet(self, name: str, scenario: Scenario) -> None:

@@ -61,11 +61,12 @@ class dwell_shedder(Parameters, gr.hier_block2):
 
     @property
     def failure(self) -> OrbitdetError | None:
+        """The error that ended the flowgraph, or None."""
         return self._intake.failure
 
     @staticmethod
     def is_needed(scenario: Scenario) -> bool:
-        """Whether the standard chain includes this block. A ZeroMQ stream can be made to wait instead."""
+        """Whether the standard chain for `scenario` includes this block. A ZeroMQ stream can wait instead."""
         is_live = scenario.source.is_device or (scenario.source.is_radio and bool(scenario.radio.shed))
         return is_live and not scenario.beacon.is_enabled
 

@@ -28,7 +28,7 @@ class Earth(Settings):
     light_time: bool = True
 
     def attitude(self, tai_ns: Integers) -> tuple[Floats, Floats]:
-        """Matrices (n, 3, 3) from Earth-fixed axes to GCRF, and angular velocities (n, 3) in GCRF."""
+        """Rotations (n, 3, 3) from Earth-fixed axes to GCRF at `tai_ns`, and angular velocities (n, 3) in rad/s."""
         if self.orientation == "iers":
             rotation, pole = orientation.gcrf_from_itrf(tai_ns)
             return rotation, self.rotation_rad_s * pole
@@ -39,5 +39,5 @@ class Earth(Settings):
         return erfa.rz(-angle_rad, np.eye(3)), np.tile([0.0, 0.0, self.rotation_rad_s], (len(tai_ns), 1))
 
     def fixed_position_m(self, latitude_rad: float, longitude_rad: float, height_m: float) -> Floats:
-        """The Earth-fixed position of geodetic coordinates."""
+        """The Earth-fixed position (3,) at geodetic `latitude_rad` and `longitude_rad`, and `height_m`."""
         return erfa.gd2gce(self.radius_m, self.flattening, longitude_rad, latitude_rad, height_m)

@@ -24,11 +24,12 @@ class ForceErrors(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
-    """Position and velocity in GCRF, with their 6 x 6 covariance where it is known.
+    """An orbit at the instant `epoch_tai_ns`.
 
-    If force coefficients were solved with it, `force_covariance` (8, 2) holds the two further columns
-    of the covariance, for the drag coefficient and the reflectivity. With `force_errors`, the covariance also grows
-    by the errors of the forces when it is carried to another time.
+    `state` (6,) is the GCRF position in m and velocity in m/s, and `covariance` (6, 6) is its covariance, or None. If
+    force coefficients were solved with it, `force_covariance` (8, 2) holds the two further columns of the covariance,
+    for the drag coefficient and the reflectivity. With `force_errors`, the covariance also grows by the errors of the
+    forces when it is propagated to another time.
     """
 
     epoch_tai_ns: int
@@ -49,10 +50,12 @@ class Orbit:
 
     @property
     def position_m(self) -> Floats:
+        """The position (3,) in GCRF."""
         return self.state[:3]
 
     @property
     def velocity_m_s(self) -> Floats:
+        """The velocity (3,) in GCRF."""
         return self.state[3:]
 
     @property
@@ -62,6 +65,7 @@ class Orbit:
 
     @property
     def velocity_sigma_m_s(self) -> float:
+        """The square root of the trace of the velocity covariance, or NaN if there is none."""
         return np.nan if self.covariance is None else float(np.sqrt(np.trace(self.covariance[3:, 3:])))
 
 
@@ -85,7 +89,9 @@ def track_curvature(states: Floats, covariances: Floats) -> Floats:
 class Elements:
     """Osculating classical elements.
 
-    An equatorial orbit has its node on the x axis, and a circular one has its perigee at the node.
+    They are `semi_major_axis_m`, `eccentricity`, `inclination_rad`, the right ascension of the ascending node
+    `node_rad`, `perigee_argument_rad` and `true_anomaly_rad`. An equatorial orbit has its node on the x axis, and a
+    circular one has its perigee at the node.
     """
 
     semi_major_axis_m: float
@@ -97,6 +103,7 @@ class Elements:
 
     @classmethod
     def from_state(cls, state: Floats, mu_m3_s2: float = EARTH_MU_M3_S2) -> "Elements":
+        """The elements of an inertial `state` (6,) in m and m/s, for the gravitational parameter `mu_m3_s2`."""
         position_m, velocity_m_s = state[:3], state[3:]
         radial, _, normal = rtn_axes(state)
         to_perigee = np.cross(velocity_m_s, np.cross(position_m, velocity_m_s)) / mu_m3_s2 - radial
@@ -119,6 +126,7 @@ class Elements:
         )
 
     def state(self, mu_m3_s2: float = EARTH_MU_M3_S2) -> Floats:
+        """The inertial state (6,) in m and m/s, for the gravitational parameter `mu_m3_s2`."""
         semi_latus_m = self.semi_major_axis_m * (1 - self.eccentricity**2)
         cosine, sine = np.cos(self.true_anomaly_rad), np.sin(self.true_anomaly_rad)
         position_m = semi_latus_m / (1 + self.eccentricity * cosine) * np.array([cosine, sine, 0.0])
@@ -129,10 +137,11 @@ class Elements:
 
     @property
     def perigee_radius_m(self) -> float:
+        """The distance of the perigee from the Earth's centre."""
         return self.semi_major_axis_m * (1 - self.eccentricity)
 
     def period_s(self, mu_m3_s2: float = EARTH_MU_M3_S2) -> float:
-        """Infinite for an orbit that escapes."""
+        """The period for the gravitational parameter `mu_m3_s2`. It is infinite for an orbit that escapes."""
         if self.semi_major_axis_m <= 0:
             return np.inf
         return float(2 * np.pi * np.sqrt(self.semi_major_axis_m**3 / mu_m3_s2))

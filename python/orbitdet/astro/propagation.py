@@ -37,7 +37,10 @@ class Perturbations:
 
 @dataclass(frozen=True, eq=False)
 class Ephemeris:
-    """An integrated orbit that can be read at any instant of its span."""
+    """An integrated orbit that can be read at any instant of its span. `Dynamics.propagate` makes one.
+
+    `epoch_tai_ns` is the epoch of the orbit from which it was integrated.
+    """
 
     epoch_tai_ns: int
     _times_s: Floats
@@ -49,11 +52,15 @@ class Ephemeris:
         return len(self._times_s)
 
     def states(self, tai_ns: ArrayLike) -> Floats:
-        """States (n, 6) in GCRF."""
+        """GCRF states (n, 6) in m and m/s at `tai_ns`. Raises ValueError for an instant outside the span."""
         return self._read(tai_ns)[:, :, 0].copy()
 
     def states_and_partials(self, tai_ns: ArrayLike) -> tuple[Floats, Floats]:
-        """States (n, 6), and their partials (n, 6, 8) by the epoch state, drag coefficient and reflectivity."""
+        """States (n, 6) at `tai_ns`, and their partial derivatives (n, 6, 8).
+
+        The derivatives are with respect to the state at the epoch, the drag coefficient and the reflectivity. Raises
+        ValueError for an instant outside the span, or if the orbit was propagated without partials.
+        """
         if self._nodes.shape[2] == 3:
             raise ValueError("propagate with partials=True to read partials")
         columns = self._read(tai_ns)
@@ -69,7 +76,11 @@ class Ephemeris:
 
 @dataclass(frozen=True)
 class Dynamics:
-    """A world to propagate in. The default is the real Earth with every force."""
+    """The force model under which orbits are propagated. The default is the real Earth with every force.
+
+    `earth`, `forces` and `spacecraft` are the scenario's tables of those names. `perturbations` are further forces
+    along one arc, which a fit has estimated or a simulation has drawn.
+    """
 
     earth: Earth = field(default_factory=Earth)
     forces: Forces = field(default_factory=Forces)
@@ -77,7 +88,11 @@ class Dynamics:
     perturbations: Perturbations | None = None  # found by a fit along its arc, or drawn by a simulation
 
     def propagate(self, orbit: Orbit, tai_ns: ArrayLike, partials: bool = False) -> Ephemeris:
-        """The ephemeris over a span that holds the orbit's epoch and all of `tai_ns`, with a second to spare."""
+        """Integrate `orbit` over a span that holds its epoch and all of `tai_ns`, with a second to spare.
+
+        With `partials`, the variational equations are integrated too. Raises NoResultError if the orbit meets the
+        ground, or if the span is longer than two years.
+        """
         epoch_ns, instants = orbit.epoch_tai_ns, np.append(tai_ns, orbit.epoch_tai_ns).astype(np.int64)
         ends_ns = int(instants.min()) - SECOND_NS, int(instants.max()) + SECOND_NS
         # A mistyped year or an unset clock would otherwise cost hours.
@@ -99,7 +114,7 @@ class Dynamics:
         return Ephemeris(epoch_ns, times_s, nodes)
 
     def orbit_at(self, orbit: Orbit, tai_ns: int) -> Orbit:
-        """The same orbit, and its covariance if it has one, stated at another instant."""
+        """Propagate `orbit`, and its covariance if it has one, to the instant `tai_ns`. Raises as `propagate` does."""
         if orbit.covariance is None:
             return Orbit(tai_ns, self.propagate(orbit, tai_ns).states(tai_ns)[0])
         ephemeris = self.propagate(orbit, tai_ns, partials=True)
@@ -114,13 +129,20 @@ class Dynamics:
         return Orbit(tai_ns, states[0], joint[:6, :6], forces, orbit.force_errors)
 
     def for_real_orbit(self, state: Floats) -> "Dynamics":
-        """With a gravity degree that suits the perigee of a GCRF state, and solid tides, unless `forces` state them."""
+        """A copy with solid tides, and a gravity degree that suits the perigee of the GCRF `state` (6,).
+
+        Either is left as it is if `forces` states it.
+        """
         return replace(self, forces=forces_for(self.forces, self.earth, state))
 
     def process_noise(
         self, ephemeris: Ephemeris, start_tai_ns: int, stop_tai_ns: int, knots_tai_ns: Integers | None = None
     ) -> ProcessNoise:
-        """The errors of these forces from a start to a stop, along an ephemeris that has partials."""
+        """The process noise that errors of these forces cause between `start_tai_ns` and `stop_tai_ns`.
+
+        It is evaluated along `ephemeris`, which must have partials, at the instants `knots_tai_ns`. By default those
+        are spaced to suit the orbit.
+        """
         if knots_tai_ns is None:
             knots_tai_ns = knots_between(
                 start_tai_ns, stop_tai_ns, ephemeris.states(start_tai_ns)[0], self.earth.mu_m3_s2
@@ -131,7 +153,10 @@ class Dynamics:
     def force_error_growth(
         self, ephemeris: Ephemeris, start_tai_ns: int, tai_ns: ArrayLike, errors: ForceErrors | None
     ) -> Floats:
-        """What `errors` add (n, 6, 6) to a covariance that is carried from a start to `tai_ns` along an ephemeris."""
+        """The covariance (n, 6, 6) that force `errors` add between `start_tai_ns` and each of `tai_ns`.
+
+        `ephemeris` is the orbit's path, with partials. The result is zero if `errors` is None.
+        """
         instants_ns = np.asarray(tai_ns, np.int64)
         growth = np.zeros((len(instants_ns), 6, 6))
         for sign in (1, -1) if errors is not None else ():
@@ -145,7 +170,10 @@ class Dynamics:
         return growth
 
     def force_model(self, start_tai_ns: int, stop_tai_ns: int) -> tuple[ForceModel, int]:
-        """The compiled code's view of this world over a span, and the instant from which its time runs."""
+        """The tables that the compiled integrator needs between `start_tai_ns` and `stop_tai_ns`.
+
+        The second result is the instant from which the tables count their seconds.
+        """
         forces, craft = self.forces, self.spacecraft
         margin_ns = 2 * DAY_NS // environment.SKY_KNOTS_PER_DAY
         days = range((start_tai_ns - margin_ns) // DAY_NS, (stop_tai_ns + margin_ns) // DAY_NS + 1)

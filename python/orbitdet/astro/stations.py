@@ -81,6 +81,7 @@ class Station(Settings):
         return angles_rad[..., 1] - np.maximum(mask_rad, min_elevation_rad)
 
     def track(self, earth: Earth, tai_ns: Integers) -> StationTrack:
+        """The station's GCRF position and its east, north and up axes at the instants `tai_ns`, as `earth` turns."""
         latitude_rad, longitude_rad = np.radians([self.latitude_deg, self.longitude_deg])
         east = np.array([-np.sin(longitude_rad), np.cos(longitude_rad), 0.0])
         up = np.append(np.cos(latitude_rad) * np.array([east[1], -east[0]]), np.sin(latitude_rad))

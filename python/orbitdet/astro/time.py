@@ -60,7 +60,11 @@ def _like(given: ArrayLike, result: Any) -> Any:
 
 
 def parse_time(text: str, scale: str = "UTC") -> int:
-    """The instant of an ISO 8601 date, by month or by day of the year, in UTC, TAI, TT or GPS time."""
+    """The instant, in TAI nanoseconds since 1970, of the ISO 8601 date and time in `text`.
+
+    The date may be given by month or by day of the year. `scale` is "UTC", "TAI", "TT" or "GPS". Raises InputError if
+    either cannot be understood.
+    """
     match = _ISO_8601.fullmatch(text.strip())
     if match is None:
         raise InputError(f"{text!r} is not a time; write it like 2025-03-14T09:10:00Z")
@@ -100,7 +104,7 @@ def _days_since_1970(match: re.Match[str]) -> int:
 
 
 def format_utc(tai_ns: int, decimals: int = 9) -> str:
-    """An instant as ISO 8601 UTC, such as `2025-03-14T09:10:00.000000000Z`."""
+    """The instant `tai_ns` as ISO 8601 UTC, such as `2025-03-14T09:10:00.000Z`, with `decimals` (0 to 9) places."""
     unit_ns = 10 ** (9 - decimals)
     tai_ns = (int(tai_ns) + unit_ns // 2) // unit_ns * unit_ns
     unix_ns = unix_from_tai(tai_ns)

@@ -50,7 +50,11 @@ _EPOCH_STEPS = 10**8  # in a day
 
 @dataclass(frozen=True, eq=False)
 class Tle:
-    """Mean elements for SGP4, whether they came as two lines or in an OMM."""
+    """Mean elements for SGP4, whether they came as two lines or in an OMM.
+
+    `satrec` is the record of the sgp4 package, and `name` is the object's. `covariance` (6, 6) is that of the GCRF
+    state at the epoch in SI units, if an OMM gave one. `long_number` is a catalogue number too large for Alpha-5.
+    """
 
     satrec: Satrec = field(repr=False)
     name: str = ""
@@ -74,6 +78,7 @@ class Tle:
 
     @property
     def norad_id(self) -> int:
+        """The catalogue number."""
         return self.long_number or self.satrec.satnum
 
     @property
@@ -84,10 +89,12 @@ class Tle:
 
     @property
     def lines(self) -> tuple[str, str]:
+        """The two lines, with their checksums."""
         return format_lines(self.satrec, self.epoch_tai_ns)
 
     @property
     def epoch_tai_ns(self) -> int:
+        """The epoch of the elements."""
         days = round(self.satrec.jdsatepoch - julian_date(0)[0])
         return tai_from_unix(days * DAY_NS + round(self.satrec.jdsatepochF * DAY_NS / 1000) * 1000)
 
@@ -110,6 +117,7 @@ class Tle:
         return _in_gcrf(position_km, velocity_km_s, tai_ns)
 
     def orbit_at(self, tai_ns: int) -> Orbit:
+        """The GCRF state that SGP4 gives at the instant `tai_ns`, with no covariance. Raises as `states` does."""
         return Orbit(tai_ns, self.states(np.array([tai_ns]))[0])
 
     def _days_to(self, whole: Floats, fraction: Floats) -> Floats:

@@ -42,7 +42,7 @@ for command in (
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command and exit with its status."""
+    """Run the command in `arguments`, by default those of this process, and exit with its status."""
     # Our matrices are small: more threads only spin, on the cores that the flowgraph needs.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
     gc.set_threshold(50_000)  # imports make few cycles, and looking for them took a tenth of a second

@@ -123,6 +123,7 @@ class Scenario(Settings):
 
     @property
     def dynamics(self) -> Dynamics:
+        """The force model that the tables `[earth]`, `[forces]`, `[spacecraft]` and `[data]` describe."""
         self.data.apply()
         return Dynamics(self.earth, self.forces, self.spacecraft)
 
@@ -136,9 +137,10 @@ class Scenario(Settings):
         return Fence(self.network.station(self.radar.station or self.station[0].name), self.earth, self.fan)
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A copy with keys such as `radar.dwell_s` or `target.0.snr_db` set. A value of None unsets a key.
+        """A copy with `changes`, which maps keys such as `radar.dwell_s` or `target.0.snr_db` to their new values.
 
-        In a list of tables, a number or a name picks one; with neither, the key is set in all of them.
+        A value of None unsets a key. In a list of tables, a number or a name picks one; with neither, the key is set in
+        all of them. Raises InputError for an unknown key or a bad value.
         """
         tables = self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
         for key, value in changes.items():
@@ -149,17 +151,22 @@ class Scenario(Settings):
         return scenario
 
     def overridden(self, overrides: Iterable[str]) -> "Scenario":
-        """A copy with each `table.key=value` applied, as given to `--set`."""
+        """A copy with the `overrides`, each `table.key=value` as given to `--set`. Raises as `changed` does."""
         changes = dict(_parse_override(override) for override in overrides)
         return self.changed(changes) if changes else self
 
 
 def built_in_scenarios() -> list[str]:
+    """The names of the built-in scenarios, in alphabetical order."""
     return sorted(path.stem for path in _BUILT_IN_FOLDER.glob("*.toml"))
 
 
 def load_scenario(name_or_path: str | Path, overrides: Iterable[str] = ()) -> Scenario:
-    """Read a file or a built-in scenario. An override is `table.key=value`, as given to `--set`."""
+    """Read the scenario `name_or_path`, which is a TOML file or a built-in name, and apply the `overrides`.
+
+    Each override is `table.key=value`, as given to `--set`. Raises InputError, with the line where there is one, for a
+    missing file, an unknown key or a bad value.
+    """
     path = _find(name_or_path)
     text = read_text(path, _MAX_BYTES)
     try:
@@ -174,7 +181,7 @@ def load_scenario(name_or_path: str | Path, overrides: Iterable[str] = ()) -> Sc
 
 
 def write_scenario(path: Path, scenario: Scenario) -> None:
-    """Write the keys that were set, with absolute paths, so that the copy works from any folder."""
+    """Write the keys that are set in `scenario` to the file `path`, with absolute paths so that it works anywhere."""
     write_text(path, tomli_w.dumps(scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)))
 
 

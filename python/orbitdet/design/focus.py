@@ -19,7 +19,11 @@ _TIME_BANDWIDTH = 100
 
 
 class RangeHistory(NamedTuple):
-    """The distance from a site at each instant. The sigmas are None for an orbit without a covariance."""
+    """The distance `range_m` from a site to a satellite at each instant, with its sigma `sigma_m`.
+
+    `varying_sigma_m` leaves out the mean error over the span, which shifts an image but does not blur it. Both sigmas
+    are None for an orbit without a covariance.
+    """
 
     range_m: Floats
     sigma_m: Floats | None
@@ -31,6 +35,10 @@ def states_of(orbit: Orbit | Tle, dynamics: Dynamics, tai_ns: Integers) -> Float
 
 
 def range_history(orbit: Orbit | Tle, dynamics: Dynamics, site: Station, tai_ns: Integers) -> RangeHistory:
+    """The geometric distance from `site` to `orbit` at the instants `tai_ns`, with its sigmas.
+
+    A TLE moves by SGP4, and any other orbit under `dynamics`.
+    """
     site_m = site.track(dynamics.earth, tai_ns).position_m
     if isinstance(orbit, Tle) or orbit.covariance is None:
         return RangeHistory(np.linalg.norm(states_of(orbit, dynamics, tai_ns)[:, :3] - site_m, axis=1), None, None)
@@ -47,7 +55,11 @@ def range_history(orbit: Orbit | Tle, dynamics: Dynamics, site: Station, tai_ns:
 
 @dataclass(frozen=True, eq=False)
 class PointImage:
-    """A point on the ground, as a share of the power that perfect focus gives it."""
+    """The radar image of a point on the ground.
+
+    `power` (n, m) is a fraction of the peak that perfect focus gives. Its rows lie at `ground_range_m` (n,) and its
+    columns at `azimuth_m` (m,), both measured from the true point.
+    """
 
     power: Floats  # (ground range, azimuth)
     ground_range_m: Floats
@@ -55,16 +67,22 @@ class PointImage:
 
     @property
     def loss_db(self) -> float:
+        """How far the peak is below that of perfect focus."""
         return float(-10 * np.log10(max(self.power.max(), 1e-12)))
 
     @property
     def shift_m(self) -> float:
+        """The distance of the peak from the true point."""
         row, column = np.unravel_index(np.argmax(self.power), self.power.shape)
         return float(np.hypot(self.ground_range_m[row], self.azimuth_m[column]))
 
 
 class PointScene:
-    """A point target at a site, seen from the true states (n, 6) at some instants."""
+    """The simulated echoes of a point target at `site` on `earth`, as a radar on a satellite receives them.
+
+    The satellite has the GCRF `true_states` (n, 6) at the instants `tai_ns`, and sends a chirp of `bandwidth_hz` at
+    `carrier_hz`. `window` is as for `Chirp.compress`. Raises NoResultError if the satellite is ever below the horizon.
+    """
 
     def __init__(
         self,
@@ -94,7 +112,7 @@ class PointScene:
         return np.einsum("nij,nj->ni", self._site.axes, states[:, :3] - self._site.position_m)
 
     def image(self, states: Floats) -> PointImage:
-        """Focused with the states that the satellite is believed to have had, about where they move the point to."""
+        """Focus the echoes with the estimated GCRF `states` (n, 6). The image is centred on where the point lands."""
         track_m, cells = self._local_m(states), np.linspace(-_CELLS, _CELLS, _PIXELS)
         shift_m = np.linalg.lstsq(self._slopes, np.linalg.norm(track_m, axis=1) - self._ranges_m, rcond=None)[0]
         if shift_m @ shift_m > self._ranges_m.min() * self.resolution_m[0]:

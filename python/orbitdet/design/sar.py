@@ -21,7 +21,11 @@ _UPSAMPLING = 8  # after which linear interpolation loses under 0.1 dB
 
 @dataclass(frozen=True)
 class Chirp:
-    """A linear sweep that is centred on its delay."""
+    """A linear FM pulse of `duration_s` that sweeps `bandwidth_hz` about `carrier_hz`. Time zero is its middle.
+
+    It is sampled at `sample_rate_hz`, and travels at `speed_m_s`. Raises InputError unless the bandwidth lies between 1
+    / duration and the sample rate.
+    """
 
     carrier_hz: float
     bandwidth_hz: float
@@ -35,23 +39,30 @@ class Chirp:
 
     @property
     def wavelength_m(self) -> float:
+        """The carrier's wavelength."""
         return self.speed_m_s / self.carrier_hz
 
     @property
     def metres_per_sample(self) -> float:
+        """The range that one sample of round-trip delay stands for."""
         return self.speed_m_s / (2 * self.sample_rate_hz)
 
     def at(self, time_s: Floats) -> Complexes:
+        """The complex baseband pulse at the times `time_s` from its middle. It is zero outside the pulse."""
         is_on = np.abs(time_s) <= self.duration_s / 2 * (1 + 1e-12)
         return is_on * np.exp(1j * np.pi * self.bandwidth_hz / self.duration_s * time_s**2)
 
     def echo(self, range_m: Floats | float, gates_m: Floats) -> Complexes:
-        """Of a unit point at each range (...), sampled at the ranges `gates_m` (..., n)."""
+        """The echo of a point of unit amplitude at each `range_m` (...), sampled at the ranges `gates_m` (..., n)."""
         range_m = np.asarray(range_m)[..., None]
         return self.at(2 * (gates_m - range_m) / self.speed_m_s) * np.exp(-4j * np.pi * range_m / self.wavelength_m)
 
     def compress(self, echoes: Complexes, window: Window = "none", upsampling: int = _UPSAMPLING) -> Complexes:
-        """The matched filter along the last axis, with a window across the swept band. A unit echo peaks at one."""
+        """Apply the matched filter along the last axis of `echoes`. An echo of unit amplitude peaks at one.
+
+        `window` is the taper across the swept band: "none", "triangular" or "hann". The result has `upsampling` samples
+        for each one of the input.
+        """
         count = echoes.shape[-1]
         size = scipy.fft.next_fast_len(count + round(self.duration_s * self.sample_rate_hz) + 1)
         bins = np.rint(scipy.fft.fftfreq(size) * size).astype(int)
@@ -64,10 +75,13 @@ class Chirp:
 
 
 class Aperture:
-    """The compressed echoes of one point, from each place (k, 3) of the antenna at which the beam holds it."""
+    """A synthetic aperture: the compressed echoes of one point target, from each position of the antenna."""
 
     def __init__(self, chirp: Chirp, track_m: Floats, point_m: Floats, reach_m: float, window: Window = "none") -> None:
-        """Echoes are kept for `reach_m` on either side of the point."""
+        """Simulate the echoes of `chirp` from `point_m` (3,), for an antenna at each position in `track_m` (k, 3).
+
+        They are kept for `reach_m` of range on either side of the point. `window` is as for `Chirp.compress`.
+        """
         self._chirp, ranges_m = chirp, np.linalg.norm(track_m - point_m, axis=1)
         half = int(reach_m / chirp.metres_per_sample + chirp.duration_s * chirp.sample_rate_hz / 2) + 2
         gates_m = (
@@ -77,7 +91,10 @@ class Aperture:
         self._lines = chirp.compress(chirp.echo(ranges_m, gates_m) / ranges_m[:, None] ** 2, window)
 
     def image(self, track_m: Floats, pixels_m: Floats) -> Complexes:
-        """Back-project to pixels (..., 3) from where the antenna is believed to have been. Perfect focus gives one."""
+        """Back-project to the points `pixels_m` (..., 3), taking the antenna to have been at `track_m` (k, 3).
+
+        The result is a complex amplitude, which is one at the target when the focus is perfect.
+        """
         image, places = np.zeros(pixels_m.shape[:-1], complex), np.arange(self._lines.shape[1])
         for antenna_m, first_m, line in zip(track_m, self._first_gates_m, self._lines, strict=True):
             distance_m = np.linalg.norm(pixels_m - antenna_m, axis=-1)
@@ -88,7 +105,10 @@ class Aperture:
 
 
 class Lobe(NamedTuple):
-    """What a cut through a point's image shows."""
+    """The main lobe of a point's image, which peaks at `place_m` and is `width_m` wide at half power.
+
+    `sidelobe_db` is the highest sidelobe, relative to the peak.
+    """
 
     place_m: float
     width_m: float  # at half power
@@ -96,6 +116,10 @@ class Lobe(NamedTuple):
 
 
 def measure_lobe(places_m: Floats, cut: Complexes) -> Lobe:
+    """Measure the main lobe of `cut`, a line of complex pixels that lie at `places_m`.
+
+    Raises NoResultError if the cut does not fall to half power on both sides of its peak.
+    """
     power = np.abs(cut) ** 2 / np.max(np.abs(cut) ** 2)
     peak, edges_m, sidelobes = int(np.argmax(power)), [], []
     for side in (slice(peak, None), slice(peak, None, -1)):

@@ -32,11 +32,14 @@ def fit_orbit(
     initial: Orbit | Tle | None = None,
     epoch_tai_ns: int | None = None,
 ) -> Fit:
-    """The orbit of one satellite by `settings.method`, stated at `epoch_tai_ns` or else at the last observation.
+    """Fit the orbit of one satellite to `observations`, and state it at `epoch_tai_ns` or else at the last of them.
 
-    The measurements may come in any order, and a repeated one counts once. Where they cannot fix an orbit,
-    `initial` is also a prior. A doubtful orbit comes back with its `problems`. If there is none at all,
-    NoResultError says why.
+    `network` holds the stations, and `dynamics` is the force model. `settings` is the `[estimator]` table, whose
+    `method` picks the estimator. The measurements may come in any order, and a repeated one counts once. Where they
+    cannot fix an orbit, `initial` starts the fit and is also a prior.
+
+    A doubtful orbit comes back with its `problems`. Raises NoResultError, with the reason, if there is no orbit at all,
+    and InputError for an unknown station or a missing sigma.
     """
     parts = [without_repeats(part) for part in sorted(merge(observations), key=lambda one: repr(one.link))]
     near, far = split_off_strays(parts)

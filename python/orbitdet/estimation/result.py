@@ -15,7 +15,12 @@ from .errors.model import ErrorModel
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """Measured less fitted values over one link, in SI units and radians. NaN where nothing was measured."""
+    """The residuals of m quantities at n instants over one link, in SI units and radians.
+
+    `observations` are the measurements in order of time, after the station's corrections. `values` (n, m) are measured
+    less fitted, and NaN where nothing was measured. `sigmas` (n, m) are as stated, and `rejected` (n, m) marks the
+    outliers. `noise_scale` (m,) is above 1 where the residuals showed the stated sigmas to be too small.
+    """
 
     observations: Observations  # calibrated, in order of time
     values: Floats  # (n, m)
@@ -25,11 +30,15 @@ class Residuals:
 
     @property
     def used(self) -> Booleans:
+        """Which values (n, m) were measured and not rejected."""
         return np.isfinite(self.values) & ~self.rejected
 
 
 class Rejection(NamedTuple):
-    """One rejected value, in SI units and radians. The residual is NaN if the orbit was not carried that far."""
+    """An outlier: the `value` of `quantity` that `station` measured at `tai_ns`, and its `residual`.
+
+    Both are in SI units or radians. The residual is NaN if the orbit was not propagated that far.
+    """
 
     tai_ns: int
     station: str
@@ -40,7 +49,11 @@ class Rejection(NamedTuple):
 
 @dataclass(frozen=True)
 class Parameter:
-    """Something solved beside the orbit, in the unit that its key names. A bias includes the scenario's own."""
+    """A parameter that was solved with the orbit: its `value` and `sigma`, in the unit that its `key` names.
+
+    A bias includes the scenario's own, and belongs to `station`. `tai_ns` is when a carrier has this value, or the
+    start of the pass to which an offset belongs.
+    """
 
     key: str
     value: float
@@ -51,7 +64,12 @@ class Parameter:
 
 @dataclass(frozen=True, eq=False)
 class Manoeuvre:
-    """An impulsive burn. Its delta-v is radial, along-track and cross-track."""
+    """An impulsive burn at `tai_ns`, give or take `time_sigma_s`.
+
+    `window_tai_ns` holds the earliest and the latest time that fit. `delta_v_rtn_m_s` and its sigmas `sigma_rtn_m_s`
+    are radial, along-track and cross-track. It is `confirmed` if two passes or more agree on each side of it. `before`
+    and `after` are the orbits that meet at it.
+    """
 
     tai_ns: int
     time_sigma_s: float
@@ -65,7 +83,17 @@ class Manoeuvre:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """An orbit with its covariance, the evidence for it, and any reasons not to trust it."""
+    """A fitted `orbit` with its covariance, its `residuals` for each link, and any `problems` that make it doubtful.
+
+    Propagate it with `dynamics`, which holds the solved force coefficients. `parameters` lists all that was solved
+    beside the orbit. `prior` is the orbit that was assumed besides the measurements, if any, and `prior_description`
+    says so in words. `first_orbit` names the method of initial orbit determination; if that was the convex one,
+    `positions` holds what it found. `notes` are worth telling, but are no reason for distrust.
+
+    `manoeuvres` are in order of time, and `orbit` holds only between the two around its epoch. `errors` gives the sizes
+    of the errors that were allowed for beyond white noise, and `error_budget` each source with its position sigma in
+    metres, the largest first.
+    """
 
     orbit: Orbit
     residuals: tuple[Residuals, ...]
@@ -83,6 +111,7 @@ class Fit:
 
     @property
     def trustworthy(self) -> bool:
+        """Whether the fit has no `problems`."""
         return not self.problems
 
     @property
@@ -91,7 +120,7 @@ class Fit:
         return [self.manoeuvres[0].before, *(one.after for one in self.manoeuvres)] if self.manoeuvres else [self.orbit]
 
     def leg_at(self, tai_ns: ArrayLike) -> Integers:
-        """Which of `legs` holds at each instant."""
+        """The index into `legs` of the orbit that holds at each of `tai_ns`: the number of burns until then."""
         return np.searchsorted(np.array([one.tai_ns for one in self.manoeuvres], np.int64), np.asarray(tai_ns), "right")
 
     @property
@@ -117,6 +146,7 @@ class Fit:
 
     @property
     def rejected(self) -> int:
+        """The number of scalar measurements that were rejected."""
         return sum(int(part.rejected.sum()) for part in self.residuals)
 
     def rejections(self) -> Iterator[Rejection]:

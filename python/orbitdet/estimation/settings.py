@@ -107,5 +107,5 @@ class EstimatorSettings(Settings):
         return other
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keys changed, checked as the original was."""
+        """A copy with the keys in `changes` set. Raises ValueError for an unknown key or a bad value."""
         return super().replace(**changes).with_default_errors(self.errors)

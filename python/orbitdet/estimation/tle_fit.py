@@ -28,7 +28,10 @@ _LOST_KM = 1e5  # the miss charged where SGP4 fails
 
 @dataclass(frozen=True, eq=False)
 class TleFit:
-    """An element set, and how far its positions lie from the orbit's over the span that was fitted."""
+    """A `tle` that was fitted to an orbit between `start_tai_ns` and `stop_tai_ns`.
+
+    `rms_m` and `worst_m` are the RMS and the greatest distance between their positions over that span.
+    """
 
     tle: Tle
     rms_m: float

@@ -53,7 +53,7 @@ def catalogue_number(text: str) -> int | None:
 
 
 def write_tle(path: Path, tle: Tle) -> None:
-    """Write the two lines, below the name if there is one."""
+    """Write the two lines of `tle` to the file `path`, below its name if it has one."""
     if tle.norad_id > MAX_TLE_NUMBER:
         warn(f"a TLE has no room for the number {tle.norad_id}, so it says {tle.satrec.satnum}", path)
     name = [format_name(tle.name)[:24].strip()] if tle.name.strip() else []

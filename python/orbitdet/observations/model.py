@@ -27,7 +27,10 @@ OUTPUT_OF = {
 
 
 class MeasurementModel:
-    """Predicts some quantities over one link at fixed instants. Where the stations are is worked out once."""
+    """Predicts m `quantities` over one `link` at the n instants `tai_ns`, in SI units and radians.
+
+    The positions of the link's stations are worked out once. Raises InputError if `network` lacks one of them.
+    """
 
     def __init__(self, network: Network, link: Link, quantities: tuple[Quantity, ...], tai_ns: Integers) -> None:
         self.link, self.quantities, self.tai_ns = link, quantities, tai_ns
@@ -54,6 +57,7 @@ class MeasurementModel:
 
     @classmethod
     def of(cls, network: Network, observations: Observations) -> "MeasurementModel":
+        """The model for the link, quantities and instants of `observations`, whose stations are in `network`."""
         return cls(network, observations.link, observations.quantities, observations.tai_ns)
 
     def _sites(self, network: Network, name: str) -> Floats:
@@ -67,7 +71,7 @@ class MeasurementModel:
         return sites
 
     def select(self, rows: Integers | slice) -> "MeasurementModel":
-        """The same model at some of its instants."""
+        """The same model at only those of its instants that `rows` picks."""
         part = copy.copy(self)
         part.tai_ns = self.tai_ns[rows]
         if self.link != FIXES:
@@ -75,7 +79,7 @@ class MeasurementModel:
         return part
 
     def followed_by(self, later: "MeasurementModel") -> "MeasurementModel":
-        """The same model at its own instants, and then at those of another."""
+        """The same model at its own instants, and then at those of `later`, which has the same link and quantities."""
         both = copy.copy(self)
         both.tai_ns = np.concatenate([self.tai_ns, later.tai_ns])
         if self.link != FIXES:
@@ -84,7 +88,10 @@ class MeasurementModel:
         return both
 
     def predict(self, states: Floats) -> tuple[Floats, Floats]:
-        """Values (..., n, m) and their partials (..., n, m, 6), from GCRF states (..., n, 6) at the instants."""
+        """Values (..., n, m) and their partials (..., n, m, 6), from GCRF `states` (..., n, 6) at the instants.
+
+        Raises ValueError for states of another shape, and InputError for frequencies on a link that has no carrier.
+        """
         if states.shape[-2:] != (len(self.tai_ns), 6):
             raise ValueError(f"states have shape {states.shape}, not (..., {len(self.tai_ns)}, 6)")
         if self.link == FIXES:
@@ -103,7 +110,7 @@ class MeasurementModel:
         return values.reshape(shape), partials.reshape(*shape, 6)
 
     def values(self, states: Floats) -> Floats:
-        """The values alone, which is quicker."""
+        """The values that `predict` gives for `states`, without their partials, which is quicker."""
         if self.link == FIXES or Quantity.FREQUENCY in self.quantities:
             return self.predict(states)[0]
         flat = np.ascontiguousarray(states, dtype=float).reshape(-1, 6)
@@ -129,7 +136,7 @@ class MeasurementModel:
         return [repeating.get(quantity) or 0.0 for quantity in self.quantities]
 
     def residuals(self, measured: Floats, predicted: Floats) -> Floats:
-        """Measured less predicted, the short way round."""
+        """`measured` less `predicted` (..., m), with angles and ambiguous ranges wrapped to within half a period."""
         residuals = measured - predicted
         for column, period in enumerate(self.periods):
             if period:

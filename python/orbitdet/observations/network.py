@@ -23,7 +23,11 @@ class FixSettings(Settings):
 
 @dataclass(frozen=True)
 class Network:
-    """The stations, and the Earth that they stand on."""
+    """The `stations`, and the `earth` that they stand on.
+
+    `fixes` gives the noise of position and velocity fixes. `arrays` pairs the name of each station that has an antenna
+    array with the east, north and up of its elements, in metres.
+    """
 
     stations: tuple[Station, ...]
     earth: Earth = field(default_factory=Earth)
@@ -37,6 +41,7 @@ class Network:
         )
 
     def station(self, name: str) -> Station:
+        """The station called `name`. Raises InputError if there is none."""
         for station in self.stations:
             if station.name == name:
                 return station

@@ -38,9 +38,11 @@ class Quantity(Enum):
 
 @dataclass(frozen=True)
 class Link:
-    """The path of a signal: from a transmitter, by way of the satellite, to a receiver.
+    """The path of a signal: from the station `transmitter`, by way of the satellite, to the station `receiver`.
 
-    A monostatic radar names the same station twice. Without a transmitter the satellite is the source.
+    A monostatic radar names the same station twice. Without a transmitter the satellite is the source. Times are those
+    of reception unless `tagged_at_transmission`. `carrier_hz` is the frequency that was sent. With `range_modulus_m`,
+    range is known only up to multiples of that. `reference` is the other antenna of an interferometer.
     """
 
     receiver: str
@@ -57,6 +59,7 @@ class Link:
 
     @property
     def is_bistatic(self) -> bool:
+        """Whether one station transmits and another receives."""
         return self.transmitter not in (None, self.receiver)
 
 
@@ -69,10 +72,13 @@ _SALTS = {quantity: zlib.crc32(quantity.key.encode()) << 32 for quantity in Quan
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Measurements of m quantities over one link at n instants, in SI units and radians.
+    """The `values` (n, m) of m `quantities`, measured over one `link` at the instants `tai_ns` (n,).
 
-    A value that was not measured is NaN. So is a variance that is unknown, which the station's sigma
-    then replaces. Estimators take a sequence of these; a single detection is one with n = 1.
+    They are in SI units and radians, as is their `covariance` (n, m, m). A value that was not measured is NaN. So is a
+    variance that is unknown, which the station's sigma then replaces. `snr_db` (n,) is after integration. `raw_ids`
+    (n,) keeps the `ids` that the rows had when they were received, if they have been corrected since.
+
+    Estimators take a sequence of these; a single detection is one with n = 1.
     """
 
     link: Link
@@ -99,19 +105,20 @@ class Observations:
         return _mixed(hashes.sum(axis=1, dtype=np.uint64) + self.tai_ns.astype(np.uint64)).view(np.int64)
 
     def column(self, quantity: Quantity) -> Floats:
-        """The values of one quantity; all NaN if it is not among those measured."""
+        """The values (n,) of one `quantity`; all NaN if it is not among those measured."""
         if quantity not in self.quantities:
             return np.full(len(self), np.nan)
         return self.values[:, self.quantities.index(quantity)]
 
     def followed_by(self, later: "Observations") -> "Observations":
-        """These rows and then some others of the same link and quantities."""
+        """These rows and then those of `later`, which has the same link and quantities."""
         if any((getattr(self, name) is None) != (getattr(later, name) is None) for name in _ROW_FIELDS):
             return _concatenate([self, later])
         given = [name for name in _ROW_FIELDS if getattr(self, name) is not None]
         return replace(self, **{name: np.concatenate([getattr(self, name), getattr(later, name)]) for name in given})
 
     def select(self, rows: Integers | Booleans | slice) -> "Observations":
+        """Only the `rows` given, as indices, a mask or a slice."""
         return replace(
             self,
             tai_ns=self.tai_ns[rows],
@@ -123,7 +130,7 @@ class Observations:
 
 
 def merge(parts: Iterable[Observations]) -> list[Observations]:
-    """The same measurements as one `Observations` for each link, in order of time."""
+    """The measurements in `parts`, joined into one `Observations` for each link, in order of time."""
     by_link: dict[Link, list[Observations]] = {}
     for part in parts:
         if len(part):

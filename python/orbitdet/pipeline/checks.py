@@ -7,7 +7,7 @@ from .radar import build_channel, build_radar
 
 
 def check_runnable(scenario: Scenario) -> None:
-    """Raise `InputError` now for whatever would stop the flowgraph from being built."""
+    """Raise InputError now for whatever in `scenario` would stop its flowgraph from being built."""
     if scenario.source.is_radio:
         check_radio(scenario)
     check_calibration_in_run(scenario)

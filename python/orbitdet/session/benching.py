@@ -36,7 +36,7 @@ _UNLIKELY = 1e-4  # that an honest orbit is so far from the truth
 
 @dataclass(frozen=True, eq=False)
 class BenchOutcome:
-    """A finished bench test. `figures` are as in `bench.json`, and `error` says why it failed, if it did."""
+    """A finished bench test: the `figures` of `bench.json`, the printed `summary`, and an `error` if it failed."""
 
     figures: dict[str, Any]
     summary: str

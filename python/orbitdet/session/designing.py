@@ -44,7 +44,11 @@ def design(
     optimise: bool = False,
     catalogue: Path | None = None,
 ) -> Design:
-    """Write the design, its report and its scenario. `overrides` change only the scenario."""
+    """Size a fence for the requirements `needs`, and write the design, its report and its scenario in `folder`.
+
+    `overrides` are as for `--set`, and change only that scenario. `optimise` is as for `design_fence`. `catalogue` is a
+    file of TLEs or OMMs, whose objects the report counts. Raises InputError for bad input.
+    """
     counts = None if catalogue is None else band_counts(read_catalogue(catalogue.expanduser()))
     found = replace(design_fence(needs, optimise), catalogued=counts)
     scenario = designed_scenario(found, folder / "cue.opm").overridden(overrides)

@@ -41,9 +41,14 @@ def fit(
     scenario_path: Path | None = None,
     progress: Progress | None = None,
 ) -> Outcome:
-    """Fit tracking files. `initial` is a file with a first orbit, from which `norad_id` picks one object.
+    """Fit orbits to the tracking files at `paths`, as `orbitdet fit` does.
 
-    `progress` is called with what is being done, and the share of its limit of work that is spent.
+    `scenario` gives the stations and the settings. The results are written in `folder`, and stated at `epoch_tai_ns` or
+    else at the last measurement. `object_name` picks one object where the files name several. `initial` is a file with
+    an initial orbit, from which `norad_id` picks one object. The file at `scenario_path` is never replaced. `progress`
+    is called with what is being done, and the share of its limit of work that is spent.
+
+    Raises InputError for bad input. A missing or doubtful orbit is returned in the outcome's `error`.
     """
     initial = initial or scenario.estimator.initial
     inputs = [Path(path) for path in (*paths, initial) if path is not None]

@@ -35,7 +35,7 @@ _SAME_SATELLITE_M = 100e3
 
 @dataclass(frozen=True, eq=False)
 class FocusOutcome:
-    """The range history of each site, and a point as each orbit focuses it."""
+    """The range `histories` by station, the `images` of a point as each orbit focuses it, and the printed `summary`."""
 
     histories: dict[str, RangeHistory]
     images: dict[str, PointImage]
@@ -55,9 +55,13 @@ def focus(
     window: Window = "none",
     overrides: Sequence[str] = (),
 ) -> FocusOutcome:
-    """The aperture ends at the orbit's epoch, where a fit's data end, unless `start_tai_ns` is given.
+    """Find whether the orbit in the file `path` can focus a radar image, and write the results in `folder`.
 
-    The point lies at `site`, by default the first station. Carrier and bandwidth are the scenario's.
+    `scenario` gives the stations, the carrier and the bandwidth, and `overrides` change it as `--set` does. `norad_id`
+    picks one object from the file. The aperture lasts `duration_s` from `start_tai_ns`; by default it ends at the
+    orbit's epoch, where a fit's data end. The imaged point lies at the station `site`, by default the first.
+    `requirement_m` is the range sigma to meet, and `window` is as for `Chirp.compress`. Raises InputError for bad
+    input.
     """
     protect_inputs(folder, _OUTPUTS, [path])
     orbit = read_initial(path, norad_id, start_tai_ns)

@@ -17,7 +17,10 @@ from ._output.folder import RESULTS, claim_folder, protect_inputs
 
 @dataclass(frozen=True, eq=False)
 class IdentifyOutcome:
-    """A finished search. Its files are written even if `error` says why the best match is not the answer."""
+    """A finished search: the ranking in `identification`, and the `summary` that the command prints.
+
+    `error` is None, or says why the best match is not the answer. The files are written in either case.
+    """
 
     identification: Identification
     summary: str
@@ -34,7 +37,13 @@ def identify(
     object_name: str | None = None,
     scenario_path: Path | None = None,
 ) -> IdentifyOutcome:
-    """Rank the TLEs or OMMs in `catalogue` against tracking files."""
+    """Rank the TLEs or OMMs in the file `catalogue` against the tracking files at `paths`, as `orbitdet identify` does.
+
+    `scenario` gives the stations, and the results are written in `folder`. `carrier` is as for `identify_object`.
+    `object_name` picks one object where the files name several. The file at `scenario_path` is never replaced.
+
+    Raises InputError for bad input. A doubtful match is returned in the outcome's `error`.
+    """
     inputs = [*map(Path, paths), Path(catalogue)]
     protect_inputs(folder, ("result.json", "report.html"), inputs)
     tracking, scenario = load_measurements(paths, scenario, object_name)

@@ -19,7 +19,11 @@ _ZAP_ENDPOINT = "inproc://zeromq.zap.01"  # where ZeroMQ asks whether to admit a
 
 
 def write_key_pair(name: Path) -> tuple[Path, Path]:
-    """Make NAME.key, to hand out, and NAME.key_secret, which only its owner can read. Neither is ever replaced."""
+    """Make a CURVE key pair, and return the paths of its public and its secret file.
+
+    They are `name` with ".key" added, to hand out, and with ".key_secret", which only its owner can read. Raises
+    InputError if either exists already or cannot be written.
+    """
     _need_curve()
     public_path, secret_path = Path(f"{name}.key"), Path(f"{name}.key_secret")
     for path in (public_path, secret_path):

@@ -23,9 +23,10 @@ class Store(Protocol):
 
 
 class Journal:
-    """A file of records, one to a line. It opens one that exists only to `resume` it.
+    """The file `path`, which holds stream records, one to a line.
 
-    The end records of streams go to `ends`, another journal, if there is one.
+    A file that exists is opened only with `resume`; otherwise InputError is raised. The end records of streams go to
+    `ends`, another journal, if there is one.
     """
 
     def __init__(self, path: Path, *, resume: bool = False, ends: "Journal | None" = None) -> None:
@@ -38,7 +39,10 @@ class Journal:
             raise InputError(f"cannot be {'opened' if resume else 'created'}: {error.strerror}", path) from None
 
     def append(self, lines: Sequence[bytes]) -> None:
-        """Return once the lines are on the disk, since their sender will then forget them."""
+        """Write `lines`, given without line ends. Raises OrbitdetError if that fails.
+
+        It returns only once they are on disk, since their sender will then forget them.
+        """
         if not lines:
             return
         data = b"\n".join(lines) + b"\n"
@@ -50,10 +54,12 @@ class Journal:
             raise OrbitdetError(f"{self.path}: cannot be written: {error.strerror}") from None
 
     def lines(self) -> Iterator[bytes]:
+        """Each line of the file, from the first."""
         with self.path.open("rb") as file:
             yield from lines_of(file)
 
     def close(self) -> None:
+        """Close the file."""
         self._file.close()
 
     def _cut_unfinished_line(self) -> None:

@@ -18,10 +18,13 @@ _NO_WAIT = int(zmq.NOBLOCK)
 
 
 class Listener(Validator):
-    """Binds, checks what arrives, and acknowledges detections once they are in the journal.
+    """The receiving end of the stream. It checks each record, and acknowledges it once it is in the journal.
 
-    It also connects to the PUB sockets in `subscribe` and the PUSH sockets in `pull`. One thread at a time may call
-    it. `endpoint` is the address bound, with its actual port; given None, it binds nothing and that is empty.
+    It binds `endpoint`, unless that is None, and connects to the PUB sockets in `subscribe` and the PUSH sockets in
+    `pull`. `settings` is the `[stream]` table, and `insecure` allows endpoints beyond this host without keys. Raises
+    InputError for an endpoint that cannot or may not be used.
+
+    The attribute `endpoint` is the address bound, with its actual port, or empty. One thread at a time may call it.
     """
 
     def __init__(
@@ -57,12 +60,16 @@ class Listener(Validator):
         self.close()
 
     def close(self) -> None:
+        """Close the sockets."""
         for socket in self._sockets:
             socket.close()
         self._context.term()
 
     def receive(self, journal: Store, timeout_s: float) -> Batch | None:
-        """The new detections and `samples` records that are waiting, or None if no message comes in time."""
+        """Store the new detections and `samples` records in `journal`, and return them.
+
+        Returns None if no message comes within `timeout_s`.
+        """
         if not (ready := self._poller.poll(1000 * timeout_s)):
             return None
         batch: Batch = []

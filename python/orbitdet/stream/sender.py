@@ -18,10 +18,12 @@ _PUBLISH_LINGER_MS = 1000
 
 
 class Sender:
-    """One stream of records to a listener, which may start later, or die and start again. Any thread may call it.
+    """Sends one stream of records to the listener at `endpoint`, which may start later, or die and start again.
 
     Records wait on disk until they are acknowledged, and at most `backlog` of them in memory too. Only `close` waits
-    for the listener. `published_at` is where extra listeners can subscribe, if the settings ask for that.
+    for the listener, and `timeout_s` is how long it waits for one that takes nothing. `settings` is the `[stream]`
+    table; if that asks for it, extra listeners can subscribe at `published_at`. Any thread may call it. Raises
+    InputError for a bad endpoint or timeout.
     """
 
     def __init__(
@@ -51,6 +53,7 @@ class Sender:
 
     @property
     def acknowledged(self) -> int:
+        """How many of the numbered records the listener has confirmed."""
         return self._retransmitter.acknowledged if self._retransmitter else 0
 
     @property
@@ -59,7 +62,10 @@ class Sender:
         return self._spool.path if self._spool else None
 
     def send(self, record: Record) -> None:
-        """Number a detection and send it, without waiting."""
+        """Number `record`, which is a detection or a `samples` record, and send it without waiting.
+
+        Raises InputError for a record of another type, and OrbitdetError after `close`.
+        """
         # A listener cannot acknowledge what it cannot number, and all that follows would stay in the spool.
         if record.get("format") != RECORD_FORMAT or record.get("type") not in NUMBERED_TYPES:
             raise InputError(f"send takes records of format {RECORD_FORMAT} and type {' or '.join(NUMBERED_TYPES)}")
@@ -75,7 +81,7 @@ class Sender:
                 self._publisher.send(message)
 
     def notify(self, record: Record) -> bool:
-        """Send a record that may be lost, such as progress or a map. Never waits; says whether it was queued."""
+        """Send a `record` that may be lost, such as progress or a map, without waiting. Says whether it was queued."""
         with self._lock:
             if self._is_closed:
                 return False

@@ -23,10 +23,14 @@ def conduct(
     scheduler: str | None = None,
     progress: Progress = lambda label, done, total: None,
 ) -> Study:
-    """Let `work` fill a study, then write `study.json`, the plots and `report.html`.
+    """Run the study `name`: call `work` to fill it, then write `study.json`, the plots and `report.html` in `folder`.
 
-    Without a Dask `scheduler`, trials run in a new process for each core, so a script that calls this needs
-    the usual `if __name__ == "__main__":`. A study that was stopped carries on from its checkpoint.
+    `seed` fixes all its random numbers, and `trials` replaces its own numbers of trials. `progress` is called with a
+    label, the number of jobs done and their total. A study that was stopped carries on from its checkpoint. Raises
+    InputError for a bad seed, number of trials or folder.
+
+    Without the address of a Dask `scheduler`, trials run in a new process for each core, so a script that calls this
+    needs the usual `if __name__ == "__main__":`.
     """
     if seed < 0 or (trials is not None and trials < 1):
         raise InputError("a study needs a seed of 0 or more, and at least one trial")

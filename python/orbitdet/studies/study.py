@@ -19,7 +19,11 @@ WORKED_OUT_APART = "a separate calculation of the published model, made once wit
 
 @dataclass(frozen=True)
 class Row:
-    """One figure. `holds` is None where there is nothing to hold it to."""
+    """One figure of a study, with its `name` and `unit`: as `published`, as `expected` from theory, and as `measured`.
+
+    `holds` says whether the measured value meets the `criterion`, and is None where there is nothing to hold it to.
+    `source` says where the published and expected values come from.
+    """
 
     name: str
     unit: str
@@ -42,7 +46,11 @@ class Section:
 
 
 class Study:
-    """Rows and figures go into the latest section."""
+    """The results of the study `name`, as sections of rows and figures. New ones go into the latest section.
+
+    `conduct` makes it. Plots are saved in `folder`, and `runner` runs the jobs. `trials`, unless it is None, replaces
+    every default number of trials.
+    """
 
     def __init__(self, name: str, folder: Path, runner: Runner, trials: int | None) -> None:
         self.name, self.folder, self.seed = name, folder, runner.seed
@@ -52,16 +60,23 @@ class Study:
 
     @property
     def rows(self) -> list[Row]:
+        """The rows of all the sections, in order."""
         return [row for section in self.sections for row in section.rows]
 
     def trials(self, default: int) -> int:
+        """The number of trials that the user asked for, or else `default`."""
         return self._trials or default
 
     def repeat(self, label: str, trial: Callable[[int], Any], default_trials: int) -> list[Any]:
-        """The results of `trial(seed)`, as they read back from JSON. See `Runner`."""
+        """Call `trial` with a new seed each time, in parallel, and return the results as they read back from JSON.
+
+        It is called `default_trials` times unless the user asked for another number. `label` names the work in progress
+        reports and in the checkpoint.
+        """
         return self._runner.repeat(label, trial, self.trials(default_trials))
 
     def each(self, label: str, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+        """Call each of `jobs` once, in parallel, and return the results. `label` is as for `repeat`."""
         return self._runner.each(label, jobs)
 
     def cite(self, published: str, expected: str) -> None:
@@ -87,7 +102,11 @@ class Study:
         at_least: float | None = None,
         at_most: float | None = None,
     ) -> None:
-        """Record a figure. `tolerance` is a share of `expected`, or without that of `published`."""
+        """Record the figure `name`, `measured` in `unit`, beside any `published` and `expected` values.
+
+        It holds if it meets every limit given: `at_least`, `at_most`, and `tolerance`, which is a share of `expected`,
+        or without that of `published`.
+        """
         checks, reference = {}, published if expected is None else expected
         if tolerance is not None and reference is not None:
             checks[f"within {100 * tolerance:.3g}% of {reference:.6g}"] = abs(measured - reference) <= tolerance * abs(
@@ -115,13 +134,17 @@ class Study:
     def figure(
         self, name: str, caption: str, rows: int = 1, columns: int = 1, height_in: float = 3.6, **options: Any
     ) -> Iterator[Any]:
-        """The axes of a figure, which is saved as `name.png` afterwards."""
+        """Give the Matplotlib axes of a figure to draw on, and afterwards save it as `name`.png with its `caption`.
+
+        It has `rows` by `columns` panels, each `height_in` inches high. `options` go to `Figure.subplots`.
+        """
         figure = Figure(figsize=(10 if columns > 1 else 7, height_in * rows), layout="constrained")
         yield figure.subplots(rows, columns, **options)
         figure.savefig(self.folder / f"{name}.png", dpi=100)
         self.sections[-1].figures.append((self.folder / f"{name}.png", caption))
 
     def write_json(self, path: Path) -> None:
+        """Write the study's name, seed and rows to the file `path`."""
         content = {
             "format": STUDY_FORMAT,
             "study": self.name,

@@ -22,7 +22,11 @@ _TRIALS = 20
 def sweep(
     scenario: Scenario, key: str | None = None, values: Sequence[Any] = (), initial: Orbit | Tle | None = None
 ) -> Callable[[Study], None]:
-    """The study that simulates and fits a scenario, for each value of a key such as `target.snr_db`."""
+    """A study, for `conduct`, that simulates and fits `scenario` with its `key` set to each of `values` in turn.
+
+    The key is one such as `target.snr_db`; without one, the scenario is run as it is. `initial` is an initial orbit for
+    the fits, by default that of the scenario.
+    """
     return partial(
         _conduct,
         _cases(scenario, key, values),
@@ -33,7 +37,7 @@ def sweep(
 
 
 def bound(scenario: Scenario, key: str | None = None, values: Sequence[Any] = ()) -> Callable[[Study], None]:
-    """The study that gives only the Cramér-Rao bound, which needs no trials."""
+    """Like `sweep` of `scenario`, `key` and `values`, but it gives only the Cramér-Rao bound, and runs no trials."""
     return partial(_conduct, _cases(scenario, key, values), key, values, None)
 
 

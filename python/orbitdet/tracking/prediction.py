@@ -37,10 +37,11 @@ class Pointing:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """GCRF states (n, 6) with their covariances (n, 6, 6) if the orbit has one, and the view from each station.
+    """GCRF `states` (n, 6) at the instants `tai_ns`, with their `covariances` (n, 6, 6) if the orbit has one.
 
-    A covariance is NaN in a segment of an ephemeris that gives none. At `breaks_tai_ns`, such as burns, the motion is
-    not smooth; `break_states` (k, 2, 6) are those before and after each.
+    A covariance is NaN in a segment of an ephemeris that gives none. `passes` are in order of time, and `pointing` is
+    the view from each station, with Doppler shifts for `carrier_hz`. At `breaks_tai_ns`, such as burns, the motion is
+    not smooth; `break_states` (k, 2, 6) are the states before and after each.
     """
 
     tai_ns: Integers
@@ -54,7 +55,10 @@ class Prediction:
 
 
 def steps_between(start_tai_ns: int, stop_tai_ns: int, step_s: float) -> Integers:
-    """Evenly spaced instants, and the stop itself."""
+    """The instants from `start_tai_ns` on that are `step_s` apart, and `stop_tai_ns` itself.
+
+    Raises InputError if the stop is not after the start, or if the span, the step or their number is beyond its limit.
+    """
     if stop_tai_ns <= start_tai_ns:
         raise InputError(
             f"the stop, {format_utc(stop_tai_ns, 0)}, is not after the start, {format_utc(start_tai_ns, 0)}"

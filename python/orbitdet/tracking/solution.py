@@ -19,10 +19,11 @@ class CatalogueMatch:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """One fit for each target, in order of first detection.
+    """The `fits` of all the targets, one for each, in order of first detection.
 
-    `problems` says why there is no trustworthy result, and includes the problems of the fits.
-    `notes` are worth telling the user, but leave the fits sound.
+    `problems` says why there is no trustworthy result, and includes the problems of the fits. `notes` are worth telling
+    the user, but leave the fits sound. `unassociated` counts the detections that belong to no fit. If there was a
+    catalogue, `matches` gives each fit's object, or None.
     """
 
     fits: tuple[Fit, ...] = ()
@@ -33,6 +34,7 @@ class Solution:
 
     @property
     def orbits(self) -> list[Orbit]:
+        """The orbit of each fit."""
         return [fit.orbit for fit in self.fits]
 
 

@@ -26,7 +26,13 @@ _MOST_LOOKS = 500  # to either side of a fan's middle; the rest are left out
 
 @dataclass(frozen=True)
 class Sensor:
-    """A fence as its rules of thumb see it, with white noise and every look detected."""
+    """A fence radar as modelled for design: its noise is white and follows rules of thumb, and every look detects.
+
+    `site` holds the station and its fans, and `bandwidth_hz` is the waveform's. `snr_m2` is the SNR, as a ratio, of one
+    look at a target of 1 m² that is 1 m away on the boresight. Looks are `look_interval_s` apart; None means one look
+    in each fan. Range rate is measured only if `range_rate_sigma_m_s` is given. `broadens` says whether the beam widens
+    as it scans, and `has_scan_loss` whether it loses gain.
+    """
 
     site: Site
     bandwidth_hz: float
@@ -38,17 +44,23 @@ class Sensor:
 
     @property
     def network(self) -> Network:
+        """The one station, without an atmosphere."""
         return Network((self.site.station.replace(atmosphere=False),), self.site.earth)
 
     @property
     def dynamics(self) -> Dynamics:
+        """Two-body motion about the site's Earth."""
         return Dynamics(self.site.earth, TWO_BODY)
 
     def with_fans(self, **changes: float) -> "Sensor":
+        """A copy in which every fan has the `changes`, which are keys of `[[fan]]`."""
         return replace(self, site=replace(self.site, fans=tuple(fan.replace(**changes) for fan in self.site.fans)))
 
     def schedule_s(self, orbit: Orbit) -> list[Floats]:
-        """The times of each fan's looks, from the orbit's epoch, which must lie in the pass."""
+        """The times of each fan's looks at `orbit`, counted from its epoch, which must lie in the pass.
+
+        Raises NoResultError if the orbit misses a fan.
+        """
         schedule = []
         for fan in self.site.fans:
             (middle_s,) = self.site.crossing_times_s(fan, orbit.state[None], orbit.epoch_tai_ns)
@@ -61,7 +73,10 @@ class Sensor:
         return schedule
 
     def looks(self, orbit: Orbit, rcs_m2: float, schedule_s: list[Floats] | None = None) -> Observations:
-        """Measurements without noise, with the covariance that they would have."""
+        """Noise-free measurements of `orbit`, with the covariance that a target of cross-section `rcs_m2` would give.
+
+        `schedule_s` gives the times of each fan's looks, by default those of the method of that name.
+        """
         schedule_s = schedule_s or self.schedule_s(orbit)
         parts = [
             self._noise(fan, self._sightlines_m(orbit, times_s), rcs_m2)
@@ -103,7 +118,11 @@ class Sensor:
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Sigmas at the last look."""
+    """The sigmas of an orbit at the last of its `looks`, which is their number.
+
+    `radial_m`, `along_track_m` and `normal_m` are those of the position's components. `position_m` and `velocity_m_s`
+    are square roots of traces of the covariance, and `semi_major_axis_m` is the sigma of that element.
+    """
 
     looks: int
     radial_m: float
@@ -115,6 +134,7 @@ class Accuracy:
 
     @classmethod
     def of(cls, orbit: Orbit, looks: int, mu_m3_s2: float) -> "Accuracy":
+        """The sigmas in the covariance of `orbit` after so many `looks`, for the gravitational parameter `mu_m3_s2`."""
         covariance, axes = np.asarray(orbit.covariance), rtn_axes(orbit.state)
         radial_m, along_m, normal_m = np.sqrt(np.diag(axes @ covariance[:3, :3] @ axes.T)).tolist()
         radius_m, velocity_m_s = np.linalg.norm(orbit.position_m), orbit.velocity_m_s
@@ -124,7 +144,7 @@ class Accuracy:
         return cls(looks, radial_m, along_m, normal_m, orbit.position_sigma_m, orbit.velocity_sigma_m_s, axis_sigma_m)
 
     def drift_m(self, revolutions: float) -> float:
-        """The along-track error that the error in the period builds up."""
+        """The along-track sigma that the error in the period builds up over so many `revolutions`."""
         return 3 * math.pi * revolutions * self.semi_major_axis_m
 
 
@@ -135,7 +155,11 @@ def expected_accuracy(
     prior_sigmas: tuple[float, float] = KNOWN_OBJECT,
     schedule_s: list[Floats] | None = None,
 ) -> Accuracy:
-    """Of an orbit whose epoch lies within its pass. Raises NoResultError if it misses a fan."""
+    """The accuracy that `sensor` reaches in one pass of `orbit`, for a target of cross-section `rcs_m2`.
+
+    The orbit's epoch must lie within the pass. `prior_sigmas` are the sigmas on each axis before the first look, in m
+    and m/s. `schedule_s` is as for `Sensor.looks`. Raises NoResultError if the orbit misses a fan.
+    """
     looks, dynamics = sensor.looks(orbit, rcs_m2, schedule_s), sensor.dynamics
     last = dynamics.orbit_at(orbit, int(looks.tai_ns[-1]))
     point = Linearisation.about(last, Arc.of([looks], sensor.network), dynamics)

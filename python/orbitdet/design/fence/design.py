@@ -48,6 +48,14 @@ class Trade:
 
 @dataclass(frozen=True)
 class Design:
+    """A fence radar that meets its `requirements`, as `design_fence` returns it.
+
+    `budget` is its link budget, `antenna` the size of its array, and `sensor` the model of its measurements. `flight`
+    is the overhead pass from which `best_elevation_deg` is found. `trades` compares beamwidths, and `reaches` gives the
+    coverage at each altitude. `centre` and `edge` are the accuracies for passes through the middle and the edge of the
+    fans. `catalogued` counts a catalogue's objects in each band of altitude and inclination, if one was given.
+    """
+
     requirements: Requirements
     budget: Budget
     antenna: Antenna
@@ -62,22 +70,27 @@ class Design:
 
     @property
     def power_w(self) -> float:
+        """The transmitter power that the link budget needs with this antenna."""
         return self.budget.power_w(self.antenna)
 
     @property
     def best_beamwidth_deg(self) -> float:
+        """The beamwidth in `trades` that gives the least position error at a fan's edge."""
         return min(self.trades, key=lambda trade: trade.edge.position_m).antenna.beamwidth_deg
 
     @property
     def blind_range_m(self) -> float:
+        """The range within which an echo returns while the pulse is still being sent."""
         return SPEED_OF_LIGHT_M_S * self.requirements.pulse_s / 2
 
     @property
     def unambiguous_range_m(self) -> float:
+        """The greatest range from which a whole echo returns before the next pulse is sent."""
         return SPEED_OF_LIGHT_M_S / (2 * self.requirements.prf_hz) - self.blind_range_m
 
     @property
     def warnings(self) -> list[str]:
+        """A sentence for each weakness: ambiguous ranges, blind ranges, or objects that cross a fan within one look."""
         needs, lowest, found = self.requirements, self.reaches[0], []
         nearest_m, furthest_m = lowest.centre_range_m, self.reaches[-1].edge_range_m
         if furthest_m > self.unambiguous_range_m:
@@ -101,7 +114,11 @@ class Design:
 
 
 def design_fence(needs: Requirements, optimise: bool = False) -> Design:
-    """With `optimise`, the best elevation and beamwidth replace those asked for."""
+    """Size a double fence that meets the requirements `needs`.
+
+    With `optimise`, the best elevation and beamwidth replace those asked for. Raises InputError if even an overhead
+    pass misses a fan.
+    """
     if optimise:
         needs = needs.replace(elevation_deg=round(best_elevation_deg(_flight(needs, 1.0).fused_volume_m3), 1))
         needs = needs.replace(beamwidth_deg=round(design_fence(needs).best_beamwidth_deg, 3))

@@ -54,30 +54,37 @@ class Requirements(Settings):
 
     @property
     def altitude_m(self) -> float:
+        """`altitude_km` in metres."""
         return self.altitude_km * 1e3
 
     @property
     def carrier_hz(self) -> float:
+        """`carrier_ghz` in Hz."""
         return self.carrier_ghz * 1e9
 
     @property
     def bandwidth_hz(self) -> float:
+        """`bandwidth_mhz` in Hz."""
         return self.bandwidth_mhz * 1e6
 
     @property
     def wavelength_m(self) -> float:
+        """The carrier's wavelength."""
         return SPEED_OF_LIGHT_M_S / self.carrier_hz
 
     @property
     def pulse_s(self) -> float:
+        """`pulse_ms` in seconds."""
         return self.pulse_ms / 1e3
 
     @property
     def duty(self) -> float:
+        """The fraction of the time for which the transmitter is on."""
         return self.pulse_s * self.prf_hz
 
     @property
     def dwell_s(self) -> float:
+        """The length of one look, which integrates `pulses` pulses."""
         return self.pulses / self.prf_hz
 
     @property
@@ -87,6 +94,7 @@ class Requirements(Settings):
 
     @property
     def station(self) -> Station:
+        """The site, as a station named FENCE."""
         return Station(name="FENCE", latitude_deg=self.latitude_deg, longitude_deg=self.longitude_deg)
 
     @property

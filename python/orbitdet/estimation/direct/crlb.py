@@ -41,10 +41,11 @@ def orbit_bound(
     epoch_tai_ns: int | None = None,
     family: Family | None = None,
 ) -> Orbit:
-    """A simulated target's true orbit, with the least covariance that an unbiased estimate of it can have.
+    """A simulated target's true orbit, with the Cramér-Rao bound as its covariance.
 
-    It is stated at `epoch_tai_ns`, or else at the last dwell. A direction that is not measured has a vast sigma.
-    All six elements are unknown, unless the orbit is known to be of a narrower `family`.
+    `channel` simulates the radar and its targets, `plan` gives the dwells, and `target` is an index into the channel's
+    targets. The orbit is stated at `epoch_tai_ns`, or else at the last dwell. A direction that is not measured has a
+    vast sigma. All six elements are unknown, unless the orbit is known to be of a narrower `family`.
     """
     epoch_tai_ns = channel.radar.centre_of(plan.start_of(plan.count - 1)) if epoch_tai_ns is None else epoch_tai_ns
     family = family or AnyOrbit(channel.dynamics, epoch_tai_ns)

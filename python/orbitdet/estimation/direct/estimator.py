@@ -34,7 +34,11 @@ _FAINT_SHARE = 0.002  # an echo with less of the samples' power does not disturb
 
 
 class DirectEstimator:
-    """Fits orbits to one radar's dwells. Pass each through `decimate` first; that is what a flowgraph sends."""
+    """Fits an orbit to the samples of one `radar` by maximum likelihood, with no detections in between.
+
+    `network` holds the radar's stations, `dynamics` is the force model, and `settings` is the `[estimator]` table. Pass
+    each dwell through `decimate` first, unless it comes from a Dwell Decimator block.
+    """
 
     def __init__(
         self, radar: Radar, network: Network, dynamics: Dynamics, settings: EstimatorSettings = DEFAULT_SETTINGS
@@ -44,14 +48,16 @@ class DirectEstimator:
         self.radar = self.decimator.radar
 
     def decimate(self, dwell: Dwell) -> Dwell:
+        """`dwell`, filtered to the band that echoes can occupy and sampled at a lower rate."""
         return self.decimator.decimate(dwell)
 
     def fit(
         self, dwells: Sequence[Dwell], initial: Orbit | Tle | None = None, epoch_tai_ns: int | None = None
     ) -> DirectFit:
-        """The orbit at `epoch_tai_ns`, or else at the last dwell.
+        """Fit an orbit to the decimated `dwells`, and state it at `epoch_tai_ns` or else at the last dwell.
 
         `initial` is always a prior. Its whole ellipsoid is searched, and no dwell need be strong enough to detect.
+        Raises InputError if the dwells or the prior do not suit the settings, and NoResultError if there is no orbit.
         """
         dwells = self._checked(dwells)
         epoch_tai_ns = self.radar.centre_of(dwells[-1].start_tai_ns) if epoch_tai_ns is None else epoch_tai_ns
@@ -77,14 +83,17 @@ class DirectEstimator:
         return Geometry(self.radar, self.network, [dwell.start_tai_ns for dwell in dwells])
 
     def circles(self, first_start_tai_ns: int) -> EquatorialCircle:
-        """The family of equatorial circles, whose zenith angle is that at the start of the first dwell."""
+        """The family of circular equatorial orbits, described by radius and zenith angle at `first_start_tai_ns`."""
         return EquatorialCircle(self.network.earth, self.network.station(self.radar.link.receiver), first_start_tai_ns)
 
     def _circles_of(self, dwells: Sequence[Dwell]) -> EquatorialCircle:
         return self.circles(dwells[0].start_tai_ns - self.decimator.start_of(0))
 
     def surface(self, dwells: Sequence[Dwell], radius_m: Floats, zenith_angle_rad: Floats) -> Surface:
-        """The likelihood over a grid of equatorial circles."""
+        """The likelihood of decimated `dwells` for circular equatorial orbits, on a grid.
+
+        The grid's axes are `radius_m` (n,) and `zenith_angle_rad` (m,), the angle at the start of the first dwell.
+        """
         geometry, grid = (
             self._geometry(dwells),
             np.stack(np.meshgrid(radius_m, zenith_angle_rad, indexing="ij"), axis=-1),

@@ -11,7 +11,10 @@ from ..result import Fit
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """The power that each of a grid of equatorial circles explains."""
+    """The likelihood of circular equatorial orbits, on a grid of `radius_m` (n,) and `zenith_angle_rad` (m,).
+
+    `powers` (n, m, dwells) is the power of each dwell that each orbit explains, in the units of the samples.
+    """
 
     radius_m: Floats  # (n,)
     zenith_angle_rad: Floats  # (m,)
@@ -19,17 +22,24 @@ class Surface:
 
     @property
     def total(self) -> Floats:
+        """The powers (n, m), summed over the dwells."""
         return self.powers.sum(axis=2)
 
     @property
     def best(self) -> Floats:
+        """The radius in metres and the zenith angle in radians at which `total` is greatest."""
         row, column = np.unravel_index(np.argmax(self.total), self.powers.shape[:2])
         return np.array([self.radius_m[row], self.zenith_angle_rad[column]])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DirectFit(Fit):
-    """An orbit found in the samples, and the evidence that a target is there. It has no residuals."""
+    """An orbit found in the samples, and the evidence that a target is there. It has no residuals.
+
+    Beside the fields of `Fit`, `snr` is the power ratio along the orbit in the dwells at `dwells_tai_ns`; noise alone
+    gives a mean of 1. `false_alarm_probability` is the chance that noise gives so high a peak, and `has_target` says
+    whether that is small enough. For a circular equatorial orbit, `surfaces` holds the coarse and the fine grid.
+    """
 
     dwells_tai_ns: Integers
     snr: Floats  # of each dwell along the orbit; noise alone gives a mean of 1
@@ -39,6 +49,7 @@ class DirectFit(Fit):
 
     @property
     def span_tai_ns(self) -> tuple[int, int]:
+        """The instants of the first and the last dwell."""
         return int(self.dwells_tai_ns[0]), int(self.dwells_tai_ns[-1])
 
     @property

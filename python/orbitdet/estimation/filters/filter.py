@@ -17,7 +17,11 @@ _FEWEST_TO_START = 5
 
 
 class Filter:
-    """Follows one satellite as its measurements arrive, in any order, from any stations.
+    """A Kalman filter that follows one satellite as its measurements arrive, in any order, from any stations.
+
+    `network` holds the stations, and `dynamics` is the force model. `settings` is the `[estimator]` table, whose
+    `method` picks the filter; it is the EKF unless another is named. Without an `initial` orbit, the filter starts
+    itself from the first measurements.
 
     A late measurement takes the state back to its time, so the process noise of that detour counts twice.
     """
@@ -45,6 +49,7 @@ class Filter:
         return kalman.orbit_of(kalman.carried(self._state, self._latest_tai_ns))
 
     def add(self, observations: Observations) -> None:
+        """Update the state with `observations`. Raises InputError for an unknown station or a missing sigma."""
         if not len(observations):
             return
         arc = Arc.of([observations], self._network)

@@ -41,12 +41,15 @@ def posterior_bound(
     paths: int = 0,
     seed: int = 1,
 ) -> tuple[np.ndarray, Floats]:
-    """The instants, and the bound (n, 6, 6) after each. Only the times and noise of `planned` matter.
+    """The posterior Cramér-Rao bound: the instants (n,), and the least covariance (n, 6, 6) of any filter after each.
 
-    All is linearised about the prior's mean path. With `paths`, the measurements' information is averaged over
-    so many random ones, which gives the strict bound: a little lower, where the prior is wide.
-    The discrete form (Tichavský, Muravchik and Nehorai, 1998) steps from instant to instant, and the
-    continuous-discrete one integrates the same quantity in substeps.
+    Only the times and the noise of the `planned` measurements matter. `network` holds their stations, `dynamics` is the
+    force model, `settings` gives the process noise, and `prior` is the orbit and covariance at the start.
+
+    Everything is linearised about the prior's mean path. With `paths`, the measurements' information is averaged over
+    that many random paths drawn from `seed`. This gives the strict bound, which is a little lower where the prior is
+    wide. If `continuous`, the bound is integrated in substeps; otherwise it steps from instant to instant (Tichavský,
+    Muravchik and Nehorai, 1998). Raises NoResultError if the prior orbit meets the ground.
     """
     arc = Arc.of(planned, network)
     kalman = KalmanFilter(

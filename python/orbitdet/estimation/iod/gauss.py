@@ -13,10 +13,14 @@ _SAME = 1e-6
 
 
 def gauss_states(sites_m: Floats, directions: Floats, times_s: Floats, mu_m3_s2: float) -> list[Floats]:
-    """States at the middle sighting, one for each root that puts the satellite in front of the observer.
+    """Gauss's method: the states (6,) at the second of three sightings that fit their angles, in m and m/s.
 
-    Sites and unit directions are (3, 3), inertial and in order of time; the sites may be of different stations.
-    Each root is refined with exact two-body motion. One that cannot be is returned as the series gives it.
+    `sites_m` (3, 3) are the observers' inertial positions, `directions` (3, 3) the unit vectors to the satellite, and
+    `times_s` (3,) the times, in order. The sites may be of different stations. `mu_m3_s2` is the gravitational
+    parameter.
+
+    There is one state for each root that puts the satellite in front of the observer, so there may be none. Each is
+    refined with exact two-body motion; if that fails, it is returned as the f and g series give it.
     """
     if not abs(np.linalg.det(directions)) > _COPLANAR:
         return []

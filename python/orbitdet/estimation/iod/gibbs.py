@@ -6,9 +6,10 @@ from ..._numeric import Floats
 
 
 def gibbs_velocity_m_s(positions_m: Floats, mu_m3_s2: float) -> Floats | None:
-    """From the conic through positions (3, 3) in order of time (Gibbs, 1889), or None if no orbit joins them.
+    """The velocity at the second of three inertial `positions_m` (3, 3), or None if no orbit joins them.
 
-    They should be some degrees apart. Scatter out of their plane is tolerated.
+    This is Gibbs's method (1889), for the gravitational parameter `mu_m3_s2`. The positions must be in order of time,
+    and should be some degrees apart. Scatter out of their plane is tolerated.
     """
     radii_m = np.linalg.norm(positions_m, axis=1)
     crossed_m2 = np.cross(positions_m[[1, 2, 0]], positions_m[[2, 0, 1]])
@@ -20,7 +21,10 @@ def gibbs_velocity_m_s(positions_m: Floats, mu_m3_s2: float) -> Floats | None:
 
 
 def herrick_gibbs_velocity_m_s(positions_m: Floats, times_s: Floats, mu_m3_s2: float) -> Floats:
-    """From a Taylor series through positions (3, 3) at distinct times (Herrick, 1971). They should be close."""
+    """The velocity at the second of three inertial `positions_m` (3, 3), at the distinct `times_s` (3,).
+
+    This is Herrick's Taylor series (1971), for the gravitational parameter `mu_m3_s2`. The positions should be close.
+    """
     before_s, after_s = np.diff(times_s)
     whole_s = before_s + after_s
     slopes = 1 / np.array([before_s * whole_s, before_s * after_s, after_s * whole_s])

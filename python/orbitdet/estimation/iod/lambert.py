@@ -12,7 +12,11 @@ _Z_LIMITS = -400.0, 4 * math.pi**2 - 1e-3  # from far beyond escape to just shor
 
 
 def lambert_velocity_m_s(start_m: Floats, stop_m: Floats, duration_s: float, mu_m3_s2: float) -> Floats | None:
-    """The velocity at the start of the path that turns through less than 180 degrees, or None if there is none."""
+    """Lambert's problem: the velocity at `start_m` that reaches `stop_m` after `duration_s`, or None if none does.
+
+    The positions are inertial, the path turns through less than 180 degrees, and `mu_m3_s2` is the gravitational
+    parameter.
+    """
     first_m, second_m = float(np.linalg.norm(start_m)), float(np.linalg.norm(stop_m))
     a_m = math.sqrt(max(first_m * second_m + float(start_m @ stop_m), 0.0))
 

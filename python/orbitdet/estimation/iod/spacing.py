@@ -14,7 +14,11 @@ from .gauss import sample_gauss
 
 @dataclass(frozen=True)
 class GaussPlanner:
-    """For sightings of an orbit from a station, spaced evenly about an instant."""
+    """Finds by Monte Carlo how far apart three sightings must be for Gauss's method to reach some accuracy.
+
+    The sightings are of `orbit`, which moves under `dynamics`, from `station`. The second is at `centre_tai_ns`. Each
+    angle has the noise `angle_sigma_rad`, which is drawn `draws` times from `seed`.
+    """
 
     orbit: Orbit
     dynamics: Dynamics
@@ -25,7 +29,10 @@ class GaussPlanner:
     seed: int = 1
 
     def errors(self, spacing_s: float) -> tuple[Floats, Floats]:
-        """Those of each draw's middle state (draws, 6) and first range (draws,)."""
+        """Each draw's errors in the middle state (draws, 6) and the first range (draws,), in m and m/s.
+
+        The sightings are `spacing_s` apart. Raises NoResultError if the method fails.
+        """
         offsets_s = np.array([-spacing_s, 0.0, spacing_s])
         tai_ns = self.centre_tai_ns + to_ns(offsets_s)
         states, track = (
@@ -42,7 +49,10 @@ class GaussPlanner:
         return found - states[1], ranges_m - np.linalg.norm(states[0, :3] - track.position_m[0])
 
     def spread(self, spacing_s: float) -> Floats:
-        """The standard deviations of position, velocity and first range; infinite where the method fails."""
+        """The standard deviations of position, velocity and first range, for sightings `spacing_s` apart.
+
+        They are in m and m/s, and infinite where the method fails.
+        """
         try:
             states, ranges_m = self.errors(spacing_s)
         except NoResultError:
@@ -56,7 +66,10 @@ class GaussPlanner:
         range_m: float = np.inf,
         longest_s: float = 400.0,
     ) -> float:
-        """The shortest spacing, to a second, at which no standard deviation exceeds the one given."""
+        """The shortest spacing, to a second, at which `spread` is under `position_m`, `velocity_m_s` and `range_m`.
+
+        Raises NoResultError if even `longest_s` is too short.
+        """
 
         def suffices(spacing_s: float) -> bool:
             return bool(np.all(self.spread(spacing_s) < [position_m, velocity_m_s, range_m]))

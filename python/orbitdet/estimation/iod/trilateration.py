@@ -9,7 +9,11 @@ _COLLINEAR = 1e-6  # the sine of the angle between two baselines
 
 
 def trilaterated_position_m(sites_m: Floats, ranges_m: Floats) -> Floats:
-    """Of the two points at ranges (3,) from sites (3, 3), the one further from the Earth's centre."""
+    """The position (3,) that lies at `ranges_m` (3,) from the three geocentric positions `sites_m` (3, 3).
+
+    Of the two such points, it is the one further from the Earth's centre. Raises NoResultError if the sites lie on one
+    line, or if there is no such point.
+    """
     baselines_m = sites_m[1:] - sites_m[0]
     normal_m2 = np.cross(*baselines_m)
     if not np.linalg.norm(normal_m2) > _COLLINEAR * np.prod(np.linalg.norm(baselines_m, axis=1)):
@@ -26,7 +30,11 @@ def trilaterated_position_m(sites_m: Floats, ranges_m: Floats) -> Floats:
 def trilaterated_velocity_m_s(
     position_m: Floats, sites_m: Floats, site_velocities_m_s: Floats, range_rates_m_s: Floats
 ) -> Floats:
-    """The velocity that gives range rates (3,) at sites (3, 3), all in inertial axes."""
+    """The velocity (3,) of a satellite at `position_m` that gives `range_rates_m_s` (3,) at three sites.
+
+    The sites are at `sites_m` (3, 3) and move at `site_velocities_m_s` (3, 3), all in inertial axes. Raises
+    NoResultError if the satellite lies in their plane.
+    """
     lines_m = position_m - sites_m
     directions = lines_m / np.linalg.norm(lines_m, axis=1, keepdims=True)
     if np.linalg.matrix_rank(directions, tol=1e-9) < 3:

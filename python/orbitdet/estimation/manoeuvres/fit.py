@@ -36,7 +36,11 @@ _NEAR_NS = 120 * SECOND_NS
 def with_manoeuvres(
     fit: Fit, arc: Arc, dynamics: Dynamics, settings: EstimatorSettings, epoch_tai_ns: int | None = None
 ) -> Fit:
-    """The fit itself, unless burns or bad passes explain the arc far better. `fit.residuals` are of `arc.series`."""
+    """Test `fit` for burns and bad passes. Return a new fit if they explain its measurements far better, or else `fit`.
+
+    `arc` holds the measurements, whose series must be in the order of `fit.residuals`. `dynamics` is the force model,
+    and `settings` is the `[estimator]` table. A new fit is stated at `epoch_tai_ns`, by default the old one's epoch.
+    """
     if not settings.manoeuvres or len(spans := spans_of(arc)) < _FEWEST_PASSES:
         return fit
     with suppress(NoResultError, np.linalg.LinAlgError), effort.stage("looking for manoeuvres", arc, _EFFORT):

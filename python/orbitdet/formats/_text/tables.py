@@ -26,7 +26,10 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
 def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
-    """Write columns of equal length. NaN and None are left blank, and no text can be taken for a formula."""
+    """Write the CSV file `path` from `columns`, which maps each header to its values. All must be of one length.
+
+    NaN and None are left blank. Text that a spreadsheet would take for a formula gets an apostrophe before it.
+    """
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(map(_cell, columns))

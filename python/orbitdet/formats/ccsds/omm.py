@@ -38,7 +38,7 @@ _THEORIES = ("SGP4", "SGP/SGP4", "SGP", "SDP4", "SGP4/SDP4", "TLE")
 
 
 def write_omm(path: Path, tle: Tle, comments: Iterable[str] = ()) -> None:
-    """Write the elements to full precision, which a TLE's columns have no room for."""
+    """Write `tle` to the file `path` as a CCSDS OMM, with `comments`. It keeps digits that a TLE has no room for."""
     satrec = tle.satrec
     elements = [f"{key} = {getattr(satrec, name) / next(iter(units.values())):.15g}" for key, name, units in _ELEMENTS]
     lines = [

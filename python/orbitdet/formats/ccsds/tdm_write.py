@@ -28,10 +28,10 @@ _RADEC = {Quantity.RIGHT_ASCENSION, Quantity.DECLINATION}
 
 
 def write_tdm(path: Path, objects: Iterable[tuple[str, Iterable[Observations]]]) -> None:
-    """Write the measurements of named objects, one segment for each object and link.
+    """Write the CCSDS TDM file `path` from `objects`, which are pairs of a name and that object's measurements.
 
-    The receiver is participant 1, the object 2, and a separate transmitter 3. A TDM has no place for covariances,
-    nor for position and velocity fixes, which `write_oem` takes.
+    There is one segment for each object and link. The receiver is participant 1, the object 2, and a separate
+    transmitter 3. A TDM has no place for covariances, nor for position and velocity fixes, which `write_oem` takes.
     """
     lines = header("TDM", "2.0")
     merged = [(name, merge(part for part in parts if part.link != FIXES)) for name, parts in objects]

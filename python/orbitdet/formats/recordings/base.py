@@ -13,7 +13,10 @@ from ...errors import InputError
 
 @dataclass(frozen=True)
 class Capture:
-    """A run of samples with no gap. `tai_ns` is the time of the first, where the recording tells it."""
+    """A run of `count` samples with no gap, from the index `first_sample` on.
+
+    `tai_ns` is the time of the first sample and `carrier_hz` the tuning; each is None unless the recording gives it.
+    """
 
     first_sample: int
     count: int

@@ -95,7 +95,7 @@ class PackedFile(SampleFile):
     _first_bytes: list[int]
 
     def values(self, first_sample: int, count: int) -> Samples:
-        """As `SampleFile.values`."""
+        """Read `count` samples from the index `first_sample` on, as `SampleFile.values` describes."""
         left = stored = np.empty((count, self._encoding.sample_bytes), np.uint8)
         while len(left):
             after = bisect.bisect_right(self._first_samples, first_sample)

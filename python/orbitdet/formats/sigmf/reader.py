@@ -18,10 +18,11 @@ UNFINISHED_LABEL = "unfinished recording"
 
 
 class Recording(PackedFile):
-    """A SigMF recording, named by either of its two files, by their base name, or by its archive.
+    """The SigMF recording at `path`, which names either of its two files, their base name, or its archive.
 
-    Samples are counted from the start of the data file, and stay on disk until they are read. A capture with
-    no `core:datetime` takes its time from the one before, allowing for any jump in `core:global_index`.
+    Samples are counted from the start of the data file, and stay on disk until they are read. A capture with no
+    `core:datetime` takes its time from the one before, allowing for any jump in `core:global_index`. Raises InputError
+    if the files are missing or malformed.
     """
 
     def __init__(self, path: str | Path | RecordingFiles) -> None:

@@ -23,9 +23,11 @@ _ROUNDING_NS = 1
 
 
 class RecordingWriter:
-    """Writes `path`'s two files. Call `set_time` before the first sample, and wherever time or tuning may jump.
+    """Writes the two files of a SigMF recording named `path`, with so many `channels` at `sample_rate_hz`.
 
-    `full_scale` is the value that an integer datatype stores as its largest.
+    Call `set_time` before the first sample, and wherever the time or the tuning may jump. `datatype` is a complex SigMF
+    datatype, and `full_scale` is the value that an integer one stores as its largest. The position of `station` is
+    recorded if it is given. Raises InputError for an unknown datatype, or if the files exist and `overwrite` is false.
     """
 
     def __init__(
@@ -66,7 +68,7 @@ class RecordingWriter:
             self._metadata = _Metadata(self.path, overall)
 
     def set_time(self, tai_ns: int, carrier_hz: float | None = None) -> None:
-        """Give the time of the next sample. It starts a capture, unless it follows on from the last one."""
+        """Give the time `tai_ns` and the tuning `carrier_hz` of the next sample. A jump in either starts a capture."""
         if self._anchor is not None:
             is_expected = abs(tai_ns - self.next_tai_ns) <= _ROUNDING_NS
             if is_expected and carrier_hz == self._anchor[2]:
@@ -78,12 +80,17 @@ class RecordingWriter:
 
     @property
     def next_tai_ns(self) -> int:
+        """The time of the next sample. Raises InputError before the first `set_time`."""
         if self._anchor is None:
             raise InputError("the samples have no time: they carry no rx_time tag, and there is no source.start")
         return self._anchor[1] + duration_ns(self.count - self._anchor[0], self._rate_hz)
 
     def write(self, samples: Samples) -> None:
-        """Add samples of shape (count, channels)."""
+        """Append `samples` (count, channels).
+
+        Raises InputError before the first `set_time`, or if an integer datatype is given a sample that is not finite.
+        Raises OrbitdetError if the file cannot be written.
+        """
         start_tai_ns, samples = self.next_tai_ns, samples.reshape(len(samples), self._channels)
         if self._component.kind != "f" and not np.isfinite(samples).all():
             raise InputError(f"cannot hold a sample after {format_utc(start_tai_ns, 6)} that is not finite", self.path)
@@ -94,6 +101,7 @@ class RecordingWriter:
         self.count, self._clipped = self.count + len(samples), self._clipped + clipped
 
     def close(self) -> None:
+        """Finish both files, and warn if any values were clipped. A second call does nothing."""
         if self._data.closed:
             return
         with self._writing(), self._data:

@@ -37,10 +37,11 @@ _FORMATS = (
 
 @dataclass(frozen=True)
 class Tracking:
-    """Uncalibrated measurements of one object, one `Observations` for each link, in order of time.
+    """What tracking files hold about one object, whose `object_name` and `object_id` they may give.
 
-    `stations` are those that the measurements use and that came from a STRF `sites.txt`, not from the scenario.
-    `time_sigmas_s` are the uncertainties of time that the files state, by station.
+    `observations` has one entry for each link, in order of time, before the stations' biases are applied. `stations`
+    are those that the measurements use and that came from a STRF `sites.txt`, not from the scenario. `time_sigmas_s`
+    are the uncertainties of time that the files state, by station.
     """
 
     observations: list[Observations]

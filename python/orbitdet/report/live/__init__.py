@@ -56,7 +56,8 @@ class Thinned(Generic[_Item]):
 class LiveView:
     """A window of detections, residuals, sky track and uncertainty. If none can open, it warns and the run goes on.
 
-    With `keep_open` the window outlives the run, until it is closed. That is the default on a terminal.
+    `scenario` gives the stations and the forces. With `keep_open` the window outlives the run, until it is closed. That
+    is the default on a terminal.
     """
 
     def __init__(self, scenario: Scenario, keep_open: bool | None = None) -> None:
@@ -90,7 +91,7 @@ class LiveView:
         return self
 
     def show(self, status: Progress) -> None:
-        """Never waits for the window. While that is behind, statuses merge and detections are thinned."""
+        """Pass a session's `status` to the window, without waiting. A window that is behind skips some detections."""
         if self._process is None:
             return
         if self._process.poll() is not None:

@@ -41,7 +41,13 @@ class RankedObject:
 
 @dataclass(frozen=True, eq=False)
 class Identification:
-    """The candidates, best first. `problems` says why the first is not to be taken as the answer."""
+    """The catalogued objects that fit some measurements, as `matches`, best first.
+
+    `problems` says why the first is not to be taken as the answer, and `notes` are worth telling. `is_plausible` says
+    that the first fits as well as the right object should, whether or not others do too. `evidence` holds the
+    measurements that were compared, and `used` marks those that are not outliers. Of the catalogue's `objects`,
+    `below_horizon` were out of view, and SGP4 could not propagate `not_carried`, mostly because they have decayed.
+    """
 
     matches: tuple[RankedObject, ...]
     problems: tuple[str, ...]
@@ -55,6 +61,7 @@ class Identification:
 
     @property
     def rms_unit(self) -> str:
+        """The unit of each match's RMS residual: that of the one quantity, or "sigma" if there are several."""
         return next(iter(self.evidence.columns)).unit if len(self.evidence.columns) == 1 else "sigma"
 
 
@@ -65,10 +72,11 @@ def identify_object(
     settings: EstimatorSettings = DEFAULT_SETTINGS,
     carrier: CarrierModel = "constant",
 ) -> Identification:
-    """Rank the element sets that were in view by their RMS residual, and keep the best hundred.
+    """Rank the element sets in `catalogue` that were in view by their RMS residual from `observations`.
 
-    For frequencies, `carrier` says what is fitted: one constant, one that drifts, one for each station
-    or for each pass, or nothing where it is known.
+    The best hundred are kept. `network` holds the stations, and `settings` is the `[estimator]` table. For frequencies,
+    `carrier` says what is fitted: one "constant", one with a "drift", one for each "station" or each "pass", or nothing
+    if it is "known". Raises InputError for an empty catalogue.
     """
     parts = _prepared(observations, network, carrier)
     evidence = CatalogueResiduals(parts, network, _MOST_INSTANTS)

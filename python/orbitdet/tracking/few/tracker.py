@@ -28,7 +28,11 @@ _WORTH_A_NOTE = 10  # detections in a tracklet; false alarms do form shorter one
 
 
 class Tracker:
-    """Follows any number of targets among false alarms, from any stations, in any order of arrival."""
+    """Follows any number of targets among false alarms, from any stations, in any order of arrival.
+
+    `network` holds the stations, `dynamics` is the force model, and `settings` is the `[estimator]` table. `initial` is
+    as for `fit_orbit`. The final orbits are matched to the element sets in `catalogue`.
+    """
 
     def __init__(
         self,
@@ -53,7 +57,7 @@ class Tracker:
         return [live.current() for live in [*self._live, *map(LiveTrack, self._tentative)]]
 
     def add(self, observations: Observations) -> None:
-        """Take in one or more detections. If they raise InputError, none of them is kept."""
+        """Take in `observations`, which are one or more detections. If they raise InputError, none of them is kept."""
         if not len(observations):
             return
         series = Series(observations, self._context.network)

@@ -30,7 +30,11 @@ _NEEDED = (Quantity.RANGE, Quantity.AZIMUTH, Quantity.ELEVATION)
 
 
 class FenceTracker:
-    """Follows thousands of objects through one station's fans, at a cost in proportion to their number."""
+    """Follows thousands of objects through the fans of one `fence`, at a cost in proportion to their number.
+
+    `network` holds its station, and `dynamics` is the force model. `settings` is the `[tracker]` table, and `estimator`
+    the `[estimator]` table. The final orbits are matched to the element sets in `catalogue`.
+    """
 
     def __init__(
         self,
@@ -62,7 +66,10 @@ class FenceTracker:
         return [track.fit.last for track in self._correlator.tracks if track.lost_tai_ns is None]
 
     def add(self, observations: Observations) -> None:
-        """Take in one or more detections. If they raise InputError, none of them is kept."""
+        """Take in `observations`, which are one or more detections.
+
+        Raises InputError, and keeps none of them, unless they are this radar's and have range, azimuth and elevation.
+        """
         if (
             layout := (observations.link, observations.quantities, observations.covariance is None)
         ) not in self._layouts:
