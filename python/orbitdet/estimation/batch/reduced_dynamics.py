@@ -22,7 +22,7 @@ from ..core.linearisation import Linearisation
 from ..core.parameters import SolveForParameters
 from ..errors import terms
 from ..errors.learning import learn_sizes
-from ..errors.model import EXACT_FORCES, FORCE_SOURCES, WANDER, ErrorModel, SizeKey
+from ..errors.model import EXACT_FORCES, ErrorModel
 from ..errors.noise import Weights
 from ..errors.priors import size_priors
 from ..errors.system import Applied, ErrorSystem, Marginal, Rows
@@ -37,8 +37,6 @@ _MOST_ROUNDS, _LEARNING_ROUNDS = 14, 5
 _LINEAR_M = 30.0  # so short a move needs no new linearisation: its second-order term is a millimetre
 _NONLINEAR_M = 1000.0  # after a longer one the residuals are not yet fit to judge measurements by
 _SETTLED_SIGMAS = 0.1
-_NUDGE = 0.01  # of a variance, to find its share of the covariance
-_FAINT = 1e-3  # a term of this size changes the weights too little to matter
 _PASSES_FOR_TRACK, _SURE_M = (
     3,
     2000.0,
@@ -78,10 +76,10 @@ class ReducedDynamicFit(DifferentialCorrection):
         self._is_real = settings.errors == "real"
         self.errors = ErrorModel() if self._is_real else EXACT_FORCES
         self._ends_tai_ns.append(unknowns.epoch_tai_ns)
-        self._span = min(self._ends_tai_ns), max(self._ends_tai_ns)
+        self.span = min(self._ends_tai_ns), max(self._ends_tai_ns)
         ephemeris = self.point.ephemeris
         self.effects = [terms.effects_on(one, ephemeris.states(one.tai_ns), self._is_real) for one in arc.series]
-        self._applied: Applied | None = None
+        self.applied: Applied | None = None
         self.weights: list[Weights] = []
         self._unseen: dict[Quantity, float] = {}
         self._linearise()
@@ -89,7 +87,7 @@ class ReducedDynamicFit(DifferentialCorrection):
     def _linearise(self) -> None:
         point = self.point
         dynamics = self.unknowns.dynamics_of(point.values)
-        self._system = ErrorSystem(point, dynamics, self._span, self.effects, self.prior, self._applied)
+        self.system = ErrorSystem(point, dynamics, self.span, self.effects, self.prior, self.applied)
 
     def _sigmas(self, model: ErrorModel) -> Floats:
         return self.unknowns.prior_sigmas * [model.size(one.kind) for one in self.unknowns.further]
@@ -99,17 +97,17 @@ class ReducedDynamicFit(DifferentialCorrection):
         return Linearised(rows[:, -1], rows[:, :-1])
 
     def _weigh(self, point: Linearisation, with_prior: bool = True) -> Linearised:
-        rows = self._system.rows(point, self.errors, self.weights)
+        rows = self.system.rows(point, self.errors, self.weights)
         if not with_prior:
             rows = Rows._make(column[rows.groups < len(self.arc.series)] for column in rows)
-        return self._with_priors(Marginal(self._system, rows).filtered(self.errors).columns, self.errors, point.values)
+        return self._with_priors(Marginal(self.system, rows).filtered(self.errors).columns, self.errors, point.values)
 
     def _solve(self, learns: bool = False) -> None:
         """The linear problem about the present point: the change of the parameters, and the smoothed errors."""
-        values, self._rows = self._descent.parameters, self._system.normal_points(self.errors, self.weights)
-        marginal = Marginal(self._system, self._rows)
+        values, self.rows = self._descent.parameters, self.system.normal_points(self.errors, self.weights)
+        marginal = Marginal(self.system, self.rows)
         if learns and self._is_real:
-            priors = size_priors(self._system, self.errors, self._unseen, self.settings)
+            priors = size_priors(self.system, self.errors, self._unseen, self.settings)
             self.errors = learn_sizes(
                 lambda model: marginal.cost(model, self._prior_rows(values, self._sigmas(model))), self.errors, priors
             )
@@ -126,16 +124,16 @@ class ReducedDynamicFit(DifferentialCorrection):
             self._pinned |= negative
         self._change[self._pinned] = -(self.unknowns.assumed + values)[self._pinned]
         self._pinned[:] = False
-        self._smoothed = self._system.smoothed(self._rows, self.errors, self._change)
-        is_path = [term.is_of_the_path for term in self._system.terms]
-        self._misses = self._system.residuals(self._change, self._smoothed, is_path)
+        self._smoothed = self.system.smoothed(self.rows, self.errors, self._change)
+        is_path = [term.is_of_the_path for term in self.system.terms]
+        self._misses = self.system.residuals(self._change, self._smoothed, is_path)
 
     def _soften(self) -> None:
         self.weights = list(map(soft_weights, self.arc.series, self._misses))
 
     def _edit(self) -> bool:
         """Choose the measurements to use and learn their noise afresh. False if the choice is as it was."""
-        scatters = self._system.residuals(self._change, self._smoothed, [True] * len(self._system.terms))
+        scatters = self.system.residuals(self._change, self._smoothed, [True] * len(self.system.terms))
         found = [
             weigh(series, residuals, scatter, self.errors, self.settings.reject_sigma, self._is_real)
             for series, residuals, scatter in zip(self.arc.series, self._misses, scatters, strict=True)
@@ -176,12 +174,12 @@ class ReducedDynamicFit(DifferentialCorrection):
     @property
     def _departures(self) -> Floats:
         """How far (k, 6) the smoothed errors of the forces would move the orbit at each knot."""
-        return self._smoothed.force_states[:, :6] - self._system.held
+        return self._smoothed.force_states[:, :6] - self.system.held
 
     @property
     def _moved_m(self) -> float:
         """How far the whole solution lies from the orbit about which it was linearised."""
-        point, knots_ns = self.point, self._system.noise.knots_tai_ns
+        point, knots_ns = self.point, self.system.noise.knots_tai_ns
         partials = point.ephemeris.states_and_partials(knots_ns)[1][:, :3, self.unknowns.carried_by]
         moves_m = partials @ self._change[self.unknowns.moving] + self._departures[:, :3]
         return float(np.linalg.norm(moves_m, axis=1).max())
@@ -207,7 +205,7 @@ class ReducedDynamicFit(DifferentialCorrection):
         if (point := self._try(values)) is None:
             self.unknowns = earlier
             return False
-        self._descent, self._applied = GaussNewton(self._try, values, point), applied
+        self._descent, self.applied = GaussNewton(self._try, values, point), applied
         self._linearise()
         return True
 
@@ -224,7 +222,7 @@ class ReducedDynamicFit(DifferentialCorrection):
     def _new_forces(self) -> Applied:
         smoothed = self._smoothed
         return Applied(
-            self._system.noise.knots_tai_ns, smoothed.accelerations, smoothed.force_states[:, DRAG_STATES].sum(axis=1)
+            self.system.noise.knots_tai_ns, smoothed.accelerations, smoothed.force_states[:, DRAG_STATES].sum(axis=1)
         )
 
     @property
@@ -238,8 +236,8 @@ class ReducedDynamicFit(DifferentialCorrection):
 
     def _local(self, tai_ns: int) -> tuple[Floats, Floats, int, Floats]:
         """The linearised state, its partials, its step, and its partials by the departure at that step."""
-        (state, partials), step = self.point.state_at(tai_ns), self._system.step_of(tai_ns)
-        return state, partials, step, partials[:, :6] @ self._system.noise.to_epoch[step]
+        (state, partials), step = self.point.state_at(tai_ns), self.system.step_of(tai_ns)
+        return state, partials, step, partials[:, :6] @ self.system.noise.to_epoch[step]
 
     def state_at(self, tai_ns: int) -> Floats:
         state, partials, step, moves = self._local(tai_ns)
@@ -252,9 +250,9 @@ class ReducedDynamicFit(DifferentialCorrection):
         root = self._with_priors(filtered.columns, model, self._descent.parameters).root
         return partials - moves @ filtered.means[probe, :-1], root, moves @ filtered.covariance[probe, probe] @ moves.T
 
-    def _covariance_at(self, tai_ns: int, marginal: Marginal | None = None, model: ErrorModel | None = None) -> Floats:
+    def covariance_at(self, tai_ns: int, marginal: Marginal | None = None, model: ErrorModel | None = None) -> Floats:
         """Of the state at an instant within the arc, and of the further parameters."""
-        marginal = marginal or Marginal(self._system, self._rows, self._system.step_of(tai_ns))
+        marginal = marginal or Marginal(self.system, self.rows, self.system.step_of(tai_ns))
         partials, root, rest = self._probed(tai_ns, marginal, model or self.errors)
         mapping = np.vstack([partials, np.eye(self.unknowns.size)[6:]]) @ root
         covariance = mapping @ mapping.T
@@ -263,15 +261,15 @@ class ReducedDynamicFit(DifferentialCorrection):
 
     @cached_property
     def covariance(self) -> Floats:  # type: ignore[override]
-        return self._covariance_at(self.unknowns.epoch_tai_ns)
+        return self.covariance_at(self.unknowns.epoch_tai_ns)
 
     @property
     def orbit(self) -> Orbit:
         return replace(super().orbit, force_errors=self.errors.forces if self._is_real else None)
 
     def orbit_at(self, tai_ns: int) -> Orbit:
-        near_ns = int(np.clip(tai_ns, *self._span))
-        orbit = self.unknowns.orbit(self.state_at(near_ns), self._covariance_at(near_ns))
+        near_ns = int(np.clip(tai_ns, *self.span))
+        orbit = self.unknowns.orbit(self.state_at(near_ns), self.covariance_at(near_ns))
         orbit = replace(orbit, epoch_tai_ns=near_ns, force_errors=self.errors.forces if self._is_real else None)
         return orbit if near_ns == tai_ns else self.dynamics.orbit_at(orbit, tai_ns)
 
@@ -286,55 +284,6 @@ class ReducedDynamicFit(DifferentialCorrection):
     def offset_sigma(self, index: int, column: int) -> float:
         self._here = self._weigh(self.point)
         return super().offset_sigma(index, column)
-
-    def budget_at(self, tai_ns: int) -> dict[str, float]:
-        """A best estimate's variance grows with that of each source by just that source's share."""
-        near_ns, model = int(np.clip(tai_ns, *self._span)), self.errors
-        marginal = Marginal(self._system, self._rows, self._system.step_of(near_ns))
-        onward = np.eye(6, self.unknowns.size)
-        if near_ns != tai_ns:
-            ephemeris = self.dynamics.propagate(Orbit(near_ns, self.state_at(near_ns)), tai_ns, partials=True)
-            onward[:, : len(self.unknowns.dynamic)] = ephemeris.states_and_partials(tai_ns)[1][0][
-                :, self.unknowns.dynamic
-            ]
-
-        def variance_m2(model: ErrorModel, marginal: Marginal = marginal) -> float:
-            covariance = onward @ self._covariance_at(near_ns, marginal, model) @ onward.T
-            if near_ns != tai_ns:
-                covariance += self.dynamics.force_error_growth(ephemeris, near_ns, [tai_ns], model.forces)[0]
-            return float(np.trace(covariance[:3, :3]))
-
-        keys: dict[str, list[SizeKey]] = {name: [(one, None) for one in own] for name, own in FORCE_SOURCES.items()}
-        for term in self._system.terms:
-            keys.setdefault(term.source, []).append((term.source, term.quantity))
-        for unknown in self.unknowns.further:
-            keys.setdefault(unknown.source, []).append((unknown.kind, None))
-        whole_m2, factor, shares = variance_m2(model), np.sqrt(1 + _NUDGE), {}
-        for source, own in keys.items():
-            if any(model.size(*key) for key in own):
-                shares[source] = variance_m2(model.resized({key: factor * model.size(*key) for key in own}))
-        if any(noise.wander for noise in model.noises.values()):
-            noises = {key: noise._replace(wander=factor * noise.wander) for key, noise in model.noises.items()}
-            rows = self._system.normal_points(replace(model, noises=noises), self.weights)
-            shares[WANDER] = variance_m2(model, Marginal(self._system, rows, self._system.step_of(near_ns)))
-        if self.prior is not None:
-            scales = np.where(self._rows.groups == len(self.arc.series), 1 / factor, 1.0)[:, None]
-            rows = self._rows._replace(design=self._rows.design * scales, columns=self._rows.columns * scales)
-            shares["initial orbit"] = variance_m2(model, Marginal(self._system, rows, self._system.step_of(near_ns)))
-        return {source: (nudged_m2 - whole_m2) / _NUDGE for source, nudged_m2 in shares.items()}
-
-    def cost_of_m(self, effects: list[terms.Effects], tai_ns: int) -> float:
-        """The RMS error of position that some further terms would cause, if they were there and not allowed for."""
-        point, near_ns = self.point, int(np.clip(tai_ns, *self._span))
-        both = [own | more for own, more in zip(self.effects, effects, strict=True)]
-        system = ErrorSystem(
-            point, self.unknowns.dynamics_of(point.values), self._span, both, self.prior, self._applied
-        )
-        marginal = Marginal(system, system.normal_points(self.errors, self.weights), system.step_of(near_ns))
-        keys = {(term.source, term.quantity) for more in effects for term in more}
-        models = (self.errors.resized(dict.fromkeys(keys, size)) for size in (0.0, _FAINT))
-        without_m2, with_m2 = (np.trace(self._covariance_at(near_ns, marginal, model)[:3, :3]) for model in models)
-        return float(np.sqrt(max(with_m2 - without_m2, 0.0)) / _FAINT)
 
     def _whitened(self) -> list[Floats]:
         return list(map(times, self._whiteners, self._misses))

@@ -16,7 +16,7 @@ from ...astro.propagation import Perturbations
 from ..core.arc import Span, passes
 from ..core.linearisation import Linearisation
 from .model import ErrorModel
-from .noise import Weights, whiten_noise
+from .noise import Weights, noises_of, whiten_noise
 from .state_space import Filtered, StateSpace, adjoints, compress, driven, whiten
 from .terms import Effects
 
@@ -107,9 +107,10 @@ class ErrorSystem:
             residuals = compared.residuals + times(design[:, :, :6], self.held[steps])
             columns = np.concatenate([design, compared.partials, residuals[:, :, None]], axis=2)
             steps, rows = np.repeat(steps, design.shape[1]), whiten_noise(series, model, own, columns)
-            # Whitening mixes rows from both sides of a knot, which only the partials by the epoch state have in common.
-            by_epoch = rows[:, None, self._width : self._width + 6]
-            rows[:, :6] = (by_epoch @ self.noise.to_epoch[steps])[:, 0]
+            if any(noise.wander for noise in noises_of(series, model)):
+                # Whitening mixes rows from both sides of a knot, which have only the partials by the epoch in common.
+                by_epoch = rows[:, None, self._width : self._width + 6]
+                rows[:, :6] = (by_epoch @ self.noise.to_epoch[steps])[:, 0]
             found.append((steps, rows))
         if self.prior is not None:
             (state, partials), step = point.state_at(self.prior.epoch_tai_ns), self.step_of(self.prior.epoch_tai_ns)

@@ -29,6 +29,7 @@ from ..settings import EstimatorSettings
 _LONGEST_NS = 1800 * SECOND_NS  # a longer pass is cut, so that a burn within it can show
 _MOST_PIECES = 40  # into which passes are cut
 _MOST_SPANS = 120  # beyond which neighbours are tested together
+_MOST_ROWS = 20_000  # of a link; with so many, the errors of the forces set the limit, and not the noise
 _SAMPLE, _EDITS, _LEAST_SINGULAR = 200, 2, 1e-9
 _LOOSE = np.diag(np.repeat([1e4, 10.0], 3) ** 2)  # holds what a pass cannot see near where it started
 _STEPS = np.repeat([10.0, 0.01], 3)
@@ -116,7 +117,7 @@ class _Piece(NamedTuple):
 def normal_points_of(arc: Arc, orbits: Sequence[LocalOrbit], settings: EstimatorSettings) -> list[NormalPoint]:
     """One for the span of each orbit, whitened by the noise that the residuals about those orbits show."""
     pieces: list[list[_Piece]] = [[] for _ in orbits]
-    for series in arc.series:
+    for series in arc.thinned(_MOST_ROWS).series:
         for number, piece in _pieces(series, orbits, settings):
             pieces[number].append(piece)
     return list(map(_reduced, orbits, pieces))
