@@ -20,8 +20,8 @@ parameters:
 -   id: modulation
     label: ${ orbitdet.canvas('doppler_tracker', globals()).label('modulation', 'Modulation') if 'orbitdet' in globals() else 'Modulation' }
     dtype: raw
-    options: ['None', "'carrier'", "'bpsk'"]
-    option_labels: [auto, Carrier, BPSK]
+    options: ['None', "'carrier'", "'bpsk'", "'fsk'", "'gmsk'"]
+    option_labels: [auto, Carrier, BPSK, FSK, GMSK]
 -   id: symbol_rate_hz
     label: Symbol Rate (Hz)
     dtype: raw
@@ -121,8 +121,8 @@ documentation: |-
         Scenario: optional; a file or a built-in name that fills the empty parameters. It follows a variable called scenario, if there is one.
         Changes: any other scenario keys, as a dictionary such as {'radar.loss_db': 2}.
         Downlink (Hz): the published frequency; by default, the tuning.
-        Modulation: a carrier, steady or keyed; or BPSK, which is squared.
-        Symbol Rate (Hz): needed for BPSK.
+        Modulation: a carrier, steady or keyed; BPSK, which is squared; or FSK or GMSK.
+        Symbol Rate (Hz): needed for all but a carrier.
         False-alarm Rate: for each dwell.
         Site: (latitude, longitude) in degrees, with an optional height in metres.
         Carrier (Hz): the frequency on which the samples are centred.

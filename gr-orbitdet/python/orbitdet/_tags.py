@@ -10,6 +10,7 @@ import pmt
 from orbitdet.astro.time import SECOND_NS, format_utc, tai_from_unix, unix_from_tai
 from orbitdet.errors import InputError
 from orbitdet.radar import Candidate, Waveform
+from orbitdet.radar.dwells import Alteration
 from orbitdet.radar.radar import DirectedCandidate, direction_of
 
 TIME = "rx_time"
@@ -26,6 +27,7 @@ CANDIDATES = "orbitdet_candidates"
 DIRECTIONS = "orbitdet_directions"
 SPAN = "orbitdet_span"
 UNFILLED = "orbitdet_unfilled"
+ALTERATION = "orbitdet_alteration"
 WAVEFORM = "orbitdet_waveform"
 
 # The tags of one item: PMT values by key.
@@ -77,6 +79,30 @@ def waveform_tags(waveform: Waveform) -> Tags:
 def read_waveform(tags: Tags) -> Waveform:
     period, rate, epoch = (pmt.tuple_ref(tags[WAVEFORM], index) for index in range(3))
     return Waveform(np.array(pmt.c32vector_elements(period), np.complex64), pmt.to_double(rate), pmt.to_uint64(epoch))
+
+
+def alteration_tags(alteration: Alteration | None) -> Tags:
+    """The edges of the blanked stretches, the taps and the nulls of an `alteration`; no tag for None."""
+    if alteration is None:
+        return {}
+    edges = [] if alteration.kept is None else np.flatnonzero(np.diff(alteration.kept, prepend=True)).tolist()
+    parts: list[list[complex]] = [
+        [] if part is None else part.ravel().tolist() for part in (alteration.taps, alteration.nulls)
+    ]
+    vectors = (pmt.init_c32vector(len(each), each) for each in parts)
+    return {ALTERATION: pmt.make_tuple(pmt.init_u32vector(len(edges), edges), *vectors)}
+
+
+def read_alteration(tags: Tags, shape: tuple[int, ...]) -> Alteration | None:
+    """The alteration in `tags`, if there is one, of a dwell whose samples have this `shape`."""
+    if ALTERATION not in tags:
+        return None
+    edges, taps, nulls = (np.array(part) for part in pmt.to_python(tags[ALTERATION]))
+    return Alteration(
+        np.searchsorted(edges, np.arange(shape[0]), "right") % 2 == 0 if len(edges) else None,
+        taps.astype(np.complex64) if len(taps) else None,
+        nulls.astype(np.complex64).reshape(shape[1], -1) if len(nulls) else None,
+    )
 
 
 def changes_tags(changes: dict[str, Any], is_update: bool = False) -> Tags:

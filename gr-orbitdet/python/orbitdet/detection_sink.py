@@ -13,6 +13,7 @@ from orbitdet.formats.records import NUMBERED_TYPES, lost_dwells
 from orbitdet.stream import DEFAULT_ENDPOINT, Sender
 
 from ._block import Block
+from ._findings import findings_for
 from ._parameters import check_number
 from ._record_block import RecordReader
 from ._settings import BlockSettings, Changes, ScenarioLike, read_scenario
@@ -83,6 +84,7 @@ class detection_sink(Block):
             search = self._status.searches.get(self.chain)
             cause = search.why_nothing() if search and not sender.sent and self.failure is None else None
             why = {"why_nothing": cause} if cause else {}
+            why |= findings_for(self)
             if not sender.close(None if self.failure is None else str(self.failure), **counts, **why):
                 scenario = "SCENARIO " if self._needs_listener or self._status.has_scenario else ""
                 message = (

@@ -16,11 +16,14 @@ from orbitdet.pipeline.replica import radar_for_reference, radar_for_replica, re
 from orbitdet.radar import Candidate, Dwell, MatchedFilter, Radar, Waveform
 from orbitdet.radar.detection.maps import window_map_and_profile
 from orbitdet.radar.dwells import duration_ns
+from orbitdet.radar.front_end import FrontEnd
+from orbitdet.radar.recorded_pulses import RecordedPulses
 from orbitdet.radar.reference import reference_span, waveform_from_reference
 
 from . import _tags
 from ._block import sample_port
 from ._dwell_block import DwellBlock
+from ._findings import add_witness
 from ._parameters import ARRAY_KEY, TUNING_KEYS, WAVEFORM_KEYS, Interval, Site, check_number, keys_of, setter
 from ._reference import ReferenceBuffer
 from ._settings import BlockSettings, Changes, ScenarioLike
@@ -34,6 +37,8 @@ _MOST_AHEAD_SAMPLES = 1 << 23
 
 class matched_filter(DwellBlock):
     """Searches range, range rate, acceleration and direction, and passes each dwell on, tagged with candidates.
+
+    It first removes interference from the dwell, unless `radar.front_end` is false.
 
     The message ports `profile` and `map` give the filter's output in dB, as PDUs that stock Qt sinks draw.
 
@@ -107,6 +112,9 @@ class matched_filter(DwellBlock):
         self._replica = None if replica is None else np.array(replica, np.complex64)
         self._reference = ReferenceBuffer() if reference else None
         self._filter: MatchedFilter | None = None
+        self._front_end: FrontEnd | None = None
+        self._pulses: RecordedPulses | None = None
+        add_witness(self)
         self._waiting: Dwell | None = None
         self._shown_tai_ns: int | None = None
         self._tagged_rate_hz: float | None = None  # set if a stock block has resampled, and left its tag stale
@@ -178,7 +186,12 @@ class matched_filter(DwellBlock):
             return resampled_radar(scenario, build_radar(sent))
         return build_radar(scenario)
 
+    def _findings(self) -> dict[str, Any]:
+        return {"notes": self._front_end.notes() if self._front_end else []}
+
     def _prepare(self, scenario: Scenario, radar: Radar) -> int:
+        is_recorded = scenario.waveform.kind == "recorded" and self._reference is None and self._replica is None
+        self._pulses = RecordedPulses(radar) if is_recorded else None
         if self._reference is None:
             radar.is_filtered |= self._filter is not None and self._filter.radar.is_filtered
             self._use(radar)
@@ -192,10 +205,11 @@ class matched_filter(DwellBlock):
     def _use(self, radar: Radar) -> None:
         if radar.is_filtered:  # the peak search then takes its radar from the tag, and not from the scenario
             self._first_tags |= _tags.waveform_tags(radar.waveform)
-        if self._filter is None:
-            self._filter = MatchedFilter(radar)
+        if self._filter is None or self._front_end is None:
+            self._filter, self._front_end = MatchedFilter(radar), FrontEnd(radar)
         else:
             self._filter.retune(radar)
+            self._front_end.retune(radar)
 
     def _step(self, items: np.ndarray, reference: np.ndarray | None = None) -> None:  # type: ignore[override]
         if reference is None or self._reference is None:
@@ -249,13 +263,19 @@ class matched_filter(DwellBlock):
         if self._reference is not None:
             self._reference.start_tai_ns = self._reference.start_tai_ns or start_tai_ns
             self._waiting = dwell
+        elif self._pulses is not None:
+            if (waveform := self._pulses.waveform(dwell)) is None:
+                warn("some dwells hold no transmitted pulse where waveform.epoch puts it, so they are left out")
+            else:
+                self._use(radar.with_waveform(waveform))
+                self._search(dwell)
         elif not is_unfilled:  # a periodic replica would take the part of an echo for two targets
             self._search(dwell)
 
     def _search(self, dwell: Dwell) -> None:
-        assert self._filter is not None
-        candidates = self._filter.process(dwell)
-        self._emit_dwell(dwell, _tags.candidates_tags(candidates))
+        assert self._filter is not None and self._front_end is not None
+        candidates = self._filter.process(dwell := self._front_end.process(dwell))
+        self._emit_dwell(dwell, _tags.candidates_tags(candidates) | _tags.alteration_tags(dwell.alteration))
         since_ns = math.inf if self._shown_tai_ns is None else abs(dwell.start_tai_ns - self._shown_tai_ns)
         if since_ns >= (self._display_interval_s or 0) * 1e9 and (self._is_heard("profile") or self._is_heard("map")):
             self._shown_tai_ns = dwell.start_tai_ns

@@ -13,11 +13,12 @@ from orbitdet.pipeline.diagnosis import DelayWatch
 from orbitdet.pipeline.replica import radar_with
 from orbitdet.radar import Candidate, Dwell, PeakSearch, Radar, Waveform, range_doppler_map
 
+from ._findings import add_witness
 from ._parameters import ARRAY_KEY, check_number, keys_of, setter
 from ._search_block import SearchBlock
 from ._settings import BlockSettings, Changes, ScenarioLike
 from ._status import RefusedChange
-from ._tags import CANDIDATES, CHANGES, WAVEFORM, Tags, read_candidates, read_waveform
+from ._tags import CANDIDATES, CHANGES, WAVEFORM, Tags, read_alteration, read_candidates, read_waveform
 
 _PORTS = {"detection": "detections", "map": "maps"}
 
@@ -60,6 +61,11 @@ class peak_search(SearchBlock):
         self._candidates: list[Candidate] | None = None
         self._waveform: Waveform | None = None
         self._delays = DelayWatch()
+        self._dwell_tags: Tags = {}
+        add_witness(self)
+
+    def _findings(self) -> dict[str, Any]:
+        return {"notes": self._search.notes() if self._assembler is not None else []}
 
     @classmethod
     def _check(cls, settings: BlockSettings, arguments: Mapping[str, Any]) -> None:
@@ -76,7 +82,7 @@ class peak_search(SearchBlock):
             if self._assembler is not None and CHANGES not in tags:
                 self._radar = self._radar.with_waveform(self._waveform)
                 self._radar.is_filtered = True
-                self._search = PeakSearch(self._radar)
+                self._search.retune(self._radar)
         return super()._follow(tags)
 
     def _build_radar(self, scenario: Scenario) -> Radar:
@@ -91,13 +97,13 @@ class peak_search(SearchBlock):
     def _notice(self, tags: Tags) -> None:
         super()._notice(tags)
         if CANDIDATES in tags:
-            self._candidates = read_candidates(tags)
+            self._candidates, self._dwell_tags = read_candidates(tags), tags
 
     def _process(self, start_tai_ns: int, samples: Samples) -> None:
         candidates, self._candidates = self._candidates, None
         if candidates is None:
             raise InputError("a dwell reached peak_search without candidates; connect it to a matched_filter")
-        dwell = Dwell(start_tai_ns, samples)
+        dwell = Dwell(start_tai_ns, samples, read_alteration(self._dwell_tags, samples.shape))
         detections = self._search.process(dwell, candidates)
         self._log.add(dwell, len(detections), self._search.strongest)
         channel = self._status.simulators.get(self.chain)

@@ -3,13 +3,16 @@
 import os
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ..errors import InputError
 from . import options
 from .terminal import conclude, progress, say, stop_on_signal, with_view
+
+if TYPE_CHECKING:
+    from ..session import Outcome
 
 
 def run(
@@ -44,7 +47,7 @@ def run(
                 on_line=say,
                 on_status=on_status,
             )
-    conclude(outcome.summary if outcome.solution.fits else "", folder, outcome.error)
+    conclude(_shown(outcome), folder, outcome.error)
 
 
 def listen(
@@ -130,7 +133,7 @@ def listen(
                 on_bound=announce,
                 on_status=on_status,
             )
-    conclude(outcome.summary if outcome.solution.fits else "", folder, outcome.error)
+    conclude(_shown(outcome), folder, outcome.error)
 
 
 def station(
@@ -146,6 +149,12 @@ def station(
 
         session.station(options.scenario_from(scenario, overrides, seed), folder, stop=stop, on_line=_log)
     conclude("", folder, None)
+
+
+def _shown(outcome: "Outcome") -> str:
+    """With no orbit, the error gives the problems, which leaves the notes."""
+    notes = (line for line in outcome.summary.splitlines() if line.startswith("Note: ") and "no orbit" not in line)
+    return outcome.summary if outcome.solution.fits else "\n".join(notes)
 
 
 def _log(line: str) -> None:

@@ -18,13 +18,14 @@ _BYTES_FOR_EACH_SAMPLE = 200  # of a dwell, in the flowgraph's buffers and the s
 
 def build_beacon(scenario: Scenario) -> Beacon:
     """The receiver. A recording supplies the tuning and sample rate that the scenario leaves out."""
-    settings = scenario.radar
+    settings, is_retuned = scenario.radar, False
     if scenario.source.kind == "recording":
         recording = open_recording(scenario)
         if recording.channels != 1:
             raise InputError(f"has {recording.channels} channels, but a [beacon] is heard on one", recording.path)
         settings = agreed_with(recording, settings)
-    beacon = Beacon(settings, scenario.beacon)
+        is_retuned = len({capture.carrier_hz for capture in recording.captures}) > 1
+    beacon = Beacon(settings, scenario.beacon, is_retuned)
     check_fits(beacon.dwell_samples * _BYTES_FOR_EACH_SAMPLE, "Lower radar.dwell_s or radar.sample_rate_hz.")
     return beacon
 

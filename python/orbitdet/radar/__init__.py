@@ -5,6 +5,7 @@ from .detection.maps import RangeDopplerMap, range_doppler_map
 from .detection.matched_filter import MatchedFilter
 from .detection.peak_search import PeakSearch
 from .dwells import Dwell, DwellPlan
+from .front_end import FrontEnd
 from .radar import Candidate, Radar
 from .settings import RadarSettings, Target, WaveformSettings
 from .waveforms import Waveform
@@ -14,6 +15,7 @@ __all__ = [
     "Dwell",
     "DwellPlan",
     "EchoChannel",
+    "FrontEnd",
     "MatchedFilter",
     "PeakSearch",
     "Radar",

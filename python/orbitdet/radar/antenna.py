@@ -144,9 +144,15 @@ class AntennaArray:
         starts = self.beams[rivals[np.argsort(-powers[rivals], kind="stable")]]
         peaks: list[tuple[Floats, float]] = []
         while len(starts) and len(peaks) < most:
-            peaks.append(_climb(self._centred_rad, amplitudes, starts[0]))
+            peaks.append(self._peak_from(amplitudes, starts[0]))
             starts = starts[self._phase_distance_rad(starts - starts[0]) > 2 * BEAM_STEP_RAD]
         return peaks
+
+    def _peak_from(self, amplitudes: Samples, start: Floats) -> tuple[Floats, float]:
+        return _climb(self._centred_rad, amplitudes, start)
+
+    def _spread_at(self, direction: Floats) -> Floats:
+        return self._spread
 
     def _phase_distance_rad(self, offsets: Floats) -> Floats:
         return np.sqrt(np.abs(np.sum(offsets @ self._spread * offsets, axis=-1)))
@@ -164,7 +170,7 @@ class AntennaArray:
     def angle_covariance(self, direction: Floats, snr: float) -> Floats:
         """The Cramér-Rao bound (2, 2) on azimuth and elevation, at an SNR after integration."""
         tangents = tangents_at(direction)
-        information, axes = np.linalg.eigh(2 * snr * tangents @ self._spread @ tangents.T)
+        information, axes = np.linalg.eigh(2 * snr * tangents @ self._spread_at(direction) @ tangents.T)
         # Where the phases do not change to first order, the second order still bounds the error.
         floor = max(math.sqrt(2 * snr * abs(direction @ self._spread @ direction)) / 2, 1.0)
         per_angle = np.array([1 / max(math.hypot(direction[0], direction[1]), 1e-6), 1.0])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .._numeric import Samples
+from .._numeric import Booleans, Samples
 from ..astro.time import SECOND_NS
 
 
@@ -35,9 +35,19 @@ class Thinning:
 
 
 @dataclass(frozen=True, eq=False)
+class Alteration:
+    """What the front end did to a dwell, and so must be done to a replica. A part that is None was not done."""
+
+    kept: Booleans | None = None  # the samples that were not blanked
+    taps: Samples | None = None  # of a filter with no delay at the middle one
+    nulls: Samples | None = None  # (channels, directions): the orthonormal vectors that were projected out
+
+
+@dataclass(frozen=True, eq=False)
 class Dwell:
     start_tai_ns: int  # of the first sample
     samples: Samples  # (dwell samples, channels), complex64
+    alteration: Alteration | None = None
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from .._numeric import Floats, Samples
+from .._numeric import Booleans, Floats, Samples
 from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..errors import InputError
 from ..observations import Link
 from . import kernels
 from .antenna import AntennaArray
-from .dwells import duration_ns
+from .dwells import Dwell, duration_ns
 from .fence.cue import Aim, Cue
 from .fence.subarrays import Face
+from .nulled_array import NulledArray
 from .settings import RadarSettings
 from .waveforms import Waveform
 
@@ -99,6 +101,9 @@ class Radar:
         self.window = self._search_window()
         self.cue: Cue | None = None
         self.is_filtered = False  # whether a filter of unknown shape may have cut into the echoes
+        self.kept: Booleans | None = None  # the samples of a replica that are not blanked
+        self._taps: Samples | None = None
+        self._delay_samples = 0.0
 
     @property
     def channels(self) -> int:
@@ -137,6 +142,23 @@ class Radar:
         other.window = other._search_window()
         return other
 
+    def facing(self, dwell: Dwell) -> "Radar":
+        """The radar whose replicas and beams are altered as `dwell` was."""
+        if (alteration := dwell.alteration) is None:
+            return self
+        other = copy.copy(self)
+        other.kept, other._taps = alteration.kept, alteration.taps
+        if alteration.nulls is not None:
+            other.array = NulledArray(self.array, alteration.nulls)
+        return other
+
+    def behind(self, taps: Samples, delay_samples: float) -> "Radar":
+        """A copy whose replicas pass through `taps`, which have no delay at the middle one, less `delay_samples`."""
+        other = copy.copy(self)
+        other._taps = taps if self._taps is None else np.convolve(taps, self._taps)
+        other._delay_samples, other.is_filtered = self._delay_samples + delay_samples, True
+        return other
+
     def resolution(self, duration_s: float | None = None) -> Floats:
         """The changes in range, rate and acceleration that take an echo from its peak to about the first null."""
         duration_s = duration_s or self.dwell_s
@@ -166,26 +188,40 @@ class Radar:
         return Window(*np.array([range_m, rate_m_s, acceleration_m_s2], dtype=float).T)
 
     def echo_of(
-        self, source: Samples, origin: float, path: tuple[float, ...], table: Floats = kernels.VALUE_TAPS
+        self,
+        source: Samples,
+        origin: float,
+        path: tuple[float, ...],
+        table: Floats = kernels.VALUE_TAPS,
+        margin: int = 0,
     ) -> Samples:
         """One dwell of `source`, as it returns from a target. Its phase is zero at the dwell's centre.
 
         `origin` is the position in the source at the dwell's start, and `path` is the range at the dwell's
-        centre with its first three derivatives.
+        centre with its first three derivatives. It reaches `margin` samples beyond each end of the dwell.
         """
         range_m = np.array(path) / [1, self.sample_rate_hz, 2 * self.sample_rate_hz**2, 6 * self.sample_rate_hz**3]
         position, cycles = -range_m / self.metres_per_sample, -2 * range_m / self.wavelength_m
-        position[0] += origin
+        position[0] += origin - margin
         cycles[0] = 0.0
-        echo = np.empty(self.dwell_samples, np.complex64)
+        echo = np.empty(self.dwell_samples + 2 * margin, np.complex64)
         kernels.delay_and_shift(source, table, position, cycles, echo)
         return echo
 
     def replica(self, start_tai_ns: int, motion: Candidate, table: Floats = kernels.VALUE_TAPS) -> Samples:
         """The echo of the waveform that a target of this motion gives in the dwell that starts then."""
+        replica = self.unblanked_replica(start_tai_ns, motion, table)
+        return replica if self.kept is None else replica * self.kept
+
+    def unblanked_replica(
+        self, start_tai_ns: int, motion: Candidate, table: Floats = kernels.VALUE_TAPS, margin: int = 0
+    ) -> Samples:
+        """As `replica`, with nothing blanked, and with `margin` more samples at each end."""
+        margin += 0 if self._taps is None else len(self._taps) // 2
         walk_m = (abs(motion.range_rate_m_s) + abs(motion.acceleration_m_s2) * self.dwell_s) * self.dwell_s
-        margin = kernels.TAPS + math.ceil(walk_m / self.metres_per_sample)
-        origin = self.waveform.position(start_tai_ns)
-        first = math.floor(origin - motion.range_m / self.metres_per_sample) - margin
-        source = self.waveform.segment(first, self.dwell_samples + 2 * margin)
-        return self.echo_of(source, origin - first, (*motion, motion.jerk_m_s3), table)
+        reach = kernels.TAPS + math.ceil(walk_m / self.metres_per_sample) + 2 * margin
+        origin = self.waveform.position(start_tai_ns) + self._delay_samples
+        first = math.floor(origin - motion.range_m / self.metres_per_sample) - reach
+        source = self.waveform.segment(first, self.dwell_samples + 2 * reach)
+        echo = self.echo_of(source, origin - first, (*motion, motion.jerk_m_s3), table, margin)
+        return echo if self._taps is None else scipy.signal.fftconvolve(echo, self._taps, "valid")

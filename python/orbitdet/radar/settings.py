@@ -32,6 +32,7 @@ class RadarSettings(Settings):
     azimuth_deg: Annotated[Interval, within(-360, 360)] = (0.0, 360.0)
     elevation_deg: Annotated[Interval, within(0, 90)] = (0.0, 90.0)
     false_alarm_rate: Annotated[Number, Field(ge=1e-30, le=0.5)] = 1e-4
+    front_end: bool = True
     sweep_dwells: Annotated[int, Field(ge=1, strict=True)] | None = None
     search_cells: Annotated[Number, Field(ge=1e4)] = 1e9
 
@@ -54,7 +55,7 @@ class WaveformSettings(Settings):
 
     table = "waveform"
 
-    kind: Literal["awpn", "sinusoidal_fm", "linear_fm", "chirp_pair", "file"] = "awpn"
+    kind: Literal["awpn", "sinusoidal_fm", "linear_fm", "chirp_pair", "file", "recorded"] = "awpn"
     bandwidth_hz: Positive | None = None
     period_s: Annotated[Number, Field(gt=0, le=3600)] | None = None
     pulse_s: Positive | None = None

@@ -37,6 +37,9 @@ class Waveform:
     @classmethod
     def generate(cls, settings: WaveformSettings, sample_rate_hz: float, epoch_tai_ns: int) -> "Waveform":
         """The waveform of any kind but `file`. Its period and pulse are rounded to whole samples."""
+        if settings.kind == "recorded":
+            # This holds only the pulses' times, until their samples are known.
+            settings = settings.replace(kind="awpn", bandwidth_hz=sample_rate_hz / 2, pulse_s=settings.need("pulse_s"))
         bandwidth = settings.need("bandwidth_hz") / sample_rate_hz
         count = round(settings.need("period_s") * sample_rate_hz)
         pulse = count if settings.pulse_s is None else round(min(settings.pulse_s, 1e4) * sample_rate_hz)

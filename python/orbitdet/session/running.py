@@ -15,6 +15,7 @@ from ..astro import Orbit, Tle
 from ..config.scenario import Scenario
 from ..errors import InputError, NoResultError, OrbitdetError, warn
 from ..formats.orbits import scenario_initial
+from ..formats.recordings.raw import is_standard_input
 from ..formats.sigmf import open_recording
 from ..pipeline.checks import check_runnable
 from ..pipeline.radar import build_plan
@@ -144,7 +145,8 @@ def run(
                 child.stop()
             return not child.is_running
 
-        with FlowgraphProcess(command, on_line, {SPOOL_VARIABLE: str(folder.absolute())}) as child:
+        is_piped = scenario.source.kind == "recording" and is_standard_input(scenario.source.need("path"))
+        with FlowgraphProcess(command, on_line, {SPOOL_VARIABLE: str(folder.absolute())}, is_piped) as child:
             session.follow(is_over, on_status)
         failure = child.failure() or _stream_failure(listener)
         if was_interrupted:

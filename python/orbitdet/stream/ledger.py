@@ -16,6 +16,7 @@ class Ledger:
     ended: bool = False
     error: str | None = None
     why_nothing: str | None = None  # the sender's account of a stream without a detection
+    notes: tuple[str, ...] = ()  # what its receiver removed or passed over
     expected: int = 0  # one past the highest `seq` known to have been sent
     kept_from: int = 0  # the sender no longer has the detections below this
     dropped: int = 0  # dwells, as the end record counts them

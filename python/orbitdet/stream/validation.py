@@ -22,8 +22,10 @@ from ..formats.records import (
     stations_from_record,
     time_sigma_from_record,
 )
+from ..formats.waterfalls import waterfall_from_field
 from ..observations import Observations
 from ..radar import RangeDopplerMap
+from ..radar.beacon.waterfall import Waterfall
 from .journal import Journal, Store
 from .ledger import Ledger
 from .pdu import PDU_START, pdu_payload
@@ -43,6 +45,7 @@ class Validator:
         self.repeated = 0
         self.malformed: Counter[str] = Counter()  # by cause
         self.strongest_map: RangeDopplerMap | None = None
+        self.waterfall: Waterfall | None = None  # of the last receive-only stream to end
         self.stations: dict[str, Station] = {}  # those that detections have described, by name
         self.time_sigmas_s: dict[str, float] = {}  # the largest that each station's detections have stated
         self._ledgers: dict[str | bytes, Ledger] = {}
@@ -172,6 +175,13 @@ class Validator:
         ledger.dwells, ledger.dropped, ledger.shed = dwells or ledger.dwells, dropped, shed
         ledger.error = None if record.get("error") is None else f"{record['error']!s:.10000}"
         ledger.why_nothing = None if record.get("why_nothing") is None else f"{record['why_nothing']!s:.2000}"
+        notes = record.get("notes")
+        ledger.notes = tuple(f"{note!s:.1000}" for note in notes[:_MAX_CAUSES]) if isinstance(notes, list) else ()
+        if record.get("waterfall") is not None:
+            try:
+                self.waterfall = waterfall_from_field(record["waterfall"])
+            except InputError as error:  # The stream has ended all the same.
+                count_cause(self.malformed, error)
         # A plain client that replays a journal sends stream ids that its own end record lacks.
         ending = (
             [each for each in self.streams if each.connection == ledger.connection] if not ledger.name else [ledger]

@@ -10,10 +10,13 @@ import scipy.fft
 from ..._numeric import Floats, Samples
 from ..detection.cfar import Peak
 from .chirp_fit import ChirpFit, fit_chirp, instants, turned_back
+from .noise_floor import WIDE_BINS, NoiseFloor
 from .receiver import Beacon, FrequencyWindow
 
-_NOISE_CELLS = 1024
-_CLIP = 5.0  # times the noise power; a bin above it holds a signal
+_BLOCK_BINS = 16  # to which the noise is resolved
+_UNGATED_SHARE = 0.85  # of the false-alarm rate; the rest allows for the errors of a floor that is not flat
+_SQUARED_CELLS = 512
+_SMEARED = 4.0  # times the threshold; a tone so strong is there, even if it has no one peak
 _RATE_STEP = 2.0  # in bins a dwell
 _GRID_SHARE = 0.7  # of a peak's power is kept by the nearest point of the grid, or more
 _MOST_TRIES = 24
@@ -29,15 +32,24 @@ class Tone(NamedTuple):
     covariance: Floats  # (2, 2)
     power: float
     noise: float  # with the leakage of the other tones
+    is_vague: bool = False  # it is smeared over several peaks, so it is sure only to about a bin
+    offset_s: float = 0.0  # of a packet's middle from the dwell's
+
+    def shifted(self, shift_hz: float) -> "Tone":
+        """The same tone, `shift_hz` higher."""
+        return self._replace(frequency_hz=self.frequency_hz + shift_hz)
 
 
 class ToneSearch:
-    """Half of the false-alarm rate is spent on the whole window, and half on gates, where the threshold is lower."""
+    """Where there are gates, half of the false-alarm rate is spent on them, so the threshold is lower there."""
 
     def __init__(self, beacon: Beacon) -> None:
         self._beacon = beacon
         # After squaring, a hertz of the carrier is two.
         self._bins_per_hz = beacon.power * beacon.dwell_s
+        sweep_bins = -beacon.whole_window.lowest_hz_s * beacon.dwell_s * self._bins_per_hz
+        widest = min(beacon.dwell_samples, WIDE_BINS * max(sweep_bins / _BLOCK_BINS / 2, 1)) / 32
+        self._floor = NoiseFloor(round(min(max(sweep_bins / 2, _BLOCK_BINS), widest)))
         self.strongest: Peak | None = None  # cell of the last dwell, whether or not it held a tone
 
     def tones(
@@ -46,12 +58,15 @@ class ToneSearch:
         """The significant tones, strongest first. `spurs` may lie hidden under one of them."""
         band, centre_hz = self._band(samples, window)
         frequencies_hz, rates_hz_s, powers = self._bank(band, centre_hz, window)
-        noises = self._noise(band, (frequencies_hz - centre_hz) * self._bins_per_hz)
-        thresholds = np.full(len(powers), self._threshold(window, 0.5))
+        noises, cells, live, usual = self._noise(band, centre_hz, frequencies_hz)
+        levels = np.full(len(powers), self._threshold(window, 0.5 if gates else _UNGATED_SHARE, live.mean()))
         for gate in gates:
             inside = (gate.lowest_hz <= frequencies_hz) & (frequencies_hz <= gate.highest_hz)
             inside &= (gate.lowest_hz_s <= rates_hz_s) & (rates_hz_s <= gate.highest_hz_s)
-            thresholds[inside] = np.minimum(thresholds[inside], self._threshold(gate, 0.5 / len(gates)))
+            levels[inside] = np.minimum(levels[inside], self._threshold(gate, 0.5 / len(gates)))
+        # The noise level is itself a mean of cells. Squared noise has longer tails, about as if there were fewer.
+        cells = 1 / (1 / cells + (self._beacon.power - 1) / _SQUARED_CELLS)
+        thresholds = cells * np.expm1(levels / cells)
         found: list[tuple[ChirpFit, int]] = []
         leakage, left = np.zeros(len(powers)), np.flatnonzero(noises > 0)
         top = left[np.argmax(powers[left] / noises[left])] if len(left) else None
@@ -70,12 +85,18 @@ class ToneSearch:
         tones = []
         for chirp, cell in found:
             others: list[ChirpFit | Tone] = [*hidden, *(other for other, _ in found if other is not chirp)]
-            noise = noises[cell] + sum(other.power * _skirt(self._apart(chirp, other)) for other in others)
+            skirts = float(sum(other.power * _skirt(self._apart(chirp, other)) for other in others))
+            needed = thresholds[cell] * (noises[cell] + skirts)
+            # A keyed carrier's own sidebands lift the floor, but leave its phase alone.
+            noise = min(noises[cell], max(usual[cell], 2 * chirp.scatter)) + skirts
             covariance = chirp.covariance(noise)
             is_sharp = math.sqrt(covariance[0, 0]) * self._bins_per_hz < _VAGUEST_BINS
             is_clear = self._gap_bins(chirp.frequency_hz, chirp.rate_hz_s) > _DC_BINS
-            if is_sharp and is_clear and chirp.power > thresholds[cell] * noise and not chirp.is_ambiguous(noise):
-                tones.append(Tone(chirp.frequency_hz, chirp.rate_hz_s, covariance, chirp.power, noise))
+            is_vague = not is_sharp or chirp.is_ambiguous(noise)
+            if is_vague:
+                covariance = covariance + np.diag([1, 4 / self._beacon.dwell_s**2]) / self._bins_per_hz**2
+            if is_clear and chirp.power > needed * (_SMEARED if is_vague else 1):
+                tones.append(Tone(chirp.frequency_hz, chirp.rate_hz_s, covariance, chirp.power, noise, is_vague))
         return tones
 
     def _band(self, samples: Samples, window: FrequencyWindow) -> tuple[Samples, float]:
@@ -83,7 +104,7 @@ class ToneSearch:
         beacon = self._beacon
         reach_hz = (window.highest_hz - window.lowest_hz - window.lowest_hz_s * beacon.dwell_s) / 2
         needed = 2 * math.ceil((reach_hz + beacon.half_bandwidth_hz) * beacon.dwell_s + _DC_BINS)
-        count = min(scipy.fft.next_fast_len(max(needed, _NOISE_CELLS)), len(samples))
+        count = min(scipy.fft.next_fast_len(max(needed, WIDE_BINS)), len(samples))
         lowest = round((window.lowest_hz + window.highest_hz) / 2 * beacon.dwell_s) - count // 2
         lowest = min(max(lowest, -(len(samples) // 2)), (len(samples) + 1) // 2 - count)
         spectrum, bins = scipy.fft.fft(samples - samples.mean(), norm="ortho"), np.arange(count) - count // 2
@@ -111,8 +132,9 @@ class ToneSearch:
         powers = strongest[cells].astype(float) ** 2 / len(band)
         return centre_hz + cells / (2 * self._bins_per_hz), rates_hz_s[which[cells]], powers
 
-    def _noise(self, band: Samples, bins: Floats) -> Floats:
-        """The noise power at some frequencies from the band's centre. It need not be white."""
+    def _noise(self, band: Samples, centre_hz: float, frequencies_hz: Floats) -> tuple[Floats, ...]:
+        """The powers, cells, pass band and usual powers of the noise's `Floor`, at some frequencies."""
+        bins = (frequencies_hz - centre_hz) * self._bins_per_hz
 
         def shape(bins: Floats) -> Floats:
             # Squared noise has a triangular spectrum, whose top a plain mean would miss.
@@ -122,21 +144,24 @@ class ToneSearch:
         taper = (math.sqrt(8 / 3) * np.cos(np.pi * instants(len(band))) ** 2).astype(np.float32)
         powers = np.abs(scipy.fft.fftshift(scipy.fft.fft(band * taper, norm="ortho"))).astype(float) ** 2
         powers /= shape(np.arange(len(band)) - len(band) / 2)
-        length = min(_NOISE_CELLS, len(band))
-        starts = np.linspace(0, len(band) - length, math.ceil(len(band) / length)).astype(int)
-        stretches = powers[starts[:, None] + np.arange(length)]
-        clips = _CLIP * np.median(stretches, axis=1, keepdims=True) / math.log(2)
-        levels = np.minimum(stretches, clips).mean(axis=1) / (1 - math.exp(-_CLIP))
-        # At the triangle's feet a bin sums too few products to be Gaussian, so the level is kept up there.
-        return np.interp(bins, starts + (length - len(band)) / 2, levels) * np.maximum(shape(bins), 0.25)
+        if not powers.any():
+            return np.zeros(len(bins)), *np.ones((3, len(bins)))
+        floor = self._floor.measure(powers, round(centre_hz * self._bins_per_hz) - len(band) // 2)
+        levels, cells, live, usual = (np.interp(bins + len(band) // 2, floor.bins, values) for values in floor[1:])
+        levels *= shape(bins)
+        if self._beacon.power == 2:
+            # At the feet of squared noise a bin sums too few products to be Gaussian, so the level is kept up there.
+            feet = np.maximum(0.25 * levels / shape(bins), 0.1 * levels.max())
+            levels, live = np.maximum(levels, feet), live * (levels > feet / 2)
+        return levels, cells, live, usual * np.maximum(shape(bins), 0.25)
 
-    def _threshold(self, window: FrequencyWindow, share: float) -> float:
-        """The SNR that noise passes in a window with that share of the false-alarm rate.
+    def _threshold(self, window: FrequencyWindow, share: float, live: float = 1.0) -> float:
+        """The SNR that known noise passes with that share of the false-alarm rate, in the `live` part of a window.
 
         Its peaks are counted by the expected Euler characteristic (Adler and Taylor, 2007).
         """
         beacon = self._beacon
-        across = (window.highest_hz - window.lowest_hz) * self._bins_per_hz * math.sqrt(math.pi / 3)
+        across = (window.highest_hz - window.lowest_hz) * self._bins_per_hz * math.sqrt(math.pi / 3) * live
         along = (window.highest_hz_s - window.lowest_hz_s) * self._bins_per_hz * beacon.dwell_s
         # Refinement can also climb to a peak just outside the window.
         along = (along + 2 * _RATE_STEP) * math.sqrt(math.pi / 180)
@@ -144,10 +169,7 @@ class ToneSearch:
         for _ in range(4):
             peaks = 1 + (across + along) * math.sqrt(snr) + across * along * (snr - 0.5)
             snr = math.log(peaks / (share * beacon.radar.false_alarm_rate))
-        # The noise level is itself a mean of cells, of which the taper leaves half independent.
-        # Squared noise has longer tails, about as if there were half as many again.
-        cells = min(_NOISE_CELLS, beacon.dwell_samples) / (2 * beacon.power)
-        return cells * math.expm1(snr / cells)
+        return snr
 
     def _refined(self, band: Samples, centre_hz: float, frequency_hz: float, rate_hz_s: float) -> ChirpFit | None:
         power = self._beacon.power

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from ..._numeric import Floats, Samples
 from ...astro import Dynamics
@@ -20,6 +22,7 @@ from .receiver import Beacon
 
 _QUANTITIES = Quantity.RANGE, Quantity.RANGE_RATE, Quantity.ELEVATION
 _SYMBOLS = 65_521  # before the simulated message repeats
+_KNOTS_FOR_EACH_SYMBOL, _GMSK_BT = 8, 0.5
 
 
 class BeaconChannel:
@@ -82,6 +85,15 @@ class BeaconChannel:
                 samples[:, 0] += amplitude * self._downlink(elapsed_s, delays_s, turns)
         return Dwell(start_tai_ns, samples)
 
+    @cached_property
+    def _fsk_path(self) -> Floats:
+        """The running sum of the symbols, through the Gaussian filter of GMSK if need be."""
+        levels = self._symbols.repeat(_KNOTS_FOR_EACH_SYMBOL)
+        if self.beacon.settings.modulation == "gmsk":
+            sigma = math.sqrt(math.log(2)) / (math.tau * _GMSK_BT) * _KNOTS_FOR_EACH_SYMBOL
+            levels = gaussian_filter1d(levels, sigma, mode="wrap")
+        return np.append(0.0, np.cumsum(levels)) / _KNOTS_FOR_EACH_SYMBOL
+
     def _downlink(self, elapsed_s: Floats, delays_s: Floats, phase_turns: Floats | float) -> Samples:
         beacon, settings, sent_s = self.beacon, self.beacon.settings, elapsed_s - delays_s
         turns = (beacon.frequency_hz - beacon.carrier_hz) * elapsed_s - beacon.frequency_hz * delays_s
@@ -92,6 +104,12 @@ class BeaconChannel:
             envelope *= sent_s % sum(settings.keying_s) < settings.keying_s[0]
         if settings.modulation == "bpsk":
             envelope *= self._symbols[np.floor(sent_s * settings.need("symbol_rate_hz")).astype(int) % _SYMBOLS]
+        if settings.is_fsk:
+            laps, symbols = np.divmod(sent_s * settings.need("symbol_rate_hz"), _SYMBOLS)
+            knots, within = np.divmod(symbols * _KNOTS_FOR_EACH_SYMBOL, 1)
+            before, after = self._fsk_path.take(np.add.outer([0, 1], knots.astype(int)), mode="clip")
+            path = before + within * (after - before) + laps * self._fsk_path[-1]
+            turns += path * settings.peak_deviation_hz / settings.need("symbol_rate_hz")
         return envelope * np.exp(2j * np.pi * (turns % 1))
 
     def _amplitude(self, target: Target, range_m: float) -> float:

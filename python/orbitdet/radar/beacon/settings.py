@@ -1,8 +1,8 @@
 """The `[beacon]` table."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ...settings import NonNegative, Number, Positive, Settings
 
@@ -16,8 +16,10 @@ class BeaconSettings(Settings):
     frequency_hz: Annotated[Number, Field(gt=0, le=1e12)] | None = None
     tolerance_ppm: Annotated[Number, Field(ge=0, le=1e4)] = 30.0
     max_acceleration_m_s2: Annotated[Number, Field(gt=0, le=2000)] = 200.0
-    modulation: Literal["carrier", "bpsk"] = "carrier"
+    modulation: Literal["carrier", "bpsk", "fsk", "gmsk"] = "carrier"
     symbol_rate_hz: Positive | None = None
+    deviation_hz: Positive | None = None
+    silence_s: Annotated[Number, Field(gt=0, le=3600)] = 600.0
     aided: bool = False
     slip_s: Annotated[Number, Field(gt=0, le=1800)] = 30.0
     wander_ppb: Annotated[Number, Field(ge=0, le=1e4)] = 2.0
@@ -28,6 +30,22 @@ class BeaconSettings(Settings):
     offset_hz: Number = 0.0
     drift_hz_s: Number = 0.0
     keying_s: tuple[Positive, NonNegative] | None = None
+
+    @model_validator(mode="after")
+    def _deviation_is_of_fsk(self) -> Self:
+        if self.deviation_hz is not None and not self.is_fsk:
+            raise ValueError('deviation_hz needs modulation = "fsk" or "gmsk"')
+        return self
+
+    @property
+    def is_fsk(self) -> bool:
+        """Whether the symbols shift the frequency, so that there is no carrier."""
+        return self.modulation in ("fsk", "gmsk")
+
+    @property
+    def peak_deviation_hz(self) -> float:
+        """That given; or else that of MSK, or for FSK the 3 kHz at 9600 baud that packet radio uses."""
+        return self.deviation_hz or self.need("symbol_rate_hz") * (0.25 if self.modulation == "gmsk" else 0.3125)
 
     @property
     def is_enabled(self) -> bool:

@@ -1,147 +1,190 @@
-"""Following tones from dwell to dwell, and telling a satellite's carrier from steady spurs by its falling."""
+"""Following tones from dwell to dwell, and telling the satellites' carriers from spurs and sidebands."""
 
 import math
-from collections import deque
 
 import numpy as np
 
-from ...astro.time import seconds_between
+from ...astro.time import seconds_between, to_ns
 from ...observations import Observations, Quantity
 from ..detection.cfar import Peak
 from ..dwells import Dwell
+from ..front_end.blanking import Blanker, ClipWatch
 from .acquisition import Tone, ToneSearch
+from .fsk import FskSearch
+from .line import COAST_S, GATE_SIGMAS, Heard, Line
 from .receiver import Aid, Beacon, FrequencyWindow
 
-_GATE_SIGMAS = 5.0
-_CONFIRMING = 3  # dwells; a line's tones must have fallen in so many running
-_COAST_S = 20.0  # unheard for longer than this and three dwells, a line is forgotten
-_HOLD_S = 120.0
 _MOST_LINES = 48
+_LONGEST_IMPULSE_S = 2e-3  # no packet is so short
+_MIRROR_DWELLS = 5  # until a satellite is found, one dwell in so many is searched for a mirrored one too
+_SLOWEST_RISE_S = 30.0  # a line that takes longer to rise by `spur_wander_hz` is steady
 
 
-class _Line:
-    """One tone's history. Measurements are held back until the line has fallen, as no spur does."""
+class _Lines:
+    """The lines in a series of dwells."""
 
-    def __init__(self, beacon: Beacon, tai_ns: int, tone: Tone) -> None:
-        self._beacon, self.tai_ns, self.tone = beacon, tai_ns, tone
-        self.strength, self.heard, self.missed, self.is_falling = tone.power, 1, 0, False
-        self._held = deque([(tai_ns, tone)])
-        self._fallen, self._released = 0, tone
+    def __init__(self, beacon: Beacon) -> None:
+        self._beacon = beacon
+        self.search = FskSearch(beacon) if beacon.settings.is_fsk else ToneSearch(beacon)
+        self.lines: list[Line] = []
 
-    @property
-    def is_spur(self) -> bool:
-        return self.heard >= _CONFIRMING and not self.is_falling and not self._fallen
+    def hear(self, tai_ns: int, samples: np.ndarray, window: FrequencyWindow | None, shift_hz: float) -> None:
+        if any(line.last.tai_ns >= tai_ns for line in self.lines):
+            self.lines = []  # The clock was set back.
+        alive = (line for line in self.lines if line.is_alive(tai_ns))
+        self.lines = sorted(alive, key=lambda line: -line.strength)[:_MOST_LINES]
+        lately = [
+            line for line in self.lines if seconds_between(line.last.tai_ns, tai_ns) <= COAST_S or line.missed < 3
+        ]
+        gates = [line.gate(tai_ns).shifted(-shift_hz) for line in lately]
+        spurs = [line.last.tone.shifted(-shift_hz) for line in lately if line.is_spur]
+        tones = self.search.tones(samples, window, gates, spurs) if window else []
+        free = [Heard(tai_ns + to_ns(tone.offset_s), tone.shifted(shift_hz), shift_hz) for tone in tones]
+        for line in self.lines:
+            line.missed += 1
+        free = self._share(self._share(free, is_loose=False), is_loose=True)
+        self.lines += [Line(self._beacon, heard) for heard in free if not heard.tone.is_vague]
 
-    def gate(self, tai_ns: int) -> FrequencyWindow:
-        """Where the next tone can be, however sharply the Doppler curve bends."""
-        beacon, tone, gap_s = self._beacon, self.tone, seconds_between(self.tai_ns, tai_ns)
-        # The next measurement is as noisy as the last, and the search's grid is coarser than either.
-        sigma_hz, sigma_hz_s = np.sqrt(tone.covariance.diagonal())
-        reach_hz = _GATE_SIGMAS * (math.hypot(2 * sigma_hz, sigma_hz_s * gap_s) + beacon.wander_hz)
-        reach_hz += beacon.max_bend_hz_s2 * gap_s**2 / 2 + 0.5 / beacon.dwell_s
-        reach_hz_s = _GATE_SIGMAS * 2 * sigma_hz_s + beacon.max_bend_hz_s2 * gap_s + 1 / beacon.dwell_s**2
-        due_hz = tone.frequency_hz + tone.rate_hz_s * gap_s
-        return FrequencyWindow(
-            due_hz - reach_hz, due_hz + reach_hz, tone.rate_hz_s - reach_hz_s, tone.rate_hz_s + reach_hz_s
+    def _share(self, free: list[Heard], is_loose: bool) -> list[Heard]:
+        """Pair the lines that still lack a tone with the `free` ones, the likeliest first, and return the rest."""
+        pairs = sorted(
+            (_cost(line, heard, is_loose), row, column)
+            for row, line in enumerate(self.lines)
+            for column, heard in enumerate(free)
+            if line.missed
         )
-
-    def add(self, tai_ns: int, tone: Tone) -> list[tuple[int, Tone]]:
-        """Take the next tone, and give those that are now known to be a satellite's."""
-        self.tai_ns, self.tone, self.heard, self.missed = tai_ns, tone, self.heard + 1, 0
-        self.strength += (tone.power - self.strength) / min(self.heard, 8)
-        self._held.append((tai_ns, tone))
-        while seconds_between(self._held[0][0], tai_ns) > _HOLD_S and len(self._held) > _CONFIRMING + 1:
-            self._held.popleft()
-            self.is_falling = False
-        earlier = self._released if self.is_falling else self._held[0][1]
-        sigma_hz = math.sqrt(earlier.covariance[0, 0] + tone.covariance[0, 0])
-        least_hz = self._beacon.settings.spur_wander_hz + _GATE_SIGMAS * sigma_hz
-        self._fallen = self._fallen + 1 if earlier.frequency_hz - tone.frequency_hz > least_hz else 0
-        if self._fallen < (1 if self.is_falling else _CONFIRMING):
-            return []
-        released, self.is_falling, self._released = list(self._held), True, tone
-        self._held.clear()
-        return released
+        left = dict(enumerate(free))
+        for cost, row, column in pairs:
+            if cost < math.inf and column in left and self.lines[row].missed:
+                self.lines[row].add(left.pop(column))
+        return list(left.values())
 
 
 class CarrierTracker:
-    """Measures the frequency of one satellite's carrier: the strongest line in the band that falls."""
+    """Measures the frequency of each satellite in the band: every line that falls, and is no sideband of another."""
 
     def __init__(self, beacon: Beacon, aid: Aid | None = None) -> None:
-        self.beacon, self._aid, self._search = beacon, aid, ToneSearch(beacon)
-        self._lines: list[_Line] = []
-        self._reported_tai_ns: int | None = None
+        """For the receiver `beacon`. An `aid` narrows the search to one satellite's prediction."""
+        self.beacon, self._aid = beacon, aid
+        self._heard, self._mirrored = _Lines(beacon), _Lines(beacon)
+        self._dwells, self._measured_strength = 0, 0.0
+        self._blanker = Blanker(beacon.dwell_samples, longest=max(_LONGEST_IMPULSE_S * beacon.sample_rate_hz, 40))
+        self._clipping, self._blanked = ClipWatch(), 0
+        self._steady: Line | None = None
+        self._rising: tuple[Line, float, float] | None = None  # with its frequency and slope
 
     @property
     def strongest(self) -> Peak | None:
         """The strongest cell of the last dwell that was searched."""
-        return self._search.strongest
+        return self._heard.search.strongest
 
     def follow_on(self, earlier: "CarrierTracker") -> None:
         """Keep following the lines that an `earlier` tracker, with other settings, had found."""
-        self._lines, self._reported_tai_ns = earlier._lines, earlier._reported_tai_ns
+        self._heard.lines, self._measured_strength = earlier._heard.lines, earlier._measured_strength
+        self._steady, self._rising = earlier._steady, earlier._rising
 
-    def process(self, dwell: Dwell) -> list[Observations]:
-        """The measurements that this dwell makes known, which may include those of earlier dwells."""
-        tai_ns = self.beacon.centre_of(dwell.start_tai_ns)
-        if any(line.tai_ns >= tai_ns for line in self._lines):
-            self._lines, self._reported_tai_ns = [], None  # The clock was set back.
-        self._forget(tai_ns)
-        window = self._aid.window(tai_ns) if self._aid else self.beacon.whole_window
-        gates, spurs = [line.gate(tai_ns) for line in self._lines], [line.tone for line in self._lines if line.is_spur]
-        tones = self._search.tones(dwell.samples[:, 0], window, gates, spurs) if window else []
-        released = self._share(tai_ns, tones, gates)
-        carrier = max((line for line in self._lines if line.is_falling), key=lambda line: line.strength, default=None)
-        measurements = []
-        for instant_ns, tone in released.get(carrier, []):
-            if self._reported_tai_ns is None or instant_ns > self._reported_tai_ns:
-                measurements.append(self._measurement(instant_ns, tone))
-                self._reported_tai_ns = instant_ns
-        return measurements
+    def process(self, dwell: Dwell, shift_hz: float = 0.0) -> list[Observations]:
+        """The measurements that this `dwell` makes known, which may include those of earlier dwells.
 
-    def _forget(self, tai_ns: int) -> None:
-        def is_alive(line: _Line) -> bool:
-            gap_s = seconds_between(line.tai_ns, tai_ns)
-            return gap_s <= _COAST_S or (line.missed < _CONFIRMING and gap_s <= _HOLD_S)
+        They are in order of time, with the strongest satellite last.
+        The receiver was tuned `shift_hz` above `radar.carrier_hz` for it.
+        """
+        tai_ns, samples = self.beacon.centre_of(dwell.start_tai_ns), self._without_impulses(dwell)
+        whole = self.beacon.widest_window(shift_hz)
+        self._heard.hear(tai_ns, samples, self._aid.window(tai_ns, shift_hz) if self._aid else whole, shift_hz)
+        measurements, lines = [], self._heard.lines
+        for line in lines:
+            if line.is_falling and any(one.strength > line.strength and line.follows(one) for one in lines):
+                line.withhold()
+            elif released := line.release():
+                measurements += [self._measurement(*each) for each in released]
+                self._measured_strength = max(self._measured_strength, line.strength)
+            elif not line.missed and line.is_spur and line.is_strong:
+                self._notice(line)
+        if not self._measured_strength:
+            self._seek_mirrored(tai_ns, samples, whole, shift_hz)
+        return sorted(measurements, key=lambda one: (one.tai_ns[0], 0 if one.snr_db is None else one.snr_db[0]))
 
-        self._lines = sorted(filter(is_alive, self._lines), key=lambda line: -line.strength)[:_MOST_LINES]
+    def notes(self) -> list[str]:
+        """In words, what was blanked or clipped, and why a strong line that did not fall may not have."""
+        blanked = [f"the front end blanked impulses in {self._blanked} dwell(s)"] if self._blanked else []
+        return [*filter(None, [self.passed_over()]), *blanked, *self._clipping.notes()]
 
-    def _share(
-        self, tai_ns: int, tones: list[Tone], gates: list[FrequencyWindow]
-    ) -> dict[_Line | None, list[tuple[int, Tone]]]:
-        """Pair lines and tones, the likeliest first, and start a line with each tone that is left."""
-        pairs = sorted(
-            (_cost(tone, gate), row, column) for row, gate in enumerate(gates) for column, tone in enumerate(tones)
-        )
-        released: dict[_Line | None, list[tuple[int, Tone]]] = {}
-        free = dict(enumerate(tones))
-        for line in self._lines:
-            line.missed += 1
-        for cost, row, column in pairs:
-            if cost < math.inf and column in free and (line := self._lines[row]) not in released:
-                released[line] = line.add(tai_ns, free.pop(column))
-        self._lines += [_Line(self.beacon, tai_ns, tone) for tone in free.values()]
-        return released
+    def _without_impulses(self, dwell: Dwell) -> np.ndarray:
+        samples = dwell.samples[:, 0]
+        if self.beacon.radar.front_end:
+            self._clipping.see(dwell.samples)
+            for _, kept in self._blanker.find(dwell.start_tai_ns, dwell.samples):
+                # Holes in a DC offset would be impulses themselves.
+                samples, self._blanked = np.where(kept, samples, samples[kept].mean()), self._blanked + 1
+        return samples
 
-    def _measurement(self, tai_ns: int, tone: Tone) -> Observations:
-        beacon = self.beacon
+    def passed_over(self) -> str | None:
+        """In words, a strong line that rose or was steady, and the likely cause. None if a satellite outdid it."""
+        if self._rising is not None and self._rising[0].strength > self._measured_strength:
+            line, frequency_hz, slope_hz_s = self._rising
+            return (
+                f"{self._name(line, frequency_hz)} was rising by {slope_hz_s:.3g} Hz/s, and a satellite's falls. The "
+                "spectrum may be inverted, as by swapped I and Q or lower-sideband audio, which recording.invert "
+                "undoes; or the Doppler shift may have been removed already"
+            )
+        if self._steady is not None and not self._measured_strength:
+            return (
+                f"{self._name(self._steady, self._steady.last.tone.frequency_hz)} was steady, and a satellite's falls. "
+                "It is a spur, unless the Doppler shift has been removed already; recording.retunes puts that back"
+            )
+        return None
+
+    def _name(self, line: Line, frequency_hz: float) -> str:
+        snr_db = 10 * math.log10(line.strength / line.last.tone.noise)
+        return f"a line of {snr_db:.0f} dB at {self.beacon.carrier_hz + frequency_hz:.0f} Hz"
+
+    def _notice(self, line: Line) -> None:
+        """Remember the strongest lines that do not fall."""
+        slope_hz_s, sigma_hz_s = line.drift()
+        if slope_hz_s > max(GATE_SIGMAS * sigma_hz_s, self.beacon.settings.spur_wander_hz / _SLOWEST_RISE_S):
+            if self._rising is None or line.strength >= self._rising[0].strength:
+                self._rising = line, line.last.tone.frequency_hz, slope_hz_s
+        elif self._steady is None or line.strength > self._steady.strength:
+            self._steady = line
+
+    def _seek_mirrored(self, tai_ns: int, samples: np.ndarray, window: FrequencyWindow | None, shift_hz: float) -> None:
+        """An inverted pass lies outside the search, in its rate and perhaps in its frequency."""
+        self._dwells += 1
+        is_promising = any(not line.missed and not line.is_spur for line in self._mirrored.lines)
+        if self._rising is None and (is_promising or self._dwells % _MIRROR_DWELLS == 1):
+            self._mirrored.hear(tai_ns, samples.conj(), window, shift_hz)
+            for line in self._mirrored.lines:
+                if line.is_falling and self._rising is None:
+                    self._rising = line, 2 * shift_hz - line.last.tone.frequency_hz, -line.drift()[0]
+
+    def _measurement(self, heard: Heard, wander_hz2: float) -> Observations:
+        beacon, tone = self.beacon, heard.tone
         # A curve that bends pulls a linear chirp's frequency by bend T² / 40.
         pull_hz = beacon.max_bend_hz_s2 * beacon.dwell_s**2 / 40
-        variance_hz2 = tone.covariance[0, 0] + beacon.wander_hz**2 + pull_hz**2
+        variance_hz2 = tone.covariance[0, 0] + max(beacon.wander_hz**2, wander_hz2) + pull_hz**2
         return Observations(
             beacon.link,
             (Quantity.FREQUENCY,),
-            np.array([tai_ns]),
+            np.array([heard.tai_ns]),
             np.array([[beacon.carrier_hz + tone.frequency_hz]]),
             np.array([[[variance_hz2]]]),
             np.array([10 * math.log10(tone.power / tone.noise)]),
         )
 
 
-def _cost(tone: Tone, gate: FrequencyWindow) -> float:
-    """Twice the negative log-likelihood of a tone in a gate, and infinite outside it."""
-    lowest, highest = np.reshape(gate, (2, 2)).T
-    misses = (2 * np.array([tone.frequency_hz, tone.rate_hz_s]) - lowest - highest) / (highest - lowest)
-    if np.abs(misses).max() > 1:
+def _cost(line: Line, heard: Heard, is_loose: bool) -> float:
+    """Twice the negative log-likelihood of a tone in a line's gate, and infinite outside it."""
+    tone: Tone = heard.tone
+    if is_loose and not (line.is_strong and 0.2 < tone.power / line.strength < 5):
         return math.inf
-    return float(_GATE_SIGMAS**2 * misses @ misses + 2 * np.log(highest - lowest).sum())
+    if (tone.is_vague and not (is_loose and line.is_unsteady)) or not line.can_reach(heard):
+        return math.inf
+    lowest, highest = np.reshape(line.gate(heard.tai_ns, is_loose), (2, 2)).T
+    # The gate allows for a tone as precise as the last, and a burst's end may be far less so.
+    excess = np.sqrt(np.maximum(tone.covariance.diagonal() - line.last.tone.covariance.diagonal(), 0))
+    widths = highest - lowest + 2 * GATE_SIGMAS * excess
+    misses = (2 * np.array([tone.frequency_hz, tone.rate_hz_s]) - lowest - highest) / widths
+    if widths.min() <= 0 or np.abs(misses).max() > 1:
+        return math.inf
+    return float(GATE_SIGMAS**2 * misses @ misses + 2 * np.log(widths).sum())

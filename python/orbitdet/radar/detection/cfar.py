@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 from scipy.special import ndtr
 
-from ..._numeric import Samples
+from ..._numeric import Booleans, Samples
 from ..radar import Radar
 from .likelihood import Match, match
 
@@ -30,26 +30,31 @@ class Peak(NamedTuple):
         return self.snr / self.threshold
 
 
-def measure_noise(samples: Samples, echo: Match) -> Noise:
+def measure_noise(samples: Samples, echo: Match, kept: Booleans | None = None) -> Noise:
     """Cell averaging over range at the echo's Doppler shift, done on the spectra with the echo taken out.
 
-    It therefore holds for coloured noise and for a tone in the band as well as for white noise.
+    It therefore holds for coloured noise and for a tone in the band as well as for white noise. Samples that are not
+    `kept` have been blanked, and hold no noise.
     """
     length = min(_LONGEST_TRANSFORM, 1 << max(len(samples) // 8, 8).bit_length() - 1)
     whole = len(samples) // length * length
     received, replica = samples[:whole].reshape(-1, length), echo.replica[:whole].reshape(-1, length)
+    shares = np.ones(len(replica)) if kept is None else kept[:whole].reshape(-1, length).mean(axis=1)
     if len(replica) > _MOST_TRANSFORMS:
         # These are enough, spread over the pieces in which the echo is on.
         levels = np.abs(replica[:, :: length // 32]).sum(axis=1)
         on = np.flatnonzero(levels >= levels.max() / 2)
         chosen = on[:: math.ceil(len(on) / _MOST_TRANSFORMS)]
-        received, replica = received[chosen], replica[chosen]
+        received, replica, shares = received[chosen], replica[chosen], shares[chosen]
     pieces, count = np.stack([received - np.complex64(echo.amplitude) * replica, replica]), len(replica)
     pairs = scipy.fft.fft(pieces, norm="ortho", overwrite_x=True).view(np.float32)
     noise, weights = np.einsum("ijk,ijk->ik", pairs, pairs).astype(float).reshape(2, length, 2).sum(axis=2) / count
     if not weights.sum() > 0:
         weights = np.ones(length)
-    return Noise(float(noise @ weights / weights.sum()), float(count * weights.sum() ** 2 / (weights @ weights)))
+    share = max(float(shares.mean()), 1 / length)
+    return Noise(
+        float(noise @ weights / weights.sum()) / share, float(share * count * weights.sum() ** 2 / (weights @ weights))
+    )
 
 
 class FalseAlarms:

@@ -22,7 +22,8 @@ class Clean:
     def __init__(self, radar: Radar, false_alarms: FalseAlarms, dwell: Dwell) -> None:
         if dwell.samples.shape != (radar.dwell_samples, radar.channels):
             raise ValueError(f"a dwell has shape {dwell.samples.shape}, not {radar.dwell_samples, radar.channels}")
-        self._radar, self._false_alarms = radar, false_alarms
+        self.radar, self._false_alarms = radar, false_alarms
+        self._dwell = dwell
         self.echoes: list[Echo] = []
         self._residual = Dwell(dwell.start_tai_ns, np.ascontiguousarray(dwell.samples, np.complex64))
         self._is_copy, self._subtracted = False, 0
@@ -35,6 +36,12 @@ class Clean:
         self._subtracted = len(self.echoes)
         return self._residual
 
+    def without(self, echoes: list[Echo]) -> Dwell:
+        """The dwell with only these `echoes` taken out."""
+        others = Clean(self.radar, self._false_alarms, self._dwell)
+        others.echoes = echoes
+        return others.residual
+
     def _add(self, echo: Echo, sign: int) -> None:
         if not self._is_copy:
             self._residual, self._is_copy = Dwell(self._residual.start_tai_ns, self._residual.samples.copy()), True
@@ -42,17 +49,21 @@ class Clean:
 
     def is_target(self, echo: Echo) -> bool:
         """Whether an echo passes the threshold, and is more than the remnant of a stronger one."""
-        reach = _NEAR_CELLS * self._radar.resolution()[:2]
+        return not self.is_remnant(echo) and self._false_alarms.passes(echo.snr, echo.noise)
+
+    def is_remnant(self, echo: Echo) -> bool:
+        """Whether `echo` may be only what the fit of a stronger one has left."""
+        reach = _NEAR_CELLS * self.radar.resolution()[:2]
         for other in self.echoes:
             is_near = np.all(np.abs(np.subtract(echo.peak, other.peak)[:2]) < reach)
             if echo.power < other.power * (_NEAR_REMNANT if is_near else _FAR_REMNANT):
-                return False
-            if self._radar.is_filtered:
+                return True
+            if self.radar.is_filtered and echo.power < other.power:
                 # A band's edge leaves range sidelobes at the echo's own rate, which fall with the square of distance.
                 ranges, rates = np.abs(np.subtract(echo.peak, other.peak)[:2]) / reach
                 if rates < 1 and (ranges < 1 or echo.power < other.power / ranges**2 / 10):
-                    return False
-        return self._false_alarms.passes(echo.snr, echo.noise)
+                    return True
+        return False
 
     def refit(self) -> None:
         """Fit each echo again with all the others taken out, and drop those that are then no target."""
@@ -60,7 +71,7 @@ class Clean:
         for old in list(self.echoes):
             self.echoes.remove(old)
             self._add(old, +1)
-            new = fit_echo(self._radar, samples, old.peak, old.arrival.direction)
+            new = fit_echo(self.radar, samples, old.peak, old.arrival.direction)
             if self.is_target(new):
                 self.echoes.append(new)
                 self._add(new, -1)

@@ -25,7 +25,7 @@ class RangeDopplerMap:
 
 def range_doppler_map(radar: Radar, dwell: Dwell, candidate: Candidate) -> RangeDopplerMap:
     """The matched filter's output around a candidate, at its acceleration and in its direction."""
-    radar = radar.pointed(dwell.start_tai_ns)
+    radar = radar.pointed(dwell.start_tai_ns).facing(dwell)
     echo = fit_echo(radar, dwell, Candidate(*candidate))
     grid = Grid(
         radar,
@@ -49,7 +49,7 @@ def window_map_and_profile(radar: Radar, dwell: Dwell, candidate: Candidate) -> 
     Both are at that candidate's acceleration and in its direction. They have 64 by 128 cells and 1 by 512, whatever
     the radar, so that a display's axes can be fixed. Each cell holds the strongest of those that it covers.
     """
-    radar = radar.pointed(dwell.start_tai_ns)
+    radar = radar.pointed(dwell.start_tai_ns).facing(dwell)
     echo = fit_echo(radar, dwell, Candidate(*candidate))
     beam = radar.array.beamform(dwell.samples, echo.arrival.direction)[:, None]
     noise = max(echo.noise.power * float(np.vdot(echo.replica, echo.replica).real), 1e-300)

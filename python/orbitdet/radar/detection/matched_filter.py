@@ -1,5 +1,6 @@
 """The matched filter: it acquires targets with no prior, follows each in a gate, and keeps searching."""
 
+import copy
 import math
 
 import numpy as np
@@ -50,7 +51,10 @@ class MatchedFilter:
         """The targets, strongest first. Where there is none, the strongest peak of the noise."""
         if self.radar.cue is not None:
             return [strongest_cued(self.radar, self.radar.cue.aim(self.radar.centre_of(dwell.start_tai_ns)), dwell)]
-        tai_ns, found = self.radar.centre_of(dwell.start_tai_ns), Clean(self.radar, self._false_alarms, dwell)
+        tai_ns, found = (
+            self.radar.centre_of(dwell.start_tai_ns),
+            Clean(self.radar.facing(dwell), self._false_alarms, dwell),
+        )
         interval_s = abs(tai_ns - (self._last_tai_ns or tai_ns)) / 1e9
         self._last_tai_ns, self._best_reject = tai_ns, None
         for gate in self._gates:
@@ -70,7 +74,7 @@ class MatchedFilter:
     def _follow(self, gate: Gate, found: Clean) -> None:
         resolution = self.radar.resolution()
         if np.all(GATE_SIGMAS * gate.sigmas < resolution / 2):
-            echo = fit_echo(self.radar, found.residual, gate.motion)
+            echo = fit_echo(found.radar, found.residual, gate.motion)
             if found.is_target(echo):
                 found.echoes.append(echo)
                 return
@@ -89,7 +93,7 @@ class MatchedFilter:
             return False
         bins = grid.rate_bins[::-1][self._swept_bins :][: math.ceil(len(grid.rate_bins) * self._unspent)]
         self._swept_bins, self._unspent = (self._swept_bins + len(bins)) % len(grid.rate_bins), 0.0
-        promising = self._promising(search(grid, found.residual, self._false_alarms.threshold, bins))
+        promising = self._promising(self._search(grid, found, bins))
         return any(found.is_target(self._fit(cell, found)) for cell in promising[:_MOST_RIVALS])
 
     def _share_of_window(self, interval_s: float) -> float:
@@ -110,8 +114,11 @@ class MatchedFilter:
                 if len(found.echoes) > before:
                     cells = self._promising([self._rescore(cell, found) for cell in cells])
 
-    def _search(self, grid: Grid, found: Clean) -> list[Cell]:
-        return search(grid, found.residual, self._false_alarms.threshold)
+    def _search(self, grid: Grid, found: Clean, rate_bins: range | None = None) -> list[Cell]:
+        if found.radar.array is not grid.radar.array:
+            grid = copy.copy(grid)
+            grid.radar = found.radar
+        return search(grid, found.residual, self._false_alarms.threshold, rate_bins)
 
     def _take_best(self, cells: list[Cell], found: Clean) -> list[Cell]:
         """Fit the leading cells, any of which may be the true peak, and keep the best. Returns the rest."""
@@ -127,15 +134,15 @@ class MatchedFilter:
         return cells[len(rivals) :]
 
     def _fit(self, cell: Cell, found: Clean) -> Echo:
-        return fit_echo(self.radar, found.residual, cell.motion, cell.direction)
+        return fit_echo(found.radar, found.residual, cell.motion, cell.direction)
 
     def _rescore(self, cell: Cell, found: Clean) -> Cell:
         """A cell's SNR now that another echo has been taken out."""
         residual = found.residual
         amplitudes, energy = channel_amplitudes(
-            self.radar.replica(residual.start_tai_ns, cell.motion), residual.samples
+            found.radar.replica(residual.start_tai_ns, cell.motion), residual.samples
         )
-        power = float(self.radar.array.beam_powers(amplitudes).max()) * energy
+        power = float(found.radar.array.beam_powers(amplitudes).max()) * energy
         return cell._replace(snr=power / found.echoes[-1].noise.power)
 
     def _promising(self, cells: list[Cell]) -> list[Cell]:

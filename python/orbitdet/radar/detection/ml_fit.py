@@ -120,5 +120,5 @@ def _climb(radar: Radar, start_tai_ns: int, beam: Samples, start: Candidate) -> 
         else:
             break
         here = trial
-    noise = measure_noise(beam, here)
+    noise = measure_noise(beam, here, radar.kept)
     return here, noise._replace(power=max(noise.power, here.power / _HIGHEST_SNR, math.ulp(0.0)))

@@ -24,6 +24,7 @@ from .text import facts, heading, remarks, unit
 
 if TYPE_CHECKING:
     from ...radar import RangeDopplerMap
+    from ...radar.beacon.waterfall import Waterfall
 
 _MOST_LISTED = 5000  # rejected measurements; a browser labours over more
 
@@ -35,6 +36,7 @@ def write_report(
     scenario: Scenario,
     truths: Truths = (),
     range_doppler: "RangeDopplerMap | None" = None,
+    waterfall: "Waterfall | None" = None,
 ) -> None:
     """`observations` are all that were received. `truths` are named orbits, propagated as the scenario says."""
     matches = match_truths(solution.orbits, truths, scenario.dynamics)
@@ -44,6 +46,10 @@ def write_report(
         parts += [f"<h2>{escape(heading(solution, index, match))}</h2>", *_fit_section(fit, ephemeris, match, scenario)]
     if not any(isinstance(fit, DirectFit) for fit in solution.fits):
         parts += _detections_section(solution, ephemerides, merge(observations), scenario, range_doppler)
+    if waterfall is not None:
+        from .waterfall import waterfall_html
+
+        parts += ["<h2>Waterfall</h2>", waterfall_html(waterfall, merge(observations), solution.orbits, scenario)]
     write_html(path, "orbitdet report", parts)
 
 

@@ -14,6 +14,7 @@ from ...formats.ccsds.tdm_write import write_tdm
 from ...formats.results.result import write_result
 from ...observations import Observations, merge
 from ...radar import RangeDopplerMap
+from ...radar.beacon.waterfall import Waterfall
 from ...report import summary, write_report
 from ...report.orbit.many import MOST_SHOWN_SINGLY, ManyObjectReport
 from ...report.truth import Truths
@@ -38,6 +39,7 @@ def write_outputs(
     solution: Solution,
     detections: Sequence[Observations],
     range_doppler: RangeDopplerMap | None,
+    waterfall: Waterfall | None = None,
 ) -> str:
     """Write all that a stream led to, and return the summary."""
     solution = replace(solution, notes=(*solution.notes, *calibration_notes(scenario)))
@@ -46,7 +48,8 @@ def write_outputs(
     objects = [(who.name, [share[index] for share in shares]) for index, who in enumerate(identities)]
     if received:
         write_tdm(folder / "tracking.tdm", objects or [("UNKNOWN", received)])
-    return write_findings(folder, scenario, solution, received, identities, simulated_truths(scenario), range_doppler)
+    truths = simulated_truths(scenario)
+    return write_findings(folder, scenario, solution, received, identities, truths, range_doppler, waterfall=waterfall)
 
 
 def write_findings(
@@ -58,6 +61,7 @@ def write_findings(
     truths: Truths,
     range_doppler: RangeDopplerMap | None = None,
     tles: Sequence[TleFit | None] = (),
+    waterfall: Waterfall | None = None,
 ) -> str:
     """Write the result, the OPMs and the report, and return the summary."""
     write_result(folder / "result.json", solution, result_fields(identities, tles))
@@ -67,7 +71,7 @@ def write_findings(
         many.write_report(folder / "report.html")
         return many.summary()
     solution = replace(solution, notes=(*solution.notes, *_catalogue_notes(solution)))
-    write_report(folder / "report.html", solution, received, scenario, truths, range_doppler)
+    write_report(folder / "report.html", solution, received, scenario, truths, range_doppler, waterfall)
     return summary(solution, scenario, truths)
 
 

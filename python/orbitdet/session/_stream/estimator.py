@@ -90,13 +90,18 @@ class Estimator:
             solution = replace(solution, problems=(f"nothing was detected: {'; '.join(dict.fromkeys(causes))}",))
         if self._direct is not None:
             solution = self._direct.solve(self.initial, epoch_tai_ns)
-        solution = replace(solution, notes=(*solution.notes, *self.listener.losses()))
+        noticed = dict.fromkeys(
+            note for stream in self.listener.streams for note in stream.notes if note != stream.why_nothing
+        )
+        solution = replace(solution, notes=(*solution.notes, *self.listener.losses(), *noticed))
         if failure is not None:
             solution = replace(solution, problems=(str(failure), *(solution.problems if has_input else ())))
         elif solution.problems:
             failure = NoResultError("; ".join(solution.problems))
         folder, received = self.journal.path.parent, merge(self._detections)
-        text = write_outputs(folder, self.scenario, solution, received, self.listener.strongest_map)
+        text = write_outputs(
+            folder, self.scenario, solution, received, self.listener.strongest_map, self.listener.waterfall
+        )
         write_scenario_copy(self.scenario_copy, with_typical_sigmas(self.scenario, received))
         return Outcome(solution, text, failure)
 

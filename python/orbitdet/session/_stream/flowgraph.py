@@ -43,14 +43,19 @@ class FlowgraphProcess:
     """A running flowgraph. Each line that it prints goes to `on_line`, from another thread."""
 
     def __init__(
-        self, command: list[str], on_line: Callable[[str], None], environment: Mapping[str, str] | None = None
+        self,
+        command: list[str],
+        on_line: Callable[[str], None],
+        environment: Mapping[str, str] | None = None,
+        reads_input: bool = False,
     ) -> None:
+        """Start `command`, with `environment` added to ours. If it `reads_input`, it has our standard input."""
         self._kill_at_s: float | None = None
         self._error_lines: deque[str] = deque(maxlen=_MAX_ERROR_LINES)
         # In a group of its own it misses the terminal's Ctrl-C, and is stopped once, by us, with all it started.
         self._process = subprocess.Popen(
             command,
-            stdin=subprocess.DEVNULL,
+            stdin=None if reads_input else subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             # The number of BLAS threads changes rounding, and with it the last digits of a seeded run.
