@@ -76,7 +76,7 @@ class conditioner(DwellBlock):
             self._loopback = LoopbackMeter(radar)
             self._loopback.stamps = self._conditioner.stamps
         elif scenario.source.is_radio and scenario.receiver.calibration is None:
-            # The result says so too, but by then the pass is over.
+            # Warn now: the result has the same note, but it comes only after the pass.
             warn("the radio is uncalibrated; see orbitdet calibrate --help")
         return 0
 

@@ -85,7 +85,7 @@ class Dynamics:
     earth: Earth = field(default_factory=Earth)
     forces: Forces = field(default_factory=Forces)
     spacecraft: Spacecraft = field(default_factory=Spacecraft)
-    perturbations: Perturbations | None = None  # found by a fit along its arc, or drawn by a simulation
+    perturbations: Perturbations | None = None
 
     def propagate(self, orbit: Orbit, tai_ns: ArrayLike, partials: bool = False) -> Ephemeris:
         """Integrate `orbit` over a span that holds its epoch and all of `tai_ns`, with a second to spare.

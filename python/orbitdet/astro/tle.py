@@ -58,8 +58,8 @@ class Tle:
 
     satrec: Satrec = field(repr=False)
     name: str = ""
-    covariance: Floats | None = field(default=None, repr=False)  # of the GCRF state at the epoch, from an OMM
-    long_number: int | None = None  # a catalogue number too large for Alpha-5, and so for sgp4's record
+    covariance: Floats | None = field(default=None, repr=False)
+    long_number: int | None = None
 
     @classmethod
     def from_lines(cls, first: str, second: str, name: str = "") -> "Tle":

@@ -27,7 +27,7 @@ class RangeHistory(NamedTuple):
 
     range_m: Floats
     sigma_m: Floats | None
-    varying_sigma_m: Floats | None  # less the mean over the span, which only shifts an image
+    varying_sigma_m: Floats | None
 
 
 def states_of(orbit: Orbit | Tle, dynamics: Dynamics, tai_ns: Integers) -> Floats:
@@ -61,7 +61,7 @@ class PointImage:
     columns at `azimuth_m` (m,), both measured from the true point.
     """
 
-    power: Floats  # (ground range, azimuth)
+    power: Floats
     ground_range_m: Floats
     azimuth_m: Floats
 

@@ -111,8 +111,8 @@ class Lobe(NamedTuple):
     """
 
     place_m: float
-    width_m: float  # at half power
-    sidelobe_db: float  # the highest, relative to the peak
+    width_m: float
+    sidelobe_db: float
 
 
 def measure_lobe(places_m: Floats, cut: Complexes) -> Lobe:

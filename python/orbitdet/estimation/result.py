@@ -22,11 +22,11 @@ class Residuals:
     outliers. `noise_scale` (m,) is above 1 where the residuals showed the stated sigmas to be too small.
     """
 
-    observations: Observations  # calibrated, in order of time
-    values: Floats  # (n, m)
-    sigmas: Floats  # (n, m), as stated
-    rejected: Booleans  # (n, m)
-    noise_scale: Floats  # (m,), above 1 where the residuals showed the stated sigmas to be too small
+    observations: Observations
+    values: Floats
+    sigmas: Floats
+    rejected: Booleans
+    noise_scale: Floats
 
     @property
     def used(self) -> Booleans:
@@ -59,7 +59,7 @@ class Parameter:
     value: float
     sigma: float
     station: str | None = None
-    tai_ns: int | None = None  # when a carrier has this value, or when the pass starts to which an offset belongs
+    tai_ns: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +73,11 @@ class Manoeuvre:
 
     tai_ns: int
     time_sigma_s: float
-    window_tai_ns: tuple[int, int]  # the earliest and the latest time that fit
+    window_tai_ns: tuple[int, int]
     delta_v_rtn_m_s: Floats
     sigma_rtn_m_s: Floats
-    confirmed: bool  # two passes or more agree on each side of it
-    before: Orbit  # the orbits that meet at it
+    confirmed: bool
+    before: Orbit
     after: Orbit
 
 
@@ -98,16 +98,16 @@ class Fit:
     orbit: Orbit
     residuals: tuple[Residuals, ...]
     problems: tuple[str, ...] = ()
-    prior: Orbit | None = None  # what was assumed besides the measurements
-    dynamics: Dynamics = field(default_factory=Dynamics)  # with the solved coefficients: propagate the orbit by these
+    prior: Orbit | None = None
+    dynamics: Dynamics = field(default_factory=Dynamics)
     parameters: tuple[Parameter, ...] = ()
-    first_orbit: str = ""  # the method that started the fit
+    first_orbit: str = ""
     prior_description: str = ""
-    notes: tuple[str, ...] = ()  # worth telling, but no reason for distrust
-    manoeuvres: tuple[Manoeuvre, ...] = ()  # in order of time; `orbit` holds only between those around its epoch
-    positions: Observations | None = None  # those of the convex method, if it gave the start
-    errors: ErrorModel | None = None  # the sizes of the errors allowed for, beyond white noise
-    error_budget: tuple[tuple[str, float], ...] = ()  # sources and position sigmas in metres, the largest first
+    notes: tuple[str, ...] = ()
+    manoeuvres: tuple[Manoeuvre, ...] = ()
+    positions: Observations | None = None
+    errors: ErrorModel | None = None
+    error_budget: tuple[tuple[str, float], ...] = ()
 
     @property
     def trustworthy(self) -> bool:

@@ -39,7 +39,7 @@ class Conditioner:
         if self._calibration is not None:
             images = self._calibration.images
             samples = (samples - images * samples.conj()) / (self._calibration.gains * (1 - np.abs(images) ** 2))
-        # Before any interpolation, whose error in so strong a signal would stand above the noise.
+        # Cancel before interpolating: the leakage is so strong that its interpolation error would exceed the noise.
         if self._canceller is not None:
             samples = self._canceller.cancel(Dwell(dwell.start_tai_ns, samples), drift)
         if self._calibration is not None:

@@ -32,7 +32,7 @@ class Network:
     stations: tuple[Station, ...]
     earth: Earth = field(default_factory=Earth)
     fixes: FixSettings = field(default_factory=FixSettings)
-    arrays: tuple[tuple[str, tuple[tuple[float, float, float], ...]], ...] = ()  # stations, and their elements
+    arrays: tuple[tuple[str, tuple[tuple[float, float, float], ...]], ...] = ()
 
     def elements_of(self, name: str) -> Floats | None:
         """The elements (k, 3) of the array at the station `name`, in metres east, north and up; None if it has none."""

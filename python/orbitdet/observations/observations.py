@@ -49,8 +49,8 @@ class Link:
     transmitter: str | None
     tagged_at_transmission: bool = False
     carrier_hz: float | None = None
-    range_modulus_m: float | None = None  # range is known only up to multiples of this
-    reference: str | None = None  # the other end of an interferometer's baseline
+    range_modulus_m: float | None = None
+    reference: str | None = None
 
     @property
     def ranging(self) -> Quantity:
@@ -83,11 +83,11 @@ class Observations:
 
     link: Link
     quantities: tuple[Quantity, ...]
-    tai_ns: Integers  # (n,)
-    values: Floats  # (n, m)
-    covariance: Floats | None = None  # (n, m, m)
-    snr_db: Floats | None = None  # (n,)
-    raw_ids: Integers | None = None  # (n,), the `ids` of the rows as they were received, if they have since changed
+    tai_ns: Integers
+    values: Floats
+    covariance: Floats | None = None
+    snr_db: Floats | None = None
+    raw_ids: Integers | None = None
 
     def __len__(self) -> int:
         return len(self.tai_ns)

@@ -45,32 +45,44 @@ class Alteration:
 
 @dataclass(frozen=True, eq=False)
 class Dwell:
-    start_tai_ns: int  # of the first sample
-    samples: Samples  # (dwell samples, channels), complex64
+    """The complex64 `samples` (count, channels) that are integrated for one detection, from `start_tai_ns` on.
+
+    `alteration` records what the front end did to them, if anything.
+    """
+
+    start_tai_ns: int
+    samples: Samples
     alteration: Alteration | None = None
 
 
 @dataclass(frozen=True)
 class DwellPlan:
-    """Dwells on an even grid of times, each of which starts on a whole sample."""
+    """The times of `count` dwells, on an even grid that starts at `start_tai_ns`.
+
+    Each has `dwell_samples` samples at `sample_rate_hz`, and the grid's step is `interval_samples`. If only some steps
+    of the grid hold a dwell, `slots` lists their indices.
+    """
 
     start_tai_ns: int
     count: int
     dwell_samples: int
     interval_samples: int
     sample_rate_hz: float
-    slots: tuple[int, ...] | None = None  # the intervals that hold a dwell, if not all do
+    slots: tuple[int, ...] | None = None
 
     @property
     def is_unbroken(self) -> bool:
+        """Whether each dwell starts where the last one ends."""
         return self.slots is None and self.interval_samples == self.dwell_samples
 
     def start_of(self, index: int) -> int:
+        """The instant, in TAI nanoseconds, at which the dwell numbered `index` starts."""
         slot = index if self.slots is None else self.slots[index]
         return self.start_tai_ns + duration_ns(slot * self.interval_samples, self.sample_rate_hz)
 
     @property
     def stop_tai_ns(self) -> int:
+        """The instant at which the last dwell ends."""
         return self.start_of(self.count - 1) + duration_ns(self.dwell_samples, self.sample_rate_hz)
 
     def runs(self) -> Iterator[tuple[int, int]]:

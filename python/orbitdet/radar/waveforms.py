@@ -28,7 +28,10 @@ class DopplerAmbiguities(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Waveform:
-    """A periodic signal, band-limited between its samples, one of whose periods starts at `epoch_tai_ns`."""
+    """A periodic signal, given as the samples of one `period` at `sample_rate_hz`. A period starts at `epoch_tai_ns`.
+
+    Between its samples it is taken to be band-limited.
+    """
 
     period: Samples
     sample_rate_hz: float
@@ -36,7 +39,11 @@ class Waveform:
 
     @classmethod
     def generate(cls, settings: WaveformSettings, sample_rate_hz: float, epoch_tai_ns: int) -> "Waveform":
-        """The waveform of any kind but `file`. Its period and pulse are rounded to whole samples."""
+        """The waveform that the `[waveform]` table `settings` describes, of any kind but `file`.
+
+        Its period and pulse are rounded to whole samples at `sample_rate_hz`, and a period starts at `epoch_tai_ns`.
+        Raises InputError if the bandwidth, the pulse or the period does not suit.
+        """
         if settings.kind == "recorded":
             # This holds only the pulses' times, until their samples are known.
             settings = settings.replace(kind="awpn", bandwidth_hz=sample_rate_hz / 2, pulse_s=settings.need("pulse_s"))
@@ -69,7 +76,10 @@ class Waveform:
 
     @classmethod
     def from_samples(cls, period: Samples, sample_rate_hz: float, epoch_tai_ns: int) -> "Waveform":
-        """A recorded period, scaled to unit power while the transmitter is on."""
+        """A recorded `period` at `sample_rate_hz` that starts at `epoch_tai_ns`, scaled to unit power while it is on.
+
+        Raises InputError if the samples are all zero, are not finite, or are a plain carrier.
+        """
         power = np.abs(period.astype(complex)) ** 2
         if len(period) < 2 or not 0 < power.sum() < np.inf:
             raise InputError("a waveform needs at least two samples, finite and not all zero")
@@ -81,6 +91,7 @@ class Waveform:
 
     @property
     def period_s(self) -> float:
+        """The length of one period."""
         return len(self.period) / self.sample_rate_hz
 
     @cached_property
@@ -89,14 +100,14 @@ class Waveform:
         return float(np.mean(np.abs(self.period) ** 2, dtype=float))
 
     def position(self, tai_ns: int) -> float:
-        """How many samples into its period the waveform is at an instant."""
+        """How many samples into its period the waveform is at the instant `tai_ns`."""
         # In whole numbers, since a float would lose samples over a few days.
         rate, per_rate = float(self.sample_rate_hz).as_integer_ratio()
         per_sample = per_rate * SECOND_NS
         return (int(tai_ns) - self.epoch_tai_ns) * rate % (len(self.period) * per_sample) / per_sample
 
     def segment(self, first: int, count: int) -> Samples:
-        """Samples from a position on, which may lie outside the period. They are shared, so do not change them."""
+        """`count` samples from the index `first` on, which may lie outside the period. Do not change them in place."""
         first, repeated = first % len(self.period), self._repeated[0]
         if first + count > len(repeated):
             repeated = self._repeated[0] = np.resize(self.period, len(self.period) + count)
@@ -108,7 +119,7 @@ class Waveform:
         return [self.period]
 
     def at(self, start_tai_ns: int, count: int) -> Samples:
-        """What is transmitted from the sample nearest to an instant on."""
+        """A copy of the `count` samples that are transmitted from the one nearest to `start_tai_ns` on."""
         return self.segment(round(self.position(start_tai_ns)), count).copy()
 
     @cached_property
@@ -120,10 +131,12 @@ class Waveform:
 
     @property
     def centre_hz(self) -> float:
+        """The centroid of the power spectrum, relative to the carrier."""
         return self._spectral_moments_hz[0]
 
     @property
     def rms_bandwidth_hz(self) -> float:
+        """The RMS width of the power spectrum about its centroid, which sets the accuracy of range."""
         return self._spectral_moments_hz[1]
 
     @cached_property

@@ -52,6 +52,7 @@ class Validator:
 
     @property
     def streams(self) -> list[Ledger]:
+        """The account of each stream that has been heard."""
         return list(self._ledgers.values())
 
     def forget_streams(self, silent_s: float) -> list[Ledger]:
@@ -60,14 +61,17 @@ class Validator:
         return [self._ledgers.pop(key) for key in old]
 
     def restore(self, journal: Journal) -> Iterator[Batch]:
-        """What an earlier listener left in a journal. None of it will be accepted again."""
+        """Yield, in batches, the records that an earlier listener left in `journal`. None will be accepted again."""
         for lines in _batches(journal.lines()):
             yield self._take(((None, line) for line in lines), None)[0]
         for number, line in enumerate(journal.ends.lines() if journal.ends else ()):
             self._take([(b"restored %d" % number, line)], None)
 
     def read(self, lines: Iterable[bytes], origin: str, journal: Store) -> Iterator[Batch]:
-        """Take the lines of a spool as if they were arriving."""
+        """Take in the `lines` of a spool as if they were arriving: store the new ones in `journal`, and yield them.
+
+        `origin` names the spool, which tells apart records that have no stream id.
+        """
         for some in _batches(lines):
             yield self._take(((ascii(origin).encode(), line) for line in some), journal)[0]
 

@@ -47,7 +47,7 @@ class Prediction:
     tai_ns: Integers
     states: Floats
     covariances: Floats | None
-    passes: tuple[Pass, ...]  # in order of time
+    passes: tuple[Pass, ...]
     pointing: tuple[Pointing, ...]
     carrier_hz: float | None
     breaks_tai_ns: Integers = field(default_factory=lambda: np.empty(0, np.int64))

@@ -28,9 +28,9 @@ class Solution:
 
     fits: tuple[Fit, ...] = ()
     problems: tuple[str, ...] = ()
-    unassociated: int = 0  # detections that belong to no fit
+    unassociated: int = 0
     notes: tuple[str, ...] = ()
-    matches: tuple[CatalogueMatch | None, ...] = ()  # one for each fit, if there was a catalogue
+    matches: tuple[CatalogueMatch | None, ...] = ()
 
     @property
     def orbits(self) -> list[Orbit]:

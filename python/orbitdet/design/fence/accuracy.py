@@ -36,10 +36,10 @@ class Sensor:
 
     site: Site
     bandwidth_hz: float
-    snr_m2: float  # of one look at a square metre, a metre away on the boresight
-    look_interval_s: float | None  # None for a single look in each fan
+    snr_m2: float
+    look_interval_s: float | None
     range_rate_sigma_m_s: float | None = None
-    broadens: bool = True  # the scanned beam
+    broadens: bool = True
     has_scan_loss: bool = True
 
     @property

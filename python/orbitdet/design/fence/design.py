@@ -66,7 +66,7 @@ class Design:
     reaches: list[Reach]
     centre: Accuracy
     edge: Accuracy
-    catalogued: Integers | None = None  # the objects in each band, from `band_counts`
+    catalogued: Integers | None = None
 
     @property
     def power_w(self) -> float:

@@ -46,7 +46,7 @@ def extended_fit(
     def approached(part: Arc, values: Floats, fitted: Span | None = None) -> DifferentialCorrection:
         correction = DifferentialCorrection(part, unknowns, settings, values, prior)
         correction.reweighted_fit(fitted)
-        # These stages take the forces to be exact, which real ones are only for a while.
+        # These stages assume exact forces, which holds for a real satellite only over a short arc.
         is_exact = settings.errors == "ideal" or duration_s(part.span) < _EXACT_S
         if quick and _worst(correction.spreads()) > (2 * settings.max_residual_ratio if is_exact else _HOPELESS_SIGMAS):
             raise GaveUp
@@ -57,7 +57,7 @@ def extended_fit(
 
     seed = window(span)
     if any(one.has_ambiguous_ranges for one in seed.series) and len((plain := seed.unambiguous()).instants_tai_ns):
-        # A range with a modulus pulls toward the nearest multiple, so the rest must first say which that is.
+        # An ambiguous range pulls toward its nearest multiple, so the other measurements must resolve it first.
         values = approached(plain, values).values
     correction, has_revolution_ambiguity = approached(seed, values), False
     started_well = span != arc.span and _worst(correction.spreads()) < settings.max_residual_ratio

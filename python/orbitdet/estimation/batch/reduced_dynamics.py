@@ -194,7 +194,7 @@ class ReducedDynamicFit(DifferentialCorrection):
     def _move(self, is_soft: bool) -> bool:
         """Linearise about the solution. False if that is no orbit."""
         if not is_soft and np.abs(self._departures[:, :3]).max() < _LINEAR_M and self._is_bent:
-            # Only steered steps follow a narrow, bent valley.
+            # Plain Gauss-Newton steps cannot follow a narrow, curved valley of the cost; corrected steps can.
             self.converged = self._minimise()
             self._linearise()
             if self.converged:

@@ -77,7 +77,7 @@ class GaussNewton(Generic[_Point]):
                 if point is None:
                     break
                 there = weigh(point)
-                # Within a sigma, what the partials leave out can outweigh the fall in cost.
+                # For a step under one sigma, terms that the partials omit can outweigh the fall in cost.
                 is_nearer = (
                     here.step_sigmas < 1 and there.cost < here.cost + 1 and there.step_sigmas < here.step_sigmas / 2
                 )

@@ -44,7 +44,7 @@ def prior_about(initial: Orbit | Tle, orbit: Orbit, settings: EstimatorSettings,
         if isinstance(initial, Tle):
             return _of_tle(orbit, abs(orbit.epoch_tai_ns - initial.epoch_tai_ns) / DAY_NS, settings, mu_m3_s2)
         if initial.covariance is not None and _is_positive(initial.covariance):
-            # It stays at its own epoch: carried along, its thin ellipsoid would bend.
+            # The prior stays at its own epoch, since propagation would bend its thin ellipsoid along the orbit.
             own = Orbit(initial.epoch_tai_ns, initial.state, initial.covariance)
             description = f"the initial orbit, with its own covariance ({own.position_sigma_m:.4g} m at its epoch)"
             return Prior(own, description, _ISOTROPIC_KEYS, position_m)

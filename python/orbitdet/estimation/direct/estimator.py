@@ -179,7 +179,7 @@ class DirectEstimator:
         self, evidence: DwellLikelihood, geometry: Geometry, family: Family, start: Floats, prior: Gaussian | None
     ) -> Peak:
         peak = refine(evidence, geometry, family, start, prior, self.settings.max_iterations)
-        # Until a strong echo is fitted, what is left of it passes for noise.
+        # Until a strong echo is well fitted, its residual inflates the estimate of the noise.
         for _ in range(3):
             if peak.snr.mean() < _FAINT_SHARE * self.radar.dwell_samples:
                 break

@@ -16,9 +16,9 @@ class Surface:
     `powers` (n, m, dwells) is the power of each dwell that each orbit explains, in the units of the samples.
     """
 
-    radius_m: Floats  # (n,)
-    zenith_angle_rad: Floats  # (m,)
-    powers: Floats  # (n, m, dwells), in the units of the samples
+    radius_m: Floats
+    zenith_angle_rad: Floats
+    powers: Floats
 
     @property
     def total(self) -> Floats:
@@ -42,10 +42,10 @@ class DirectFit(Fit):
     """
 
     dwells_tai_ns: Integers
-    snr: Floats  # of each dwell along the orbit; noise alone gives a mean of 1
+    snr: Floats
     false_alarm_probability: float
     has_target: bool
-    surfaces: tuple[Surface, ...] = ()  # the detection search and the near-target search, for a circle
+    surfaces: tuple[Surface, ...] = ()
 
     @property
     def span_tai_ns(self) -> tuple[int, int]:

@@ -129,7 +129,7 @@ def search_lattice(maps: PowerMaps, metrics: Floats) -> Floats:
     for size in sizes:
         metric = metrics[order[:size]].mean(axis=0)
         offsets = _children(offsets, region, _basis(metric), _MOST_LOOK_UPS / size)
-        # The prior counts as it would beside echoes of 0 dB.
+        # The prior is weighted against the summed power as if each echo had an SNR of 0 dB.
         scores = maps.total(offsets, order[:size]) - np.sum(offsets**2, axis=1)
         offsets, region = (
             offsets[np.argsort(-scores, kind="stable")],

@@ -20,7 +20,7 @@ from .initialisers import initialise, suited_to
 from .kalman import GaussianState, KalmanFilter
 
 TRIAL_INSTANTS = 30
-# A start comes from measurements that the filter then takes too. This widening makes that count for little.
+# The filter reuses the measurements that gave its initial state. Inflating that covariance limits the double count.
 _WIDENING = 100.0
 _LEAST_KEPT = 0.7
 _LINEAR_M = 200.0

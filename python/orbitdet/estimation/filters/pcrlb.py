@@ -71,7 +71,7 @@ def posterior_bound(
         seconds_between(origin_ns, np.append(prior.epoch_tai_ns, instants_ns)),
         kalman.options_for(GaussianState.of(prior, kalman.unknowns)),
     )
-    # In roots throughout: a covariance loses its thin directions to rounding once a prior is wide.
+    # Square roots are used throughout, since with a wide prior a covariance loses its small eigenvalues to rounding.
     state, root, bounds = prior.state.astype(float), root_of(np.asarray(prior.covariance)), []
     for start_s, duration_s, gained in zip(times_s[:-1], np.diff(times_s), information, strict=True):
         transition, noise = np.eye(PARAMETERS), np.zeros((6, 6))

@@ -66,7 +66,7 @@ def filter_orbit(
     packed, at = _with_instant(pack_measurements(arc.series, kalman.unknowns), max(epoch_tai_ns, estimate.tai_ns))
     packed = packed if errors is None else errors.applied_to(packed)
     history = FilterHistory.empty(packed, kalman.unknowns.size, keeps_states=False, smooths=settings.smooth)
-    # One orbit is known to fit a learnt arc, so there a run of rejections is the sensor's fault.
+    # If a batch fit has learnt the errors, one orbit is known to fit, so a run of rejections is the sensor's.
     runs, stated = _follow(None if learnt else initialiser, kalman, estimate, arc, packed, history, at)
     shown = packed if errors is None else errors.without_noise(packed)
     for run in runs if settings.smooth else ():

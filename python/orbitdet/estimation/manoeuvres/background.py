@@ -63,7 +63,8 @@ class Background:
         self._partials = np.split(partials[:, :6], np.cumsum([len(one.residuals) for one in normal_points])[:-1])
         ends_ns = int(self._middles_ns[0]), int(self._middles_ns[-1])
         self._process = dynamics.process_noise(ephemeris, *ends_ns)
-        # Forces that are switched off may not act, as in a simulation. Only what no model has is taken for granted.
+        # Forces that are switched off may not act, as in a simulation. So only errors that no force model covers are
+        # assumed.
         fullest = replace(dynamics, forces=Forces()).for_real_orbit(ephemeris.states(ends_ns[0])[0])
         least = self._forces(
             ForceErrors._make(np.minimum(model.forces, _USUAL_SIZE)), fullest.process_noise(ephemeris, *ends_ns)

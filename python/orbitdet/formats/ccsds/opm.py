@@ -79,7 +79,7 @@ def parse_burns(text: str, path: Path) -> list[Burn]:
     starts = sorted(((block["MAN_EPOCH_IGNITION"].time(found.scale()), block) for block in blocks), key=itemgetter(0))
     burns = []
     mass_kg = found.number("MASS", {"kg": 1.0})
-    # The mass is that at the epoch, so earlier burns have been paid for already.
+    # The mass is that at the epoch, so the propellant of earlier burns is already gone.
     epoch_ns = found["EPOCH"].time(found.scale())
     mass_kg += sum(_spent_kg(block) for start_ns, block in starts if start_ns < epoch_ns and mass_kg > 0)
     for start_ns, block in starts:

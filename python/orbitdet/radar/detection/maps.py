@@ -17,14 +17,22 @@ _MAP_SHAPE, _PROFILE_SHAPE = (64, 128), (1, 512)
 
 @dataclass(frozen=True, eq=False)
 class RangeDopplerMap:
+    """The matched filter's output `snr_db` (m, n) for the dwell centred at `tai_ns`.
+
+    Its rows lie at `range_rate_m_s` (m,), and its columns at `range_m` (n,). The SNR is after integration.
+    """
+
     tai_ns: int
-    range_m: Floats  # (n,)
-    range_rate_m_s: Floats  # (m,)
-    snr_db: Floats  # (m, n), after integration
+    range_m: Floats
+    range_rate_m_s: Floats
+    snr_db: Floats
 
 
 def range_doppler_map(radar: Radar, dwell: Dwell, candidate: Candidate) -> RangeDopplerMap:
-    """The matched filter's output around a candidate, at its acceleration and in its direction."""
+    """The matched filter's output for a `dwell` of `radar`, around `candidate` in range and range rate.
+
+    It is taken at the candidate's acceleration, and in its direction.
+    """
     radar = radar.pointed(dwell.start_tai_ns).facing(dwell)
     echo = fit_echo(radar, dwell, Candidate(*candidate))
     grid = Grid(

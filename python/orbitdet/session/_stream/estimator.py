@@ -26,14 +26,18 @@ _STATUS_INTERVAL_S = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Status:
-    """How far a session has got."""
+    """How far a session has got: so many `dwells` of `total_dwells`, if that is known, and so many `detections`.
+
+    `orbits` are the current estimates, and `recent` holds the detections since the last status. `is_fitting` says that
+    the stream is over and the final fit has begun.
+    """
 
     dwells: int
     total_dwells: int | None
     detections: int
     orbits: list[Orbit]
-    is_fitting: bool  # the stream is over, and the final fit has begun
-    recent: list[Observations] = field(default_factory=list)  # the detections since the last status
+    is_fitting: bool
+    recent: list[Observations] = field(default_factory=list)
 
 
 @dataclass

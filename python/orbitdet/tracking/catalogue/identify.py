@@ -56,8 +56,8 @@ class Identification:
     used: Booleans
     objects: int
     below_horizon: int
-    not_carried: int  # by SGP4, which takes most of them to have decayed
-    is_plausible: bool = False  # the best fits as well as the right one should, whether or not others do too
+    not_carried: int
+    is_plausible: bool = False
 
     @property
     def rms_unit(self) -> str:
