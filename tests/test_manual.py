@@ -1,8 +1,10 @@
 """The manual's examples run, its links lead somewhere, and it names everything that users can set or import."""
 
+import glob
 import importlib
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -13,7 +15,7 @@ from typing import get_args
 import pytest
 import typer
 
-from orbitdet.cli.app import app
+from orbitdet.cli.app import app, main
 from orbitdet.config.scenario import Scenario, built_in_scenarios, load_scenario, write_scenario
 from orbitdet.session._stream.reception import Reception
 from orbitdet.stream import Journal, Listener
@@ -34,6 +36,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     smaller = ["source.dwell_interval_s=30", "waveform.bandwidth_hz=10e3", "radar.range_m=[500e3,2300e3]"]
     write_scenario(tmp_path / "leo-pass", load_scenario("leo-pass", smaller))
+    shutil.copytree(REPOSITORY / "examples", tmp_path / "examples")
     return tmp_path
 
 
@@ -55,7 +58,7 @@ def lay_out_doppler_curves(folder):
 
 @pytest.mark.parametrize("page, code", examples("python"))
 def test_a_python_example_runs(page, code, folder):
-    if ".dat" in code:
+    if ".dat" in code and "examples" not in code:
         lay_out_doppler_curves(folder)
     with Listener("tcp://127.0.0.1:*") as listener, closing(Journal(folder / "heard.jsonl")) as journal:
         (folder / "example.py").write_text(code.replace("tcp://127.0.0.1:5590", listener.endpoint))
@@ -66,9 +69,67 @@ def test_a_python_example_runs(page, code, folder):
     assert example.returncode == 0 and bool(heard) == (":5590" in code)
 
 
+def commands_in(code):
+    return list(filter(None, (shlex.split(line, comments=True) for line in code.replace("\\\n", "").splitlines())))
+
+
+def orbitdet_commands(page):
+    """The arguments of each call of orbitdet in a page's shell examples."""
+    found = [words for one in examples("sh") if one.id == page for words in commands_in(one.values[1])]
+    return [words[1:] for words in found if words[0].removeprefix("./") == "orbitdet"]
+
+
+def call(arguments, capsys):
+    """Run a command as a shell would, check that it succeeds, and give what it printed."""
+    with pytest.raises(SystemExit) as ending:
+        main([name for word in arguments for name in (sorted(glob.glob(word)) if "*" in word else [word])])  # noqa: PTH207
+    printed = capsys.readouterr()
+    assert ending.value.code == 0, (arguments, printed.err)
+    return printed.out
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Drawing would take most of the time, and the reports have tests of their own."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+def test_the_tutorial_runs_and_prints_what_it_says(folder, no_plots, capsys):
+    brief = ["bench.dwells=20", "bench.latency_s=0.2", "waveform.bandwidth_hz=20e3", "radar.elements_enu_m=[[0,0,0]]"]
+    brief += ["virtual_radio.overflow_rate=0"]  # of so few dwells, three overflows would be over the limit
+    write_scenario(folder / "virtual-radio", load_scenario("virtual-radio", brief))
+    printed = {words[0]: call(words, capsys) for words in orbitdet_commands("tutorial.md") if words[0] != "grc"}
+    assert list(printed) == ["run", "bench", "fit", "predict"]
+    lines = ["Epoch", "Elements", "Position sigma", "Residual RMS", "True error", "NEES"]
+    assert all(f"`{line}`" in PAGES["tutorial.md"] and line in printed["run"] for line in lines)
+    assert "The bench test passed" in printed["bench"] and "True error" not in printed["fit"]
+    assert all((folder / path).exists() for path in re.findall(r"`(orbitdet-out/\S+)`", PAGES["tutorial.md"]))
+    sigmas = re.search(r"sigma (\S+) m at the start and (\S+) m", printed["predict"].replace(",", "")).groups()
+    assert [float(one) for one in sigmas] == pytest.approx([100, 7000], rel=0.2)
+
+
+FILE_COMMANDS = {
+    page: found
+    for page in PAGES.keys() - {"tutorial.md", "fit-files.md"}
+    if (found := [words for words in orbitdet_commands(page) if words[0] in ("fit", "identify", "predict")])
+}
+
+
+@pytest.mark.parametrize("page", sorted(FILE_COMMANDS))
+def test_the_commands_on_files_run_as_printed(page, folder, no_plots, capsys):
+    for words in FILE_COMMANDS[page]:
+        assert "Saved in" in call(words, capsys)
+
+
+def test_the_script_makes_every_example_file(tmp_path):
+    runpy.run_path(str(REPOSITORY / "examples" / "make.py"))["make"](tmp_path)
+    shipped = {path.name for path in (REPOSITORY / "examples").glob("*.*")}
+    assert {path.name for path in tmp_path.iterdir()} == shipped - {"make.py", "site.toml"}
+
+
 @pytest.mark.parametrize("page, code", examples("sh"))
 def test_a_shell_example_has_real_commands_options_and_keys(page, code):
-    for words in filter(None, (shlex.split(line, comments=True) for line in code.replace("\\\n", "").splitlines())):
+    for words in commands_in(code):
         if words[0].removeprefix("./") == "orbitdet":
             given = typer.main.get_command(app).commands[words[1]].make_context(words[1], words[2:]).params
             if words[2:] and words[2] in built_in_scenarios():
