@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pmt
 import pytest
@@ -73,3 +75,21 @@ def test_the_dwells_before_a_damaged_sample_are_delivered(scenario, record):
     sink = replay(source := orbitdet.sigmf_source(scenario, path=record(samples=damaged)))
     assert "sample 2500 of channel 1 is not finite" in str(source.failure)
     assert len(sink.data()) == 2 * DWELL * CHANNELS
+
+
+def test_a_pulsed_radar_is_matched_to_the_pulses_in_its_own_recording(tmp_path):
+    random, index = np.random.default_rng(1), np.arange(8000)
+    sent = random.choice([-1, 1], 2000).repeat(4) * (index % 1000 < 160)
+    samples = 100 * sent + 2 * np.roll(sent, 500) + random.normal(size=16_000).view(complex)
+    captures = [{"datetime": "2025-03-14T09:10:00Z", "frequency": 435e6}]
+    path = write_recording(tmp_path / "rx", samples.astype("c8"), captures, sample_rate=100e3)
+    keys = {"waveform.kind": "recorded", "waveform.period_s": 0.01, "waveform.pulse_s": 0.0016, "waveform.epoch": None}
+    keys |= {"radar.dwell_s": 0.02, "radar.range_m": [600e3, 900e3], "radar.range_rate_m_s": [-300, 300]}
+    keys |= {"source.kind": "recording", "source.path": str(path), "source.dwell_interval_s": None}
+    scenario = load_scenario("leo-pass").changed(
+        keys | {"radar.elements_enu_m": [[0, 0, 0]], "radar.carrier_hz": None, "radar.sample_rate_hz": None}
+    )
+    chain = [block(scenario) for block in (orbitdet.sigmf_source, orbitdet.matched_filter, orbitdet.peak_search)]
+    run_chain(*chain, sink := blocks.vector_sink_b())
+    found = [one for one in map(json.loads, bytes(sink.data()).splitlines()) if one["type"] == "detection"]
+    np.testing.assert_allclose([one["range_m"] for one in found], [500 * 1498.96229] * 4, atol=200)

@@ -108,7 +108,7 @@ def test_clipping_is_warned_of():
     front_end, random = FrontEnd(build_channel(UHF).radar), np.random.default_rng(2)
     with pytest.warns(OrbitdetWarning, match="clipped"):
         front_end.process(Dwell(0, noise(random, COUNT, 6).astype("c8").view("f4").clip(-1.5, 1.5).view("c8")))
-    assert "clipped in 1 of 1" in front_end.notes()[0]
+    assert "clipped in 1 of the 1" in front_end.notes()[0]
 
 
 @pytest.mark.parametrize(

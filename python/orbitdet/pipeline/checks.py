@@ -4,10 +4,15 @@ from ..config.scenario import Scenario
 from ..simulation.measurements import MeasurementSource
 from .device import check_calibration_in_run, check_radio
 from .radar import build_channel, build_radar
+from .unused_keys import check_keys
 
 
 def check_runnable(scenario: Scenario) -> None:
-    """Raise InputError now for whatever in `scenario` would stop its flowgraph from being built."""
+    """Raise InputError now for whatever in `scenario` would stop its flowgraph from being built.
+
+    It warns of keys that the run will not use.
+    """
+    check_keys(scenario)
     if scenario.source.is_radio:
         check_radio(scenario)
     check_calibration_in_run(scenario)

@@ -17,7 +17,8 @@ class RecordedPulses:
     """Keeps as much of the past as the farthest echo needs."""
 
     def __init__(self, radar: Radar) -> None:
-        """For a `radar` whose waveform gives only the times of the pulses."""
+        """For a `radar` whose waveform gives only the times of the pulses. It is marked as filtered, as they are."""
+        radar.is_filtered = True
         self._radar, self._before = radar, reference_span(radar)[0]
         self._past, self._due_tai_ns = np.zeros(self._before, np.complex64), 0
 

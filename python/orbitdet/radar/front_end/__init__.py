@@ -14,6 +14,7 @@ from .wideband import interferers, is_echo, whitened, whitener
 
 _LOOK_SAMPLES, _LOOK_SNAPSHOTS = 2048, 256
 _MOST_NAMED = 3
+_QUIET_DWELLS = 8  # after so many clean ones, only one in so many is looked at, unless the energy changes
 
 
 class FrontEnd:
@@ -25,7 +26,7 @@ class FrontEnd:
         self._counts: Counter[str] = Counter()  # dwells, by what was done to them
         self._carriers: Counter[int] = Counter()  # the same, by frequency in bins
         self._carrier_powers: dict[int, float] = {}
-        self._was_dirty = True
+        self._clean_dwells, self._energy = 0, 0.0
         self.retune(radar)
 
     def retune(self, radar: Radar) -> None:
@@ -37,17 +38,21 @@ class FrontEnd:
         if not self.radar.settings.front_end:
             return dwell
         self._dwells += 1
-        self._clipping.see(samples := dwell.samples)
+        samples, energy = dwell.samples, float(np.vdot(dwell.samples, dwell.samples).real)
+        is_steady = abs(energy - self._energy) < max(0.03, 5 / math.sqrt(samples.size)) * energy
+        if is_steady and self._clean_dwells >= _QUIET_DWELLS and self._dwells % _QUIET_DWELLS:
+            return dwell
+        self._clipping.see(samples)
         causes: set[str] = set()
         samples, kept = self._blanked(dwell.start_tai_ns, samples, None, causes)
         # One channel is looked at, in turn, unless something was there a moment ago.
-        looked = samples if self._was_dirty else samples[:, self._dwells % samples.shape[1], None]
-        powers = look_spectrum(looked[:_LOOK_SAMPLES])
+        looked = samples[:, self._clean_dwells % samples.shape[1], None] if self._clean_dwells else samples
+        powers = look_spectrum(_stretch(looked, kept))
         taps = nulls = None
         if has_carrier(powers, self.radar.waveform):
             samples = self._without_carriers(samples, kept, causes)
             samples, kept = self._blanked(dwell.start_tai_ns, samples, kept, causes)
-            powers = look_spectrum(samples[:_LOOK_SAMPLES])
+            powers = look_spectrum(_stretch(samples, kept))
         is_steerable = self.radar.cue is None
         if is_steerable and interferers(samples[:: max(len(samples) // _LOOK_SNAPSHOTS, 1)]) is not None:
             nulls = interferers(samples)
@@ -55,7 +60,7 @@ class FrontEnd:
                 nulls = None
             else:
                 samples = samples - samples @ nulls.conj() @ nulls.T
-                powers = look_spectrum(samples[:_LOOK_SAMPLES])
+                powers = look_spectrum(_stretch(samples, kept))
                 causes.add(f"nulled {nulls.shape[1]} direction(s) of interference with the array")
         if whitener(powers, self.radar) is not None:
             samples, taps = whitened(self.radar, dwell.start_tai_ns, samples)
@@ -63,7 +68,7 @@ class FrontEnd:
                 causes.add("whitened noise that stood above the rest of the band")
                 samples, kept = self._blanked(dwell.start_tai_ns, samples, kept, set())  # the filter's transients
         self._counts.update(causes)
-        self._was_dirty = bool(causes)
+        self._clean_dwells, self._energy = 0 if causes else self._clean_dwells + 1, energy
         if not causes:
             return dwell
         return Dwell(dwell.start_tai_ns, np.ascontiguousarray(samples, np.complex64), Alteration(kept, taps, nulls))
@@ -97,3 +102,11 @@ class FrontEnd:
             self._carriers[bins] += 1
             self._carrier_powers[bins] = max(power, self._carrier_powers.get(bins, 0.0))
         return samples
+
+
+def _stretch(samples: Samples, kept: Booleans | None) -> Samples:
+    """Enough of the `samples` to look at, where the most are `kept`."""
+    if kept is None or len(samples) <= _LOOK_SAMPLES:
+        return samples[:_LOOK_SAMPLES]
+    counts = np.append(0, np.cumsum(kept))
+    return samples[int(np.argmax(counts[_LOOK_SAMPLES:] - counts[:-_LOOK_SAMPLES])) :][:_LOOK_SAMPLES]

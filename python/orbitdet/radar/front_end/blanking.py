@@ -119,5 +119,5 @@ class ClipWatch:
 
     def notes(self) -> list[str]:
         """How often the samples were clipped, in words, if they ever were."""
-        often = f"{self._clipped} of {self._dwells} dwell(s), up to {self._share:.1%} of the values"
+        often = f"{self._clipped} of the {self._dwells} dwell(s) looked at, up to {self._share:.1%} of the values"
         return [f"the samples were clipped in {often}; lower the gain"] if self._clipped else []
