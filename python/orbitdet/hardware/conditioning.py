@@ -4,6 +4,7 @@ import numpy as np
 
 from ..astro.time import SECOND_NS
 from ..radar import Dwell, Radar
+from ..radar.front_end.blanking import ClipWatch
 from .calibration import Calibration
 from .clutter import ClutterCanceller
 from .direct_path import DirectPath
@@ -17,6 +18,7 @@ class Conditioner:
 
     def __init__(self, radar: Radar, calibration: Calibration | None, clutter_range_m: float | None) -> None:
         self._radar, self._calibration = radar, calibration
+        self._clipping = ClipWatch()  # the front end comes later, and can no longer see it
         self.stamps = Stamps(radar.sample_rate_hz)
         self._path, self._step = DirectPath(0.0, 0.0), 1.0
         self._equalisers: dict[int, Equaliser] = {}
@@ -35,6 +37,7 @@ class Conditioner:
     def process(self, dwell: Dwell) -> Dwell:
         """The `dwell` without the radio's faults, and with the time at which it reached the antennas."""
         samples, rate_hz, count = dwell.samples, self._radar.sample_rate_hz, len(dwell.samples)
+        self._clipping.see(samples)
         drift = (self.stamps.elapsed_s(dwell) * rate_hz + count / 2) * (1 - self._step)
         if self._calibration is not None:
             images = self._calibration.images
