@@ -130,7 +130,7 @@ class Fit:
 
     @property
     def fitted(self) -> list[Residuals]:
-        """The residuals, less those of strays to whose dates the orbit was not carried."""
+        """The residuals, without those of misdated measurements to which the orbit was not propagated."""
         return [part for part in self.residuals if np.isfinite(part.values).any()]
 
     @property
@@ -161,7 +161,7 @@ class Fit:
 
     @property
     def residual_rms(self) -> dict[Quantity, float]:
-        """Over the measurements used, in SI units and radians."""
+        """The RMS residual of each quantity over the measurements used, in SI units and radians."""
         columns: dict[Quantity, list[Floats]] = {}
         for part in self.residuals:
             for quantity, values, used in zip(part.observations.quantities, part.values.T, part.used.T, strict=True):

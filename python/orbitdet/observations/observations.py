@@ -54,7 +54,7 @@ class Link:
 
     @property
     def ranging(self) -> Quantity:
-        """The quantity to which the modulus applies. An interferometer's phase has its wavelength for one."""
+        """The quantity to which `range_modulus_m` applies. For a phase, the modulus is the wavelength."""
         return Quantity.RANGE if self.reference is None else Quantity.RANGE_DIFFERENCE
 
     @property

@@ -96,7 +96,7 @@ class Waveform:
 
     @cached_property
     def mean_power(self) -> float:
-        """The duty cycle, for a waveform of unit modulus."""
+        """The mean power over a period. For a waveform of unit modulus, that is the duty cycle."""
         return float(np.mean(np.abs(self.period) ** 2, dtype=float))
 
     def position(self, tai_ns: int) -> float:
@@ -141,7 +141,7 @@ class Waveform:
 
     @cached_property
     def ridge(self) -> DopplerAmbiguities | None:
-        """Found from the samples, so that a chirp in a file is known for one."""
+        """The ridge of range-Doppler ambiguities, or None. It is found from the samples, so it works for a file too."""
         spectrum, count = scipy.fft.fft(self.period), len(self.period)
         delay_step, steps, correlations = 0.0, 1, {}
         while steps < count // 8:

@@ -99,6 +99,6 @@ class Requirements(Settings):
 
     @property
     def fans(self) -> tuple[Fan, ...]:
-        """One faces south and one north."""
+        """The two fans, of which one faces south and one north."""
         shape = self.model_dump(include={"elevation_deg", "span_deg", "beamwidth_deg", "scan_beamwidth_deg"})
         return tuple(Fan(azimuth_deg=azimuth_deg, **shape) for azimuth_deg in (180, 0))

@@ -107,7 +107,7 @@ class FenceTracker:
                 self._correlator.add(tracklet)
 
     def finish(self, epoch_tai_ns: int | None = None) -> Solution:
-        """Each orbit is stated at `epoch_tai_ns`, or else at its last detection."""
+        """Take in all that is waiting, and return the orbits, each at `epoch_tai_ns` or else at its last detection."""
         self._work(is_last=False)
         if self._late:
             self._restart([*self._taken, *self._late, *self._pending])
