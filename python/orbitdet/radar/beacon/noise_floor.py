@@ -22,7 +22,7 @@ class Floor(NamedTuple):
     bins: Floats  # the middle of each block
     powers: Floats
     cells: Floats  # how many independent values were averaged
-    is_live: Floats  # 1 where there is noise of its own, and 0 where it only leaks in from a pass band
+    is_live: Floats  # 0 on a filter's edge and in its stop band, where the power is overstated; otherwise 1
     usual: Floats  # the powers without this dwell's bumps, which may be a strong tone's own sidebands
 
 
@@ -49,7 +49,8 @@ class NoiseFloor:
         levels = shape * changes
         # A filter's edge may lie anywhere in a block.
         highest = maximum_filter1d(levels, 3)
-        levels = np.where(highest > 1.7 * levels, highest, levels)
+        is_edge = highest > 1.7 * levels
+        levels = np.where(is_edge, highest, levels)
         # The search has no taper, so a pass band leaks into a stop band as sinc².
         apart = np.abs(np.arange(-256, 257))
         skirt = np.where(apart, 1 / (2 * np.pi**2 * block * np.maximum(apart - 0.5, 0.5) ** 2), 0)
@@ -58,7 +59,7 @@ class NoiseFloor:
         leakage = np.where(levels < 10 * (leakage + far), leakage + far, 0)
         bins = skipped + (np.arange(len(levels)) + 0.5) * block - 0.5
         cells_each, usual = 1 / (1 / cells_each + 1 / shape_cells), shape * 1.2 * np.median(changes)
-        return Floor(bins, levels + 3 * leakage, cells_each, 1.0 * (3 * leakage < levels), usual)
+        return Floor(bins, levels + 3 * leakage, cells_each, 1.0 * ((3 * leakage < levels) & ~is_edge), usual)
 
     def _learnt(self, first: int, levels: Floats, cells: float) -> tuple[Floats, float]:
         """The shape that earlier dwells showed, if it is not flat, and the cells behind it. Then learn this dwell's."""
