@@ -78,7 +78,7 @@ def _match_many(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) -> 
 def _match(orbit: Orbit, truths: Truths, index: int, error: Floats) -> TruthMatch:
     truth = truths[index][1]
     if isinstance(truth, TrueOrbit):
-        # Stated at the estimate's epoch, it is right there whichever forces a reader moves it by.
+        # The truth is stated at the estimate's epoch, so it is exact there whatever forces later propagate it.
         truth = replace(truth, epoch_tai_ns=orbit.epoch_tai_ns, state=orbit.state - error)
     return TruthMatch(index, target_name(truths, index), truth, error, *_nees(orbit, error))
 

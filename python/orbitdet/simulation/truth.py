@@ -103,6 +103,6 @@ def true_orbits(scenario: Scenario, seed: int | None = None) -> list[tuple[str, 
 def _real(orbit: Orbit, scenario: Scenario, seed: int, number: int) -> Orbit:
     if isinstance(orbit, TrueOrbit):
         return orbit
-    # An estimator that is told of a real world takes a fuller field, which must not then be better than the truth.
+    # With real errors the estimator raises its gravity degree, so the truth's degree must be raised as well.
     dynamics = scenario.dynamics.for_real_orbit(orbit.state)
     return TrueOrbit(orbit.epoch_tai_ns, orbit.state, truth=scenario.truth, dynamics=dynamics, seed=seed, number=number)

@@ -46,7 +46,7 @@ class Legs(Ephemeris):
 
 
 def ephemeris_of(fit: Fit) -> Ephemeris:
-    """The fitted path over the arc, through its manoeuvres. The partials at an instant are by that of `fit.legs`."""
+    """The path of `fit` over its arc, through its burns. Partials are by the state of whichever of its legs holds."""
     if not fit.manoeuvres:
         return fit.dynamics.propagate(fit.orbit, fit.span_tai_ns, partials=True)
     ends_ns = [fit.span_tai_ns[0], *(one.tai_ns for one in fit.manoeuvres), fit.span_tai_ns[1]]

@@ -57,7 +57,7 @@ def fit_echo(radar: Radar, dwell: Dwell, start: Candidate, direction: Floats | N
             misfit_noise = noise
             if best != peak.motion:
                 peak, noise = _climb(radar, start_ns, beam, best)
-            # A strong echo fitted far along its ridge leaves a residual that passes for noise.
+            # A strong echo fitted far along its ridge leaves a residual that inflates the estimate of the noise.
             if noise.power > 0.9 * misfit_noise.power:
                 break
 

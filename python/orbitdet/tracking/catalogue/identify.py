@@ -172,12 +172,12 @@ def _rank(
     order = np.argsort(squares, kind="stable")
     square_per_m2 = np.mean((misfits.sensitivity[order[0]] / evidence.sigmas)[used] ** 2)
     freedom = int(used.sum()) - len(evidence.carrier_groups(carrier)) * (2 if carrier == "drift" else 1)
-    # What the right set leaves beyond the noise is its own error. That cannot be known to be smaller than
-    # a fresh TLE's, or than the scatter in the noise's own mean square.
+    # The right set's residual in excess of the noise is its own error. The excess has a floor: the error of a fresh
+    # TLE, and the sampling scatter of the noise's mean square.
     noise = min(squares.min(), 1.0)
     errors = squares - noise + noise * np.sqrt(2 / used.sum()) + _FRESH_ERROR_M**2 * square_per_m2
-    # However many points show that error, it is six numbers of unknown size, and a new slip along the track
-    # at each further pass. The likelihood goes as its RMS to minus that power.
+    # However many points there are, the error has only k independent parts: six elements, and a timing error for each
+    # further pass. With their size unknown, the likelihood is the excess RMS to the power -k.
     independent = np.clip(freedom, 0, _ELEMENTS + len(evidence.passes(np.flatnonzero(used))) - 1)
     odds = (errors / errors.min()) ** (-independent / 2)
     to_unit = 1.0

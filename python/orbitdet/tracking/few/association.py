@@ -53,7 +53,7 @@ class Association:
         for link, rows in sorted(tracklets, key=lambda tracklet: -len(tracklet[1])):
             if self._is_open(link, rows) and not self._join(link, rows) and (failure := self._start(link, rows)):
                 failed.append((link, rows, failure, len(self.tracks)))
-        # A tracklet that is nothing by itself, such as one without angles, may belong to a track found later.
+        # A tracklet that gives no orbit by itself, such as one without angles, may belong to a track found later.
         self.failures = [
             failure
             for link, rows, failure, tried in failed

@@ -36,7 +36,7 @@ class OpenPasses:
         """Take out the chains that have ended, or with `is_over` all of them, in order of their ends."""
         times_ns, found = {link: median_low(latest) for link, latest in self._latest_ns.items()}, []
         for link, now_ns in times_ns.items():
-            # A link that has fallen silent is carried along by the others.
+            # For a link that has fallen silent, the detections on the other links show that time has passed.
             now_ns = max(now_ns, max(times_ns.values()) - PASS_GAP_NS)
             if is_over or abs(now_ns - self._chained_ns.get(link, 0)) > self._gap_ns:
                 self._chained_ns[link] = now_ns

@@ -95,7 +95,7 @@ class FenceTracker:
             (whole,) = merge(self._pending)
             whole = distinct(whole)
             is_late = whole.tai_ns <= (self._taken[-1].tai_ns[-1] if self._taken else np.iinfo(np.int64).min)
-            # More may yet come of the latest look, and JPDA must weigh them together.
+            # More detections of the latest look may still arrive, and JPDA must weigh them together.
             is_held = (whole.tai_ns == whole.tai_ns[-1]) & ~is_late & (not is_last)
             self._late += [whole.select(is_late)] if is_late.any() else []
             self._pending, self._count = [whole.select(is_held)], 0
