@@ -8,6 +8,7 @@ import os
 import time
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,8 @@ from orbitdet.astro import Orbit, Tle, parse_time
 from orbitdet.astro.orientation import gcrf_from_eme2000
 from orbitdet.astro.time import DAY_NS
 from orbitdet.config.scenario import load_scenario
-from orbitdet.estimation import Fit, fit_orbit
+from orbitdet.estimation import EstimatorSettings, Fit, fit_orbit
+from orbitdet.estimation.core.prior import prior_at
 from orbitdet.formats import read_initial, read_tracking
 from orbitdet.observations import Observations
 
@@ -124,8 +126,10 @@ def _doptrack(days: int, spoil_m: float) -> Row:
 
 def _against_tle(case: str, patterns: Sequence[str], tle: Orbit | Tle) -> Row:
     fit = _fit(case, _read(case, *patterns), initial=tle)
-    assert isinstance(tle, Tle)
-    return _against(f"{case}, against the TLE that is its prior", fit, tle.orbit_at(fit.orbit.epoch_tai_ns).position_m)
+    known = prior_at(tle, fit.orbit.epoch_tai_ns, fit.dynamics, EstimatorSettings()).orbit
+    row = _against(f"{case}, against its TLE", fit, known.position_m)
+    nees = _nees(fit.orbit.state - known.state, np.asarray(fit.orbit.covariance) + np.asarray(known.covariance))
+    return replace(row, detail=f"{row.detail}; with the TLE's own sigmas, NEES {nees:.1f}")
 
 
 def measure() -> Iterator[Row]:

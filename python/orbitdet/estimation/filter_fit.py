@@ -8,11 +8,12 @@ import numpy as np
 from ..astro import Dynamics, Orbit, Tle
 from ..errors import NoResultError
 from .batch.budget import listed
+from .batch.estimate import Estimate
 from .batch.reduced_dynamics import ReducedDynamicFit, needs_error_model
 from .batch.solver import best_estimate
 from .batch.troubleshoot import likely_causes
 from .batch_fit import fit_with_diagnostics, fit_with_manoeuvres
-from .core.arc import Arc
+from .core.arc import Arc, passes
 from .filters.smoother_fit import filter_orbit
 from .manoeuvres import with_manoeuvres
 from .result import Fit
@@ -33,13 +34,7 @@ def filter_fit(
         if changed := fit_with_manoeuvres(estimate, epoch_tai_ns):
             return changed
         if not estimate.problems and isinstance(learnt := estimate.correction, ReducedDynamicFit):
-            batch = fit_with_diagnostics(estimate, initial, epoch_tai_ns)
-            fit = filter_orbit(arc, dynamics, settings, initial, epoch_tai_ns, learnt).fit
-            if _disagree(fit, batch) and settings.initialiser is None and settings.smooth:
-                # A vague start is linearised badly across the first gaps, which a filter never makes good.
-                start = estimate.stated_at(arc.span[0])
-                fit = filter_orbit(arc, dynamics, settings, initial, epoch_tai_ns, learnt, start).fit
-            return _held_against(fit, batch)
+            return _with_learnt_errors(estimate, learnt, initial, epoch_tai_ns)
         if estimate.explains_data:
             fit = fit_with_diagnostics(estimate, initial, epoch_tai_ns)
             return replace(fit, notes=(*fit.notes, "this is the batch fit, from which the filter takes its errors"))
@@ -54,6 +49,19 @@ def filter_fit(
         return replace(fit, problems=fit_with_diagnostics(estimate, initial, epoch_tai_ns).problems)
     causes = likely_causes(arc, dynamics, settings, initial, None) if fit.problems and not fit.manoeuvres else []
     return replace(fit, problems=(*causes, *fit.problems))
+
+
+def _with_learnt_errors(
+    estimate: Estimate, learnt: ReducedDynamicFit, initial: Orbit | Tle | None, epoch_tai_ns: int | None
+) -> Fit:
+    arc, settings, batch = estimate.arc, estimate.settings, fit_with_diagnostics(estimate, initial, epoch_tai_ns)
+    # A vague start is linearised badly across the first gap, which a filter never makes good.
+    knows_only_the_past = not settings.smooth and epoch_tai_ns is not None and epoch_tai_ns < arc.span[1]
+    is_helped = len(passes(arc.instants_tai_ns)) > 1 and settings.initialiser is None and not knows_only_the_past
+    start = estimate.stated_at(arc.span[0]) if is_helped else None
+    return _held_against(
+        filter_orbit(arc, estimate.stated_dynamics, settings, initial, epoch_tai_ns, learnt, start).fit, batch
+    )
 
 
 def _disagree(one: Fit, other: Fit) -> bool:

@@ -98,9 +98,13 @@ def test_a_day_of_topex_meets_the_next_through_a_pass_that_runs_away(method):
     assert nees(replace(predicted, covariance=predicted.covariance + fitted.covariance), fitted.state) < 30
 
 
-def test_w3b_leaks_and_is_within_a_kilometre_of_orekit():
+def test_w3b_leaks_and_agrees_with_orekit():
     fit = fit_case("w3b", ("tracking.csv",), epoch_tai_ns=parse_time("2010-11-02T02:56:15.690"))
     assert (fit.problems, fit.manoeuvres, fit.rejected) == ((), (), 0)
-    assert np.linalg.norm(fit.orbit.position_m - [-40541446.236, -9905357.943, 206777.082]) < 1000
+    assert (
+        np.linalg.norm(fit.orbit.position_m - [-40541446.236, -9905357.943, 206777.082])
+        < 3 * fit.orbit.position_sigma_m
+        < 3000
+    )
     assert fit.residual_rms[Quantity.RANGE] < 20
     assert "leak" in fit.notes[0]

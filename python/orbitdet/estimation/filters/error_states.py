@@ -15,6 +15,8 @@ from ..result import Parameter
 from ._kernels.measurements import PackedMeasurements
 from .kalman import GaussianState, KalmanFilter
 
+_WIDENING = 3.0  # of a coefficient's sigma; a sigma point with far more drag would fall out of orbit
+
 
 class ErrorStates:
     """The errors whose sizes a batch fit of the same arc has learnt, each as a state of unit variance."""
@@ -37,21 +39,22 @@ class ErrorStates:
         scales = self._learnt.weights[number].scales
         return np.ones(self._learnt.arc.series[number].present.shape) if scales is None else scales
 
-    def added_to(self, kalman: KalmanFilter, start: GaussianState) -> tuple[KalmanFilter, GaussianState]:
-        """A filter with these states and the learnt forces, and its start."""
-        plain, model, count = kalman.unknowns, self._learnt.errors, len(self._effects)
-        sizes = np.array([model.size(one.kind) for one in plain.further])
+    def added_to(
+        self, kalman: KalmanFilter, start: GaussianState, is_helped: bool
+    ) -> tuple[KalmanFilter, GaussianState]:
+        """A filter with these states and the learnt forces, and its start. A helped one has the fit's coefficients."""
+        plain, learnt, count = kalman.unknowns, self._learnt, len(self._effects)
+        values = np.append(start.values, np.zeros(count))
+        sigmas = np.append(plain.prior_sigmas * [learnt.errors.size(one.kind) for one in plain.further], np.ones(count))
+        for column in range(6, len(plain.dynamic)) if is_helped and plain.dynamic == learnt.unknowns.dynamic else ():
+            values[column] = learnt.values[column]
+            sigmas[column - 6] = min(sigmas[column - 6], _WIDENING * np.sqrt(learnt.covariance[column, column]))
         further = [*plain.further, *[SolveFor("error", Parameter("error", 0.0, 1.0))] * count]
-        dynamics = replace(self._learnt.unknowns.dynamics, perturbations=None)
-        root = scipy.linalg.block_diag(
-            start.root[:6, :6], np.diag(np.append(plain.prior_sigmas * sizes, np.ones(count)))
+        unknowns = SolveForParameters(
+            replace(learnt.unknowns.dynamics, perturbations=None), plain.epoch_tai_ns, further
         )
-        return (
-            KalmanFilter(
-                SolveForParameters(dynamics, plain.epoch_tai_ns, further), kalman.settings, self._learnt.orbit
-            ),
-            GaussianState(start.tai_ns, np.append(start.values, np.zeros(count)), np.ascontiguousarray(root)),
-        )
+        root = np.ascontiguousarray(scipy.linalg.block_diag(start.root[:6, :6], np.diag(sigmas)))
+        return KalmanFilter(unknowns, kalman.settings, learnt.orbit), GaussianState(start.tai_ns, values, root)
 
     def applied_to(self, packed: PackedMeasurements) -> PackedMeasurements:
         """The whole arc, as packed for that filter, with the learnt white noise and the effects of the states."""

@@ -62,7 +62,7 @@ def filter_orbit(
         raise NoResultError(f"the filter cannot start: {initialiser.reason}")
     solved, errors = kalman.unknowns, None if learnt is None else ErrorStates(learnt)
     if errors is not None:
-        kalman, estimate = errors.added_to(kalman, estimate)
+        kalman, estimate = errors.added_to(kalman, estimate, is_helped=start is not None)
     packed, at = _with_instant(pack_measurements(arc.series, kalman.unknowns), max(epoch_tai_ns, estimate.tai_ns))
     packed = packed if errors is None else errors.applied_to(packed)
     history = FilterHistory.empty(packed, kalman.unknowns.size, keeps_states=False, smooths=settings.smooth)

@@ -4,6 +4,7 @@ A pass is stored in one transaction, after its object's files are written. A kil
 pass either done or waiting, and the next start takes up what waits.
 """
 
+import gc
 import os
 import re
 import time
@@ -42,6 +43,7 @@ from .._output.orbit_files import Identity, fit_tles, result_fields, write_state
 DATABASE = "catalogue.sqlite"
 _CHUNK = 200  # detections that are read at a time; a backlog stays on the disk
 _PAGE_INTERVAL_S, _ATTEMPTS_SHOWN = 30.0, 20
+_PASSES_BETWEEN_COLLECTIONS = 30  # a fit leaves cycles with large arrays, which Python is slow to look for
 _MOST_CAUSES = 100
 
 OnLine = Callable[[str], None]
@@ -147,6 +149,8 @@ class Keeper:
                 self.now_tai_ns = max(self.now_tai_ns, int(seen.tai_ns[-1]))
             self._on_line(f"{format_utc(int(seen.tai_ns[-1]), 0)} {describe(update)}")
             self._is_page_stale = True
+            if not update.tracklet.number % _PASSES_BETWEEN_COLLECTIONS:
+                gc.collect()
             yield update
 
     def next_pass_of(self, owner: SpaceObject, after_tai_ns: int) -> Slot | None:

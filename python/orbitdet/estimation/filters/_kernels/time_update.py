@@ -20,6 +20,7 @@ from .curvilinear import curvilinear_transform, has_track
 from .unscented import sigma_offsets, summarise
 
 EKF, UKF, CD_EKF = range(3)
+_CRAWL_S, _MOST_CRAWLS = 1.0, 2000  # only a satellite that is falling through the air needs so many steps so short
 _SHORT_STEP = 0.08  # of the longest; over less, the fourth order is exact to a micrometre
 
 
@@ -69,14 +70,15 @@ def carry(
     columns = 1 + PARAMETERS if is_linearised and options.method != CD_EKF else 1
     work, state, stages = workspace(model), np.empty(6), np.empty((len(DORMAND_PRINCE_8), 3, 3 * columns))
     step, earlier = np.zeros(transition.shape), np.empty((3, PARAMETERS))
-    done_s = 0.0
+    done_s, crawls = 0.0, 0
     while done_s != duration_s:
         if done_s == 0 or columns > 1:
             _start_node(values, stages[0])
             fill_acceleration(model, start_s + done_s, stages[0], state, work)
         radius_m = math.sqrt(values[0] ** 2 + values[1] ** 2 + values[2] ** 2)
         longest_s = longest_step_s(model, state, radius_m, work)
-        if not (radius_m > options.floor_m and longest_s > SHORTEST_STEP_S):
+        crawls += longest_s < _CRAWL_S
+        if not (radius_m > options.floor_m and longest_s > SHORTEST_STEP_S) or crawls > _MOST_CRAWLS:
             return False
         allowed_s = min(longest_s, options.substep_s) if options.method == CD_EKF else longest_s
         next_s = (

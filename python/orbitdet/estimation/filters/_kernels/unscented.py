@@ -10,13 +10,14 @@ import numpy as np
 from ...._numeric import Floats, compiled
 
 _ALPHA = 1.15
+_MOVING = 8  # states that move the satellite. The rest act linearly, so they need not push the points further out
 
 
 @compiled
 def sigma_offsets(root: Floats) -> Floats:
     """The sigma points less their mean: zero, and then a pair on each axis of the root."""
     size = len(root)
-    offsets, reach = np.zeros((2 * size + 1, size)), _ALPHA * math.sqrt(size)
+    offsets, reach = np.zeros((2 * size + 1, size)), _ALPHA * math.sqrt(min(size, _MOVING))
     for i in range(size):
         for j in range(size):
             offsets[2 * j + 1, i], offsets[2 * j + 2, i] = reach * root[i, j], -reach * root[i, j]
@@ -30,7 +31,7 @@ def summarise(offsets: Floats, shift: Floats, slopes: Floats, second_order: Floa
     The root has two parts. `slopes` (m, n) goes with the original's root; `second_order` (m, n + 1) is independent.
     """
     size = (len(offsets) - 1) // 2
-    reach = _ALPHA * math.sqrt(size)
+    reach = _ALPHA * math.sqrt(min(size, _MOVING))
     for i in range(len(shift)):
         shift[i] = 0.0
         for j in range(1, len(offsets)):
