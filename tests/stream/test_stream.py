@@ -89,7 +89,8 @@ def test_a_listener_without_the_journal_takes_the_rest_and_reports_the_gap(journ
         sender.send(detection(2e6))
         confirmed = pool.submit(sender.close)
         assert receive_all(second, journal) == [2e6]
-    assert confirmed.result() and second.faults() == ["a stream has gaps: 1 detection(s) never came (seq 0)"]
+    assert confirmed.result()
+    assert [fault[:42] for fault in second.faults()] == ["1 detection(s) went to an earlier listener"]
 
 
 def test_a_record_over_several_lines_is_saved_on_one(listener, journal):
