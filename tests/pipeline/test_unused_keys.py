@@ -29,10 +29,10 @@ USERS = {
     },
     "radar": {
         "": ALL,
-        "front_end sweep_dwells search_cells": SAMPLES,
+        "front_end sweep_dwells search_cells aided": SAMPLES,
         "power_w transmit_gain_db element_gain_db system_temperature_k loss_db noise_correlation": "smv",
     },
-    "beacon": {"": ALL, "eirp_w offset_hz drift_hz_s keying_s": "smv"},
+    "beacon": {"": ALL, "eirp_w offset_hz drift_hz_s keying_s direct_snr_db aircraft aircraft_snr_db": "smv"},
     "virtual_radio": {"": "v"},
     "receiver": {"": SAMPLES},
     "truth": {"": "smv"},

@@ -1,5 +1,6 @@
 """`predict` on ephemerides and through burns, against orbits that are integrated here leg by leg."""
 
+import csv
 import json
 from dataclasses import replace
 
@@ -13,10 +14,12 @@ from orbitdet.astro.constants import EARTH_MU_M3_S2
 from orbitdet.astro.orbit import ForceErrors, rtn_axes
 from orbitdet.astro.settings import J2_ONLY, TWO_BODY
 from orbitdet.astro.time import SECOND_NS
-from orbitdet.config.scenario import Scenario
+from orbitdet.config.scenario import Scenario, load_scenario
 from orbitdet.formats import read_initial, read_tracking, write_oem, write_opm
 from orbitdet.formats.orbits import read_orbit
 from orbitdet.session import predict
+from orbitdet.session.predicting import Request
+from orbitdet.session.predicting_several import predict_all
 from orbitdet.tracking import predict_orbit
 
 pytestmark = pytest.mark.filterwarnings("ignore:earlier output", "ignore:.*no room for the number")
@@ -154,3 +157,39 @@ def test_a_tle_is_written_but_never_over_one_that_predict_did_not_write(oem, aft
     assert read_initial(out / "predicted.tle").lines[1][7:68] == tle.lines[1][7:68]
     with pytest.raises(InputError, match="is about 'UNKNOWN', and not 'OTHER'"):
         run(opm_with_burn(oem.parent / "opm", BEFORE), 0, 60, object_name="OTHER")
+
+
+def test_several_objects_share_one_span_one_list_of_passes_and_one_report(tmp_path):
+    scenario, orbits = load_scenario("catalogue-week"), tmp_path / "debris.tle"
+    text = scenario.estimator.initial.read_text()
+    orbits.write_text(text.replace("BRAVO", "../<b>DEB").replace("CHARLIE", "../<b>DEB"))
+    request = Request(scenario, None, None, 7200, 600, (), 0.0, None, ())
+    summary, error = predict_all([orbits], request, tmp_path / "all")
+    assert error is None
+    assert summary.startswith("3 object(s) from 2025-03-14T09:00:00Z")
+    assert sorted(path.parent.name for path in tmp_path.glob("all/*/ephemeris.oem")) == [
+        *("ALPHA", "b-DEB-90002", "b-DEB-90003")
+    ]
+    rows = list(csv.DictReader((tmp_path / "all" / "passes.csv").read_text().splitlines()))
+    assert [row["rise"] for row in rows] == sorted(row["rise"] for row in rows)
+    alone = predict(orbits, scenario, tmp_path / "one", norad_id=90001, duration_s=7200).prediction.passes
+    assert [row["set"] for row in rows if row["object"] == "ALPHA"] == [format_utc(one.set_tai_ns, 3) for one in alone]
+    page = (tmp_path / "all" / "report.html").read_text()
+    assert f"Passes ({len(rows)})" in page and "<b>" not in page
+    assert all(line in page for line in text.splitlines() if len(line) == 69)
+    assert "<title>Prediction for ALPHA, 2025-03-14 09:00 to 11:00 UTC" in (tmp_path / "one/report.html").read_text()
+    assert predict_all([orbits], request, tmp_path / "two", [90003], ["alpha"])[0].startswith("2 object(s)")
+    with pytest.raises(InputError, match="no file holds an orbit of '7'"):
+        predict_all([orbits], request, tmp_path / "two", [90003, 7])
+
+
+def test_an_object_that_decays_stops_no_other_and_a_fit_keeps_its_report(tmp_path):
+    write_opm(tmp_path / "high.opm", BEFORE)
+    write_opm(tmp_path / "low.opm", replace(BEFORE, state=BEFORE.state * [1, 1, 1, 0.9, 0.9, 0.9]))
+    (tmp_path / "report.html").write_text("of a fit")
+    request = Request(SCENARIO, None, None, 7200, 600, (), 0.0, None, ())
+    error = predict_all([tmp_path / "low.opm", tmp_path / "high.opm"], request, tmp_path)[1]
+    assert str(error).startswith("low: ")
+    assert (tmp_path / "high" / "ephemeris.oem").exists()
+    assert "Problem: low: " in (tmp_path / "prediction.html").read_text()
+    assert (tmp_path / "report.html").read_text() == "of a fit"

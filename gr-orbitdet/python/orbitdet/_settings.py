@@ -12,6 +12,7 @@ import numpy as np
 from orbitdet.astro import Station, format_utc
 from orbitdet.config.scenario import Scenario, load_scenario
 from orbitdet.errors import InputError
+from orbitdet.formats.scenario_files import completed
 from orbitdet.pipeline import device
 from orbitdet.pipeline.beacon import build_beacon
 from orbitdet.pipeline.radar import build_radar
@@ -110,8 +111,8 @@ class BlockSettings:
         changes = dict(sorted(changes.items(), key=lambda item: "." in item[0]))
         base = self._original or default_scenario(copy.deepcopy(changes))
         if not changes:
-            return changes, base
-        return changes, base.changed({**_epochs(base, changes), **copy.deepcopy(changes)})
+            return changes, completed(base)
+        return changes, completed(base.changed({**_epochs(base, changes), **copy.deepcopy(changes)}))
 
 
 def read_scenario(scenario: ScenarioLike) -> Scenario | None:

@@ -250,7 +250,7 @@ class matched_filter(DwellBlock):
 
     def _process(self, start_tai_ns: int, samples: Samples) -> None:
         delay, radar = self._delay_samples or 0, self._radar
-        if delay and not radar.is_filtered and radar.cue is None:
+        if delay and not radar.is_filtered and not radar.is_fence:
             radar.is_filtered = True
             self._use(radar)
         source = self._settings.scenario.source

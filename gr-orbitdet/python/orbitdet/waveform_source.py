@@ -88,7 +88,8 @@ class waveform_source(Source):
         scenario = settings.scenario
         # Companion may look from another folder than the flowgraph runs in, so it must not need any file.
         reads_files = scenario.waveform.kind == "file" or scenario.source.kind != "simulation" or scenario.fan
-        if not (reads_files or scenario.radar.stations or scenario.beacon.is_enabled):
+        is_cued = scenario.radar.aided or scenario.radar.dish_m
+        if not (reads_files or is_cued or scenario.radar.stations or scenario.beacon.is_enabled):
             build_plan(scenario)
 
     def _vet(self, name: str, scenario: Scenario) -> None:

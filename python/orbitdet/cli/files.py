@@ -90,12 +90,17 @@ def identify(
 
 
 def predict(
-    orbit_file: Annotated[
-        Path, Argument(metavar="ORBIT_FILE", help="A result.json, OPM, OEM, SP3, OMM or TLE.", show_default=False)
+    orbit_files: Annotated[
+        list[Path],
+        Argument(metavar="ORBIT_FILE...", help="Any of result.json, OPM, OEM, SP3, OMM or TLE.", show_default=False),
     ],
     config: Config = None,
-    norad_id: options.NoradId = None,
-    object_name: Object = None,
+    norad_id: Annotated[
+        list[str] | None, Option(metavar="N", help="Only this object, by its number. Repeatable.  [default: all]")
+    ] = None,
+    object_name: Annotated[
+        list[str] | None, Option("--object", metavar="NAME", help="Only this object, by its name. Repeatable.")
+    ] = None,
     start: Annotated[str | None, Option(metavar="UTC", help="A time, or 'now'.  [default: the orbit's epoch]")] = None,
     stop: Annotated[str | None, Option(metavar="UTC", help="A time, or 'now'; instead of --duration.")] = None,
     duration: Annotated[str | None, Option(metavar="TIME", help="Such as 90min, 12h or 3d.  [default: 1d]")] = None,
@@ -111,15 +116,14 @@ def predict(
     overrides: options.Overrides = None,
     out: Out = None,
 ) -> None:
-    """Predict an ephemeris, a TLE, passes, pointing and Doppler."""
-    from .. import session
+    """Predict an ephemeris, a TLE, passes, pointing and Doppler, for one object or several."""
+    from ..session.predicting import Request
+    from ..session.predicting_several import predict_all
 
-    folder = options.folder_from(out, str(orbit_file), "-predict")
-    outcome = session.predict(
-        orbit_file.expanduser(),
+    folder = options.folder_from(out, str(orbit_files[0]), "-predict")
+    numbers = [options.number_from(one, orbit_files[0]) or 0 for one in norad_id or ()]
+    request = Request(
         options.scenario_from(config, None),
-        folder,
-        norad_id=options.number_from(norad_id, orbit_file),
         start_tai_ns=options.epoch_from(start, "--start"),
         stop_tai_ns=options.epoch_from(stop, "--stop"),
         duration_s=None if duration is None else options.seconds_from(duration, "--duration"),
@@ -128,6 +132,8 @@ def predict(
         min_elevation_rad=math.radians(min_elevation),
         carrier_hz=carrier,
         overrides=overrides or (),
-        object_name=object_name,
     )
-    conclude(outcome.summary, folder)
+    summary, error = predict_all(
+        [path.expanduser() for path in orbit_files], request, folder, numbers, object_name or ()
+    )
+    conclude(summary, folder, error)

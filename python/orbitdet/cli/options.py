@@ -33,9 +33,11 @@ Epoch = Annotated[
 
 def scenario_from(name: str | None, overrides: list[str] | None, seed: int | None = None) -> "Scenario":
     from ..config.scenario import Scenario, load_scenario
+    from ..formats.scenario_files import completed
 
     scenario = Scenario() if name is None else load_scenario(name)
-    return scenario.overridden([*(overrides or ()), *([] if seed is None else [f"source.seed={seed}"])])
+    changes = [*(overrides or ()), *([] if seed is None else [f"source.seed={seed}"])]
+    return completed(scenario.overridden(changes), is_starting=False)
 
 
 def folder_from(out: Path | None, scenario_name: str, suffix: str = "") -> Path:

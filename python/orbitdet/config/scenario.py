@@ -83,6 +83,23 @@ class Scenario(Settings):
         object.__setattr__(self, "estimator", self.estimator.with_default_errors(errors))
         return self
 
+    @model_validator(mode="after")
+    def _a_carrier_is_heard_as_a_beacon(self) -> Self:
+        beacon = self.beacon.replace()
+        if self.waveform.kind == "cw":
+            if beacon.enabled is False:
+                raise ValueError('waveform.kind = "cw" is heard by the receiver that beacon.enabled = false turns off')
+            # Left unstated, it goes when the waveform is changed.
+            stated, beacon = set(beacon.model_fields_set), beacon.model_copy(update={"enabled": True})
+            beacon.model_fields_set.intersection_update(stated)
+        object.__setattr__(self, "beacon", beacon)
+        return self
+
+    @property
+    def hears_carrier_echo(self) -> bool:
+        """Whether frequencies are those of a carrier radar's echo, and not of the satellite's own transmitter."""
+        return self.waveform.kind == "cw" or self.radar.transmitter is not None
+
     @property
     def is_ideal_simulation(self) -> bool:
         """Whether it simulates its own satellites, with white noise and the very forces that the estimator uses."""

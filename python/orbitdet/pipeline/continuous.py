@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from .._numeric import Floats, Integers
-from ..astro import Tle
 from ..astro.time import DAY_NS, SECOND_NS
 from ..config.scenario import Scenario
 from ..errors import InputError
@@ -30,7 +29,7 @@ def start_of_pass(scenario: Scenario) -> int:
     Raises InputError if there is none within two days.
     """
     target = scenario.target[0]
-    epoch_tai_ns = Tle.from_lines(*target.tle).epoch_tai_ns if target.tle else target.epoch
+    epoch_tai_ns = target.element_set.epoch_tai_ns if target.element_set else target.epoch
     epoch_tai_ns = epoch_tai_ns or scenario.source.need("start")
     states, link = _motion(scenario, epoch_tai_ns), Link(scenario.radar.need("station"), None)
 
@@ -47,8 +46,8 @@ def start_of_pass(scenario: Scenario) -> int:
 def _motion(scenario: Scenario, start_tai_ns: int) -> Callable[[Integers], Floats]:
     """A TLE moves by SGP4, as other programs would have it. Any other orbit moves by the scenario's forces."""
     target = scenario.target[0]
-    if target.tle is not None:
-        return Tle.from_lines(*target.tle).states
+    if (tle := target.element_set) is not None:
+        return tle.states
     orbit = target.orbit(scenario.earth, scenario.source.start or start_tai_ns)
 
     def states(tai_ns: Integers) -> Floats:

@@ -16,6 +16,7 @@ from ..radar.beacon.receiver import Beacon
 from ..radar.fence.cue import Cue
 from ..radar.waveforms import MAX_PERIOD_SAMPLES
 from ..simulation.channels import RealEchoChannel
+from ..simulation.cueing import give_cue
 from ..simulation.refusals import check_effects
 from ..simulation.world import World
 
@@ -28,6 +29,8 @@ _TRUE_RATE_TOLERANCE = 1e-6  # a radio's synthesiser comes this near to the rate
 def build_radar(scenario: Scenario) -> Radar:
     """The radar. A recording supplies the carrier and sample rate that the scenario leaves out."""
     settings, start_tai_ns = scenario.radar, scenario.source.start
+    if scenario.waveform.kind == "cw":
+        raise InputError('waveform.kind = "cw" gives no range; use the Beacon Source and the Doppler Tracker for it')
     if scenario.source.kind == "recording":
         recording = open_recording(scenario)
         if recording.channels != len(settings.elements_enu_m):
@@ -55,6 +58,8 @@ def build_radar(scenario: Scenario) -> Radar:
         radar = Radar(settings, _read_waveform(transmitted, sample_rate_hz, epoch_tai_ns))
     if settings.subarray_m is not None:
         radar.cue = build_cue(scenario, radar.link, start_tai_ns or epoch_tai_ns)
+    else:
+        give_cue(scenario, radar)
     beams = radar.pointed(start_tai_ns or epoch_tai_ns).array.beam_count
     remedy = "The array has too many beams: shrink radar.elements_enu_m, radar.azimuth_deg or radar.elevation_deg."
     check_fits(6 * beams * (channels + 3) * _SAMPLE_BYTES, remedy)
@@ -106,7 +111,7 @@ def plan_for(scenario: Scenario, radar: Radar | Beacon) -> DwellPlan:
     if count < 1:
         raise InputError("source.duration_s is shorter than radar.dwell_s")
     plan = DwellPlan(source.need("start"), count, radar.dwell_samples, interval_samples, radar.sample_rate_hz)
-    return radar.cue.crossings(plan) if isinstance(radar, Radar) and radar.cue is not None else plan
+    return radar.cue.crossings(plan) if isinstance(radar, Radar) and radar.cue and radar.is_fence else plan
 
 
 def build_channel(scenario: Scenario) -> EchoChannel:

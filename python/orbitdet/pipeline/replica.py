@@ -12,12 +12,14 @@ from ..errors import InputError
 from ..formats.sigmf import open_recording
 from ..radar import Radar, RadarSettings, Waveform
 from ..radar.waveforms import MAX_PERIOD_SAMPLES
+from ..simulation.cueing import give_cue
 
 
 def radar_with(scenario: Scenario, waveform: Waveform) -> Radar:
     """The radar of `scenario`, looking for `waveform`. Raises InputError if its window does not suit that."""
     radar = Radar(_settings_of(scenario), waveform)
     radar.is_filtered = True
+    give_cue(scenario, radar)
     return radar
 
 

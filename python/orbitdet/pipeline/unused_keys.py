@@ -12,7 +12,7 @@ _RADIOS = (*_DEVICES, "zeromq", "virtual")
 _SAMPLES = (*_RADIOS, "simulation", "recording")
 _SIMULATED = "simulation", "virtual", "measurements"
 _LINK = "power_w", "transmit_gain_db", "element_gain_db", "system_temperature_k", "loss_db", "noise_correlation"
-_SENT = "eirp_w", "offset_hz", "drift_hz_s", "keying_s"
+_SENT = "eirp_w", "offset_hz", "drift_hz_s", "keying_s", "direct_snr_db", "aircraft*"
 _TUNER = "device", "*_antenna", "*_gain_db", "*_channel*", "*_stream_args", "lo_offset_hz", "bandwidth_hz"
 # The kinds of source that use some keys. The first row that fits a key holds, and every kind uses the other keys.
 _USERS: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = (
@@ -26,7 +26,7 @@ _USERS: tuple[tuple[str, tuple[str, ...], tuple[str, ...]], ...] = (
     ("radio", ("*",), _RADIOS),
     ("virtual_radio", ("*",), ("virtual",)),
     ("receiver", ("*",), _SAMPLES),
-    ("radar", ("front_end", "sweep_dwells", "search_cells"), _SAMPLES),
+    ("radar", ("front_end", "sweep_dwells", "search_cells", "aided"), _SAMPLES),
     ("radar", _LINK, _SIMULATED),
     ("beacon", _SENT, _SIMULATED),
     ("truth", ("*",), _SIMULATED),
@@ -70,7 +70,9 @@ def _why_unused(scenario: Scenario, key: str) -> str | None:
     kinds = next(rows, (kind,))
     # A recorded simulation keeps the description of its targets, for the report to compare with.
     if kind not in kinds and not (kind == "recording" and kinds == _SIMULATED and scenario.target):
-        return f'when source.kind is "{kind}"'
+        return f'when source.kind is "{kind}"' + ", except on the choice of a pass" * key.endswith("min_elevation_deg")
+    if scenario.hears_carrier_echo and key in ("waveform.kind", "radar.power_w", "radar.transmit_gain_db"):
+        return None
     if scenario.beacon.is_enabled and kind != "measurements" and any(fnmatchcase(key, one) for one in _RADAR_ONLY):
         return "with a [beacon]"
     if key == "radar.front_end" and scenario.estimator.method == "likelihood":

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..observations import Link
 from . import kernels
 from .antenna import AntennaArray
+from .dish import Dish
 from .dwells import Dwell, duration_ns
 from .fence.cue import Aim, Cue
 from .fence.subarrays import Face
@@ -100,6 +101,7 @@ class Radar:
         self.array = AntennaArray(np.array(settings.elements_enu_m), self.wavelength_m, azimuth_rad, elevation_rad)
         self.window = self._search_window()
         self.cue: Cue | None = None
+        self.dish: Dish | None = None
         self.is_filtered = False  # whether a filter of unknown shape may have cut into the echoes
         self.kept: Booleans | None = None  # the samples of a replica that are not blanked
         self._taps: Samples | None = None
@@ -110,6 +112,11 @@ class Radar:
         return len(self.array)
 
     @property
+    def is_fence(self) -> bool:
+        """Whether its cue steers a face of subarrays."""
+        return self.cue is not None and self.settings.subarray_m is not None
+
+    @property
     def metres_per_sample(self) -> float:
         return SPEED_OF_LIGHT_M_S / (2 * self.sample_rate_hz)
 
@@ -118,22 +125,27 @@ class Radar:
         return start_tai_ns + duration_ns(self.dwell_samples / 2, self.sample_rate_hz)
 
     def pointed(self, start_tai_ns: int) -> "Radar":
-        """The radar as its cue sets it for the dwell that starts then. Without a cue it is always the same."""
-        return self if self.cue is None else self.aimed(self.cue.aim(self.centre_of(start_tai_ns)))
+        """The radar as its cue sets it for the dwell at `start_tai_ns`. All but a fence are always the same."""
+        return self if self.cue is None or not self.is_fence else self.aimed(self.cue.aim(self.centre_of(start_tai_ns)))
 
     def aimed(self, aim: Aim) -> "Radar":
         """A copy with one fan's face steered at a target, and the window narrowed to where that may be."""
-        other, settings, resolution = copy.copy(self), self.settings, self.resolution()
+        assert aim.fan is not None
+        other, settings = copy.copy(self), self.settings
         layout = np.array(settings.elements_enu_m), settings.need("subarray_m"), self.wavelength_m
         other.array, other.cue = Face(*layout, aim.fan, aim.direction, aim.direction_covariance), None
+        other.window = self.around(aim).within(self.window)
+        return other
+
+    def around(self, aim: Aim) -> Window:
+        """Where the target of `aim` may be, whether or not that is within the radar's own window."""
+        resolution = self.resolution()
         margins = resolution * [3, 3, 0.01]
         if (ridge := self.waveform.ridge) is not None and ridge.is_chirp:
             # A window that cut the ridge short would put the cue's own error into the measurement.
             margins[1] += 2 * resolution[0] / self.dwell_s
             margins[0] += margins[1] * abs(ridge.delay_step_s) * self.waveform.period_s * self.carrier_hz
-        half_widths = CUE_SIGMAS * aim.motion_sigmas + margins
-        other.window = Window.around(Candidate(*aim.motion), half_widths).within(self.window)
-        return other
+        return Window.around(Candidate(*aim.motion), CUE_SIGMAS * aim.motion_sigmas + margins)
 
     def with_waveform(self, waveform: Waveform) -> "Radar":
         """A copy that looks for another `waveform` of the same rate. Raises InputError if that repeats too soon."""

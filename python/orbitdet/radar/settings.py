@@ -1,15 +1,20 @@
 """The `[radar]`, `[waveform]`, `[source]` and `[[target]]` tables."""
 
 import math
-from typing import Annotated, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, TypeAdapter, ValidationInfo, field_validator, model_serializer, model_validator
 
 from ..astro import Earth, Elements, Orbit, Tle
+from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..astro.time import Instant
 from ..errors import InputError
 from ..settings import Decibels, FilePath, Interval, Number, Positive, Seed, Settings, Vector, within
+
+_NEXT_PASS = "next-pass"
+_DISH_EFFICIENCY = 0.6
 
 
 class RadarSettings(Settings):
@@ -25,6 +30,8 @@ class RadarSettings(Settings):
     dwell_s: Annotated[Number, Field(gt=0, le=3600)] | None = None
     elements_enu_m: Annotated[tuple[Vector, ...], Field(min_length=1)] = ((0.0, 0.0, 0.0),)
     subarray_m: tuple[Positive, Positive] | None = None
+    dish_m: Annotated[Number, Field(gt=0, le=1000)] | None = None
+    aided: bool = False
 
     range_m: Annotated[Interval, within(0, 1e9)] | None = None
     range_rate_m_s: Annotated[Interval, within(-1e5, 1e5)] | None = None
@@ -45,6 +52,23 @@ class RadarSettings(Settings):
     range_floor_m: Annotated[Number, Field(ge=0, le=1e4)] = 0.0
     angle_floor_beamwidths: Annotated[Number, Field(ge=0, le=0.1)] = 0.0
 
+    @model_validator(mode="after")
+    def _has_one_antenna_for_a_dish(self) -> Self:
+        if self.dish_m is not None and (len(self.elements_enu_m) > 1 or self.subarray_m is not None):
+            raise ValueError("dish_m is one antenna, so leave out elements_enu_m and subarray_m")
+        return self
+
+    def gains_db(self, carrier_hz: float) -> tuple[float, float]:
+        """The gains of transmission and of each element at `carrier_hz`: as stated, or else those of any dish."""
+        if self.dish_m is None:
+            return self.transmit_gain_db, self.element_gain_db
+        dish_db = 10 * math.log10(_DISH_EFFICIENCY * (math.pi * self.dish_m * carrier_hz / SPEED_OF_LIGHT_M_S) ** 2)
+        is_own = self.transmitter in (None, self.station) and "transmit_gain_db" not in self.model_fields_set
+        return (
+            dish_db if is_own else self.transmit_gain_db,
+            self.element_gain_db if "element_gain_db" in self.model_fields_set else dish_db,
+        )
+
     @property
     def has_floors(self) -> bool:
         return self.range_floor_m > 0 or self.angle_floor_beamwidths > 0
@@ -55,13 +79,19 @@ class WaveformSettings(Settings):
 
     table = "waveform"
 
-    kind: Literal["awpn", "sinusoidal_fm", "linear_fm", "chirp_pair", "file", "recorded"] = "awpn"
+    kind: Literal["awpn", "sinusoidal_fm", "linear_fm", "chirp_pair", "cw", "file", "recorded"] = "awpn"
     bandwidth_hz: Positive | None = None
     period_s: Annotated[Number, Field(gt=0, le=3600)] | None = None
     pulse_s: Positive | None = None
     path: FilePath | None = None
     epoch: Instant | None = None
     seed: Seed = 0
+
+    @model_validator(mode="after")
+    def _a_carrier_has_no_shape(self) -> Self:
+        if self.kind == "cw" and (keys := sorted(self.model_fields_set - {"kind", "epoch"})):
+            raise ValueError(f'kind = "cw" is a plain carrier, so leave out {", ".join(keys)}')
+        return self
 
 
 class SourceSettings(Settings):
@@ -79,6 +109,38 @@ class SourceSettings(Settings):
     detection_probability: Annotated[Number, Field(gt=0, le=1)] = 1.0
     false_alarms_per_dwell: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
     min_elevation_deg: Annotated[Number, Field(ge=-90, lt=90)] = 0.0
+    _awaits_pass: bool = PrivateAttr(False)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _take_next_pass(cls, given: Any, validate: Any) -> Any:
+        start = given.get("start") if isinstance(given, dict) else None
+        if not isinstance(start, str) or not start.strip().lower().startswith(("next", "now")):
+            return validate(given)
+        if start != _NEXT_PASS:
+            raise ValueError(f'start must be a UTC time or "{_NEXT_PASS}"; without it, a radio starts at once')
+        settings = validate({key: value for key, value in given.items() if key != "start"})
+        settings._awaits_pass = True
+        return settings
+
+    @model_serializer(mode="wrap")
+    def _give_next_pass(self, serialise: Any) -> Any:
+        return serialise(self) | ({"start": _NEXT_PASS} if self._awaits_pass else {})
+
+    @property
+    def awaits_pass(self) -> bool:
+        """Whether the start is "next-pass". `start` is None until that has been found."""
+        return self._awaits_pass
+
+    def need(self, key: str) -> Any:
+        """The value of `key`. Raises `InputError` if it is missing."""
+        if key == "start" and self._awaits_pass:
+            raise InputError(f'source.start = "{_NEXT_PASS}" is found on loading: give it to load_scenario')
+        return super().need(key)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with the keys in `changes` changed, checked as the original was."""
+        return super().replace(**({"start": _NEXT_PASS} if self._awaits_pass else {}) | changes)
 
     @property
     def is_radio(self) -> bool:
@@ -125,7 +187,7 @@ class Target(Settings):
     true_anomaly_deg: Number = 0.0
     position_m: Vector | None = None
     velocity_m_s: Vector | None = None
-    tle: tuple[str, str] | None = None
+    tle: tuple[str, str] | Path | None = None
     ephemeris: FilePath | None = None
     rcs_m2: Positive = 1.0
     snr_db: Decibels | None = None
@@ -139,6 +201,17 @@ class Target(Settings):
     def is_tumbling(self) -> bool:
         """Whether it is a turning rod, and not a point."""
         return self.tumble_period_s is not None
+
+    @field_validator("tle", mode="before")
+    @classmethod
+    def _is_lines_or_file(cls, given: Any, info: ValidationInfo) -> Any:
+        if isinstance(given, str) and "\n" in given.strip():
+            given = given.strip().splitlines()[-2:]
+        if isinstance(given, str | Path):
+            return TypeAdapter(FilePath).validate_python(given, context=info.context)
+        if given is None or (isinstance(given, list | tuple) and [type(line) for line in given] == [str, str]):
+            return given
+        raise ValueError("must be a list of the two lines, or the name of a file")
 
     @model_validator(mode="after")
     def _has_a_whole_rod(self) -> Self:
@@ -161,9 +234,16 @@ class Target(Settings):
             raise ValueError("needs both position_m and velocity_m_s")
         if has_elements and self.semi_major_axis_m is None:
             raise ValueError("needs semi_major_axis_m among its elements")
-        if self.tle is not None:
+        if isinstance(self.tle, tuple):
             Tle.from_lines(*self.tle)
         return self
+
+    @property
+    def element_set(self) -> Tle | None:
+        """Its TLE, if it is given by one. Raises `InputError` for a file that `load_scenario` has not read."""
+        if isinstance(self.tle, Path):
+            raise InputError("is read on loading: give target.tle to load_scenario", self.tle)
+        return None if self.tle is None else Tle.from_lines(*self.tle)
 
     def orbit(self, earth: Earth, start_tai_ns: int) -> Orbit:
         """The orbit at `epoch`, or without one at the start of the run. A TLE is read there by SGP4.
@@ -173,8 +253,8 @@ class Target(Settings):
         if self.ephemeris is not None:
             raise InputError("holds a whole path, where one state is needed; give the target a state", self.ephemeris)
         epoch_ns = start_tai_ns if self.epoch is None else self.epoch
-        if self.tle is not None:
-            return Tle.from_lines(*self.tle).orbit_at(epoch_ns)
+        if (tle := self.element_set) is not None:
+            return tle.orbit_at(epoch_ns)
         if self.semi_major_axis_m is None:
             return Orbit(epoch_ns, np.array([self.position_m, self.velocity_m_s], dtype=float).ravel())
         angles_rad = np.radians([self.inclination_deg, self.node_deg, self.perigee_argument_deg, self.true_anomaly_deg])

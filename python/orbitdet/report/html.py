@@ -12,11 +12,16 @@ _HEAD = """<!DOCTYPE html>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <style>
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: white; max-width: 1000px; margin: 2em auto;
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: white; max-width: 900px; margin: 2em auto;
        padding: 0 1em; overflow-wrap: anywhere; }
+h1 { font-size: 1.7em; line-height: 1.2; }
 h2 { border-bottom: 1px solid #d5dbe3; margin-top: 1.6em; }
 th { text-align: left; color: #566173; font-weight: normal; vertical-align: top; white-space: nowrap; }
 th, td { padding: 0 1.5em 0 0; font-variant-numeric: tabular-nums; }
+.wide { overflow-x: auto; }
+.wide td { overflow-wrap: normal; }
+.wide td:not(:last-child) { white-space: nowrap; }
+pre { overflow-x: auto; background: #f2f4f7; padding: .6em; font-size: 13px; }
 figure { margin: 1.2em 0; }
 figcaption { color: #566173; font-size: 14px; }
 img { max-width: 100%; }
@@ -25,6 +30,15 @@ img { max-width: 100%; }
 .row .map { flex-basis: 509px; }
 .problem, .note { border-left: 4px solid #c0392b; background: #fbeeec; padding: .4em .8em; }
 .note { border-color: #8894a5; background: #f2f4f7; }
+@media (max-width: 600px) {
+  body { margin: 1em auto; padding: 0 .7em; }
+  h1 { font-size: 1.35em; }
+  th, td { padding-right: .8em; }
+  .facts th, .facts td { display: block; }
+  .facts th:not(:empty) { margin-top: .5em; font-size: 13px; }
+  .wide { font-size: 12px; }
+  pre { font-size: 2.1vw; }
+}
 </style>
 """
 
@@ -40,12 +54,18 @@ def notices_html(problems: Iterable[str], notes: Iterable[str]) -> list[str]:
 
 
 def table_html(lines: Sequence[Sequence[str]]) -> str:
-    """The first line is the header."""
+    """The first of `lines` is the header. A table that is too wide scrolls by itself."""
     rows = (
         "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in line)
         for tag, line in zip(["th"] + ["td"] * len(lines), lines, strict=False)
     )
-    return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+    return f"""<div class="wide"><table>{"".join(f"<tr>{row}</tr>" for row in rows)}</table></div>"""
+
+
+def facts_html(rows: Iterable[tuple[str, str]]) -> str:
+    """`rows` of a label and a text, side by side, or on a phone one above the other."""
+    cells = (f"<tr><th>{escape(label)}</th><td>{escape(text)}</td></tr>" for label, text in rows)
+    return f"""<table class="facts">{"".join(cells)}</table>"""
 
 
 def figure_html(png: bytes, caption: str, style: str = "") -> str:

@@ -76,7 +76,7 @@ def fit(
             write_residuals(folder / "residuals.csv", solution.fits)
         if found := [one.positions for one in solution.fits if one.positions is not None]:
             write_positions(folder / "positions.csv", found[0])
-        text = write_findings(folder, scenario, solution, observations, identities, truths, tles=tles)
+        text = write_findings(folder, scenario, solution, observations, identities, truths, tles=tles, inputs=inputs)
     return Outcome(solution, text, NoResultError("; ".join(solution.problems)) if solution.problems else None)
 
 

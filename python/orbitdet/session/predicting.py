@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from .._files import read_text
 from .._numeric import Floats, Integers
 from ..astro import Dynamics, Orbit, Tle, format_utc
 from ..astro.orbit import ForceErrors
@@ -20,7 +22,8 @@ from ..formats import write_oem
 from ..formats.orbit_context import OrbitContext
 from ..formats.orbits import one_state, read_orbit
 from ..formats.results.tables import write_passes, write_pointing
-from ..report.prediction import prediction_summary
+from ..observations import Network
+from ..report.prediction import MARK, Predicted, prediction_summary, write_prediction_report
 from ..tracking import Prediction, predict_orbit, steps_between
 from ..tracking.motion import Burn
 from ._output.folder import locked, protect_inputs, set_aside
@@ -29,6 +32,30 @@ from ._output.predicted_tle import PredictedTle, free_stem
 
 _OUTPUTS = _EPHEMERIS, _PASSES, _POINTING = "ephemeris.oem", "passes.csv", "pointing.csv"
 _STALE_DAYS = 14
+_DRAWN_STEPS, _PASS_STEPS = 1440, 300
+
+
+Source = Orbit | Tle | TabulatedOrbit
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `predict` that hold for every object."""
+
+    scenario: Scenario
+    start_tai_ns: int | None
+    stop_tai_ns: int | None
+    duration_s: float | None
+    step_s: float
+    stations: Sequence[str]
+    min_elevation_rad: float
+    carrier_hz: float | None
+    overrides: Sequence[str]
+
+    def __post_init__(self) -> None:
+        if self.stop_tai_ns is not None and self.duration_s is not None:
+            raise InputError("give --stop or --duration, not both")
+        self.scenario.overridden(one for one in self.overrides if one.strip().startswith("data.")).data.apply()
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +82,7 @@ def predict(
     overrides: Sequence[str] = (),
     object_name: str | None = None,
 ) -> PredictOutcome:
-    """Predict the orbit in the file at `path`, and write its ephemeris, TLE, passes and pointing in `folder`.
+    """Predict the orbit in the file at `path`, and write its ephemeris, TLE, passes, pointing and report in `folder`.
 
     `norad_id` or `object_name` picks one of several objects; for a lone state, `norad_id` numbers its TLE. The rows are
     `step_s` apart, from `start_tai_ns` (the orbit's epoch) to `stop_tai_ns` or for `duration_s` (a day). Passes are
@@ -63,19 +90,37 @@ def predict(
     Forces and spacecraft come from the file where it states them, since the orbit was fitted with those. `overrides`,
     as given to `--set`, are applied last. Raises `InputError` for bad input, and `NoResultError` if the orbit decays.
     """
-    if stop_tai_ns is not None and duration_s is not None:
-        raise InputError("give --stop or --duration, not both")
-    inputs = [Path(path)]
-    protect_inputs(folder, _OUTPUTS, inputs)
-    scenario.overridden(one for one in overrides if one.strip().startswith("data.")).data.apply()
+    span = start_tai_ns, stop_tai_ns, duration_s, step_s
+    request = Request(scenario, *span, stations, min_elevation_rad, carrier_hz, overrides)
     source, context = read_orbit(Path(path), norad_id, start_tai_ns, object_name)
-    scenario = context.applied_to(scenario).overridden(overrides)
-    network = scenario.network
-    if stations:
-        network = replace(network, stations=tuple(map(network.station, dict.fromkeys(stations))))
-    start_ns = _default_start(source, context, stop_tai_ns) if start_tai_ns is None else start_tai_ns
-    span_ns = DAY_NS if duration_s is None else to_ns(duration_s)
-    tai_ns = steps_between(start_ns, start_ns + span_ns if stop_tai_ns is None else stop_tai_ns, step_s)
+    return predict_alone(folder, source, context, request, norad_id)
+
+
+def predict_alone(
+    folder: Path, source: Source, context: OrbitContext, request: Request, norad_id: int | None
+) -> PredictOutcome:
+    """As `predict`, for a `source` that was read with its `context`."""
+    found = predict_into(folder, source, context, request, norad_id, has_report=True)[0]
+    prediction = found.prediction
+    has_ends = prediction.covariances is not None and not np.isnan(prediction.covariances[[0, -1]]).any()
+    shown = prediction if has_ends else replace(prediction, covariances=None)
+    return PredictOutcome(prediction, prediction_summary(shown, request.min_elevation_rad, found.notes))
+
+
+def predict_into(
+    folder: Path, source: Source, context: OrbitContext, request: Request, norad_id: int | None, has_report: bool
+) -> tuple[Predicted, Network]:
+    """Write the files of one object, and give what a report needs: its prediction, and the stations that were used."""
+    path, inputs = context.path, [context.path]
+    protect_inputs(folder, _OUTPUTS, inputs)
+    scenario = context.applied_to(request.scenario).overridden(request.overrides)
+    network, min_elevation_rad, carrier_hz = scenario.network, request.min_elevation_rad, request.carrier_hz
+    if request.stations:
+        network = replace(network, stations=tuple(map(network.station, dict.fromkeys(request.stations))))
+    start_ns, stop_ns = request.start_tai_ns, request.stop_tai_ns
+    start_ns = default_start(source, context, stop_ns) if start_ns is None else start_ns
+    span_ns = DAY_NS if request.duration_s is None else to_ns(request.duration_s)
+    tai_ns = steps_between(start_ns, start_ns + span_ns if stop_ns is None else stop_ns, request.step_s)
     if carrier_hz is None:
         carrier_hz = context.carrier_hz or scenario.radar.carrier_hz
     if isinstance(source, TabulatedOrbit):
@@ -92,21 +137,43 @@ def predict(
         norad_id or context.norad_id or (int(object_id) if re.fullmatch(r"[0-9]{1,9}", object_id) else UNCATALOGUED)
     )
     elements = PredictedTle.of(source, context.burns, prediction, dynamics, Identity(name, object_id, number))
+    bare = replace(source, covariance=None) if isinstance(source, Orbit | Tle) else source
+
+    def drawn(first_ns: int, last_ns: int, steps: int, seen_from: Network) -> Prediction:
+        instants_ns = first_ns + np.unique(np.linspace(0, last_ns - first_ns, steps + 1).astype(np.int64))
+        return predict_orbit(bare, dynamics, seen_from, instants_ns, min_elevation_rad, carrier_hz, context.burns)
+
+    track, first_pass = drawn(start_ns, min(int(tai_ns[-1]), start_ns + DAY_NS), _DRAWN_STEPS, network), None
+    for one in prediction.passes[:1]:
+        ends_ns = one.rise_tai_ns or start_ns, one.set_tai_ns or int(tai_ns[-1])
+        first_pass = drawn(*ends_ns, _PASS_STEPS, replace(network, stations=(network.station(one.station),)))
     notes = _notes(source, context.burns, prediction)
+    found = Predicted(
+        path.stem if name == "UNKNOWN" else name, path, prediction, track, first_pass, elements.tle, notes
+    )
     with locked(folder):
-        stem = free_stem(folder, Path(path))
-        set_aside(folder, (*_OUTPUTS, f"{stem}.tle", f"{stem}.omm"), inputs)
+        stem = free_stem(folder, path)
+        set_aside(folder, (*_OUTPUTS, f"{stem}.tle", f"{stem}.omm", page := report_name(folder)), inputs)
         write_oem(folder / _EPHEMERIS, *_with_breaks(prediction), name, object_id)
         notes += elements.write(folder, stem)
         if network.stations:
             write_passes(folder / _PASSES, prediction)
             write_pointing(folder / _POINTING, prediction)
-    has_ends = prediction.covariances is not None and not np.isnan(prediction.covariances[[0, -1]]).any()
-    shown = prediction if has_ends else replace(prediction, covariances=None)
-    return PredictOutcome(prediction, prediction_summary(shown, min_elevation_rad, notes))
+        if has_report:
+            write_prediction_report(folder / page, [found], network, notes)
+    return found, network
 
 
-def _default_start(source: Orbit | Tle | TabulatedOrbit, context: OrbitContext, stop_ns: int | None) -> int:
+def report_name(folder: Path) -> str:
+    """`report.html`, unless in `folder` that is the report of something else, such as a fit."""
+    with suppress(InputError):
+        if MARK in read_text(folder / "report.html"):
+            return "report.html"
+    return "prediction.html" if (folder / "report.html").exists() else "report.html"
+
+
+def default_start(source: Source, context: OrbitContext, stop_ns: int | None) -> int:
+    """When a prediction from `source`, with its `context`, begins if only its stop `stop_ns` is given, or nothing."""
     if not isinstance(source, TabulatedOrbit):
         return source.epoch_tai_ns
     known_ns = [int(segment.covariance_tai_ns[-1]) for segment in source.segments if len(segment.covariances)]

@@ -16,6 +16,7 @@ from ..config.scenario import Scenario
 from ..errors import InputError, NoResultError, OrbitdetError, warn
 from ..formats.orbits import scenario_initial
 from ..formats.recordings.raw import is_standard_input
+from ..formats.scenario_files import completed
 from ..formats.sigmf import open_recording
 from ..pipeline.checks import check_runnable
 from ..pipeline.radar import build_plan
@@ -115,6 +116,7 @@ def run(
 
     `on_line` is given what the flowgraph prints. Setting `stop` ends the run early, with what was received.
     """
+    scenario = completed(scenario)
     check_runnable(scenario)
     scenario = _with_recordings_clock(_for_private_link(scenario))
     if scenario.estimator.method == "likelihood" and scenario.source.kind == "simulation":

@@ -7,14 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from .._numeric import Floats, Integers
+from ..astro.stations import direction_enu
 from ..astro.time import to_ns
 from ..config.scenario import Scenario
 from ..errors import InputError, NoResultError
 from ..memory import check_fits
-from ..observations import Link, MeasurementModel, Observations, Quantity, merge
+from ..observations import Link, MeasurementModel, Network, Observations, Quantity, merge
 from ..observations.observations import STATE_QUANTITIES
+from ..radar.dish import Pointing
+from .cueing import dish_of
 from .fence import FenceSource
-from .refusals import check_effects
+from .refusals import check_carrier, check_effects
 from .sensors import ANGLES, measured, sighted
 from .truth import follow, restated
 from .world import World
@@ -23,6 +26,7 @@ _CHUNK_STATES = 200_000
 _FENCE_CHUNK = 2000  # detections
 _MEASUREMENT_BYTES = 2000
 _FADED_POWER = 0.1  # of its mean; a weaker echo of a tumbling target is lost
+_BEAM_EDGE = 0.5**0.5  # of the amplitude, each way
 _BEACON_KEYS = "offset_hz", "drift_hz_s", "keying_s"
 
 
@@ -50,7 +54,12 @@ class MeasurementSource:
             self.count * ((0.001 if scenario.fan else 1) + source.false_alarms_per_dwell) * _MEASUREMENT_BYTES / 10,
             "Shorten source.duration_s, or raise source.dwell_interval_s.",
         )
+        check_carrier(scenario)
         check_effects(scenario, self.links)
+        if scenario.radar.dish_m and scenario.fan:
+            raise InputError("radar.dish_m is a beam that follows one object, so leave out the [[fan]] tables")
+        own = [link for link in self.links if scenario.radar.station in (None, link.receiver)]
+        self._dishes = {link: dish for link in own if (dish := dish_of(scenario, link))}
         self._world, targets = World(scenario), len(scenario.target)
         try:
             self.orbits = [restated(one, scenario.dynamics, self._start_ns) for one in self._world.orbits[:targets]]
@@ -72,6 +81,10 @@ class MeasurementSource:
         world, size = self._world.reseeded(seed), max(_CHUNK_STATES // max(len(self.orbits), 1), 1)
         # A target in a real world is always followed from its epoch, to take the very steps that the report takes.
         orbits, kept = (self.orbits, 0) if scenario.is_ideal_simulation else (world.orbits, len(scenario.target))
+        has_angles = {link.receiver for link, quantities in self.links.items() if set(ANGLES) & set(quantities)}
+        # One station may have two links, and its pointing must still count once.
+        dishes = {link.receiver: dish for link, dish in self._dishes.items() if link.receiver not in has_angles}
+        pointings = {name: Pointing(dish) for name, dish in dishes.items()}
         for first in range(0, self.count, size):
             tai_ns = self._start_ns + self._step_ns * np.arange(first, min(first + size, self.count))
             states = np.array([follow(orbit, scenario.dynamics, tai_ns).states(tai_ns) for orbit in orbits])
@@ -84,7 +97,7 @@ class MeasurementSource:
                 for link in self.links
                 for part in self._of_link(world, link, tai_ns, states.reshape(-1, len(tai_ns), 6), random)
             ]
-            yield first + len(tai_ns), merge(parts)
+            yield first + len(tai_ns), _pointed(merge(parts), pointings, scenario.network)
 
     def measurements(self, seed: int) -> list[Observations]:
         return merge(part for _, parts in self.chunks(seed) for part in parts)
@@ -101,6 +114,12 @@ class MeasurementSource:
                 network.station(name).clearance_rad(angles.values(states), math.radians(source.min_elevation_deg)) > 0
             )
         which, when = np.nonzero(is_seen)
+        if (dish := self._dishes.get(link)) is not None and len(when):
+            angles_rad = MeasurementModel(network, link, ANGLES, tai_ns[when]).values(states[which, when])
+            is_in_beam = dish.gain(tai_ns[when], direction_enu(*angles_rad.T)) >= _BEAM_EDGE ** (
+                1 + dish.is_transmitting
+            )
+            which, when = which[is_in_beam], when[is_in_beam]
         values, powers = sighted(world, link, quantities, tai_ns[when], states[which, when], which)
         is_heard = powers > _FADED_POWER
         yield measured(
@@ -116,7 +135,8 @@ class MeasurementSource:
     def _window(self, quantity: Quantity) -> tuple[float, ...]:
         radar = self._scenario.radar
         if quantity is Quantity.FREQUENCY:
-            return tuple(_downlink_hz(self._scenario) * (1 + sign * 2.5e-5) for sign in (-1, 1))
+            share = 2.5e-5 * (1 + self._scenario.hears_carrier_echo)
+            return tuple(_downlink_hz(self._scenario) * (1 + sign * share) for sign in (-1, 1))
         windows = {
             Quantity.RANGE: radar.range_m,
             Quantity.RANGE_RATE: radar.range_rate_m_s or (-8000, 8000),
@@ -125,6 +145,23 @@ class MeasurementSource:
             Quantity.DECLINATION: (-90, 90),
         }
         return tuple(end * quantity.si_per_unit for end in windows.get(quantity) or (0, 360))
+
+
+def _pointed(parts: list[Observations], pointings: dict[str, Pointing], network: Network) -> list[Observations]:
+    free, done = dict(pointings), []
+    for part in parts:
+        if (pointing := free.pop(part.link.receiver, None)) is None:
+            done.append(part)
+            continue
+        # A record holds a whole covariance or none, so the station's own sigmas go beside the beam's.
+        station = network.station(part.link.receiver)
+        scales = [station.range_scale if one is Quantity.RANGE else 1.0 for one in part.quantities]
+        covariance = np.asarray(network.apply_biases_and_sigmas(part).covariance) / np.outer(scales, scales)
+        for row in range(len(part)):
+            plain = part.select(slice(row, row + 1))
+            pointed = pointing.added(replace(plain, covariance=covariance[row : row + 1]))
+            done.append(plain if pointed.quantities == plain.quantities else pointed)
+    return merge(done) if pointings else parts
 
 
 def _downlink_hz(scenario: Scenario) -> float:
@@ -139,6 +176,7 @@ def _links(scenario: Scenario) -> Iterator[tuple[Link, tuple[Quantity, ...]]]:
         transmitter = radar.transmitter if station.name == radar.station and radar.transmitter else station.name
         if Quantity.FREQUENCY in own:
             own.remove(Quantity.FREQUENCY)
-            yield Link(station.name, None, carrier_hz=_downlink_hz(scenario)), (Quantity.FREQUENCY,)
+            source = (radar.transmitter or radar.station or station.name) if scenario.hears_carrier_echo else None
+            yield Link(station.name, source, carrier_hz=_downlink_hz(scenario)), (Quantity.FREQUENCY,)
         if own:
             yield Link(station.name, transmitter, carrier_hz=radar.carrier_hz), tuple(own)

@@ -31,12 +31,31 @@ def check_effects(scenario: Scenario, links: Mapping[Link, tuple[Quantity, ...]]
             raise InputError(f"{refused[0]} {cause}")
 
 
+def check_carrier(scenario: Scenario) -> None:
+    """Raise `InputError` for a key of `[beacon]` that the simulation in `scenario` could not show."""
+    beacon, radar = scenario.beacon, scenario.radar
+    has_clutter = scenario.hears_carrier_echo and scenario.source.kind != "measurements"
+    is_monostatic = scenario.hears_carrier_echo and radar.transmitter in (None, radar.station)
+    refusals = (
+        (not has_clutter, ("direct_snr_db", "aircraft"), 'needs samples of a carrier radar, with waveform.kind = "cw"'),
+        ("aircraft" not in beacon.model_fields_set, ("aircraft_snr_db",), "needs beacon.aircraft"),
+        (scenario.hears_carrier_echo, ("eirp_w",), "is a satellite's own power; a carrier radar's is radar.power_w"),
+        (is_monostatic, ("offset_hz", "drift_hz_s"), "needs a radar.transmitter apart, with an oscillator of its own"),
+    )
+    for applies, keys, cause in refusals:
+        for key in keys if applies else ():
+            if getattr(beacon, key) != type(beacon).model_fields[key].default:
+                raise InputError(f"beacon.{key} {cause}")
+
+
 def _of_any(scenario: Scenario) -> _Refusals:
     truth, elements = scenario.truth, len(scenario.radar.elements_enu_m)
     if all(target.ephemeris for target in scenario.target) and not scenario.population.is_given:
         yield _FORCES, "moves nothing, since no [[target]] is given by elements, a state or a TLE"
     if not (truth.forces if "drag" in truth.forces.model_fields_set else scenario.forces).drag:
         yield ["density_sigma"], "needs drag, which the forces leave out"
+    if scenario.hears_carrier_echo and scenario.radar.transmitter in (None, scenario.radar.station):
+        yield _CARRIER, "needs a radar.transmitter apart, with an oscillator of its own"
     if not any(station.atmosphere for station in scenario.station):
         yield _TEC, "needs a station with atmosphere = true"
     if len(truth.element_phases_deg) != elements:
@@ -51,6 +70,8 @@ def _of_samples(scenario: Scenario) -> _Refusals:
             "leaves no share for the receiver's own noise, which is white; the shares must sum to under 1",
         )
     if scenario.beacon.is_enabled:
+        if scenario.hears_carrier_echo:
+            yield ["swerling", "tumble_period_s", "linewidth_hz"], "is not simulated for a carrier radar"
         yield ["swerling", "tumble_period_s"], "describes an echo, and a [beacon] is heard directly"
         yield _ATTITUDE + _PHASES, "needs an array, and a [beacon] is heard on one antenna"
         return

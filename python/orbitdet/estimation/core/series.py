@@ -56,8 +56,8 @@ class Series:
 
     @property
     def is_beacon(self) -> bool:
-        """Whether it holds frequencies of the satellite's own transmitter."""
-        return self.link.transmitter is None and bool(self.has(Quantity.FREQUENCY).any())
+        """Whether it holds frequencies of another oscillator than the receiver's: a satellite's, or another site's."""
+        return self.link.transmitter != self.link.receiver and bool(self.has(Quantity.FREQUENCY).any())
 
     @property
     def has_ambiguous_ranges(self) -> bool:

@@ -13,6 +13,7 @@ from ...astro.time import format_utc_each
 from ...estimation import Fit
 from ...observations import Observations, Quantity
 from ...tracking import Prediction
+from ...tracking.passes import Pass
 from .._text.tables import write_csv
 
 _HEADER = ("orbit", "time", "station", "transmitter", "quantity", "measured", "residual", "sigma", "rejected")
@@ -50,7 +51,15 @@ def write_positions(path: Path, positions: Observations) -> None:
 
 def write_passes(path: Path, prediction: Prediction) -> None:
     """A rise or a set that lies outside the span is left blank."""
-    passes = prediction.passes
+    write_csv(path, _pass_columns(prediction.passes))
+
+
+def write_named_passes(path: Path, passes: Sequence[tuple[str, Pass]]) -> None:
+    """As `write_passes` at `path`, for `passes` that each come with an object's name."""
+    write_csv(path, {"object": [name for name, _ in passes], **_pass_columns([one for _, one in passes])})
+
+
+def _pass_columns(passes: Sequence[Pass]) -> dict[str, Any]:
     columns: dict[str, Any] = {"station": [one.station for one in passes]}
     for event in ("rise", "culmination", "set"):
         instants = (getattr(one, f"{event}_tai_ns") for one in passes)
@@ -59,7 +68,7 @@ def write_passes(path: Path, prediction: Prediction) -> None:
     for name in ("max_elevation", "rise_azimuth", "culmination_azimuth", "set_azimuth"):
         angles_rad = (getattr(one, f"{name}_rad") for one in passes)
         columns[f"{name}_deg"] = [None if angle is None else round(math.degrees(angle), 4) for angle in angles_rad]
-    write_csv(path, columns)
+    return columns
 
 
 def write_pointing(path: Path, prediction: Prediction) -> None:

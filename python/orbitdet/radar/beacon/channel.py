@@ -1,32 +1,34 @@
-"""What a receiver hears of the satellites' own transmitters."""
+"""What a receiver hears of the satellites' own transmitters, or of a carrier radar."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..._numeric import Floats, Samples
+from ..._numeric import Floats, Integers, Samples
 from ...astro import Dynamics
 from ...astro.constants import BOLTZMANN_J_K, SPEED_OF_LIGHT_M_S
+from ...astro.stations import direction_enu
 from ...astro.time import seconds_between, to_ns
 from ...errors import InputError, NoResultError
-from ...observations import MeasurementModel, Network, Quantity
+from ...observations import Link, MeasurementModel, Network, Quantity
 from .. import kernels
+from ..channel.clutter import Aircraft
 from ..channel.trajectory import Trajectory, as_carrier_sees, steady_orbits
 from ..dwells import Dwell, DwellPlan
-from ..link_budget import from_decibels
+from ..link_budget import echo_to_noise_density_hz, from_decibels
 from ..settings import Target
 from .receiver import Beacon
 
-_QUANTITIES = Quantity.RANGE, Quantity.RANGE_RATE, Quantity.ELEVATION
+_QUANTITIES = Quantity.RANGE, Quantity.RANGE_RATE, Quantity.AZIMUTH, Quantity.ELEVATION
 _SYMBOLS = 65_521  # before the simulated message repeats
 _KNOTS_FOR_EACH_SYMBOL, _GMSK_BT = 8, 0.5
 
 
 class BeaconChannel:
-    """Each target's downlink after its one-way light time, in noise of unit power.
+    """Each target's downlink after its light time, or its echo amid clutter, in noise of unit power.
 
     A dwell depends on the seed and its start alone, and the phase runs on from one dwell into the next.
     """
@@ -52,6 +54,12 @@ class BeaconChannel:
         random = np.random.default_rng(seed)
         self._phases_turns = random.random(len(targets))
         self._symbols = random.choice([-1.0, 1.0], _SYMBOLS)
+        self._ends = [network.station(name) for name in (beacon.link.receiver, beacon.link.transmitter) if name]
+        places_m = [end.track(network.earth, np.array([plan.start_tai_ns])).position_m for end in self._ends]
+        self._baseline_m = float(np.linalg.norm(places_m[-1] - places_m[0]))
+        self._aircraft = Aircraft(beacon.settings.aircraft, self._baseline_m, random)
+        if beacon.legs == 2 and beacon.radar.power_w is None and any(target.snr_db is None for target in targets):
+            raise InputError("a target without target.snr_db needs radar.power_w for the radar equation")
 
     def _trajectories(self, ends_tai_ns: Sequence[int]) -> list[Trajectory]:
         orbits = steady_orbits(self._targets, self._network.earth, self.plan.start_tai_ns)
@@ -73,17 +81,27 @@ class BeaconChannel:
         offsets_s = (np.arange(beacon.dwell_samples) - beacon.dwell_samples / 2) / beacon.sample_rate_hz
         elapsed_s = seconds_between(self.plan.start_tai_ns, centre_ns) + offsets_s
         for number, (target, ephemeris) in enumerate(zip(self._targets, self._ephemerides, strict=True)):
-            ranges_m, rates_m_s, elevations_rad = model.values(ephemeris.states(tai_ns)).T
-            if elevations_rad[1] > 0:
+            ranges_m, rates_m_s = model.values(ephemeris.states(tai_ns)).T[:2]
+            if amplitude := self._amplitude(target, tai_ns[1:2], ephemeris.states(tai_ns[1:2])):
                 rate = np.polynomial.Polynomial(np.polyfit([-self._step_s, 0.0, self._step_s], rates_m_s, 2)[::-1])
-                delays_s = rate.integ(k=ranges_m[1])(offsets_s) / SPEED_OF_LIGHT_M_S
-                amplitude, turns = self._amplitude(target, ranges_m[1]), self._phases_turns[number]
+                delays_s = beacon.legs * rate.integ(k=ranges_m[1])(offsets_s) / SPEED_OF_LIGHT_M_S
+                turns = self._phases_turns[number]
                 turns += self._oscillator_turns(number, elapsed_s, amplitude**2 * beacon.dwell_samples)
                 if self._network.station(beacon.link.receiver).vertical_tec_tecu:
                     carrier = MeasurementModel(as_carrier_sees(self._network), beacon.link, _QUANTITIES, tai_ns)
                     turns += (ranges_m[1] - carrier.values(ephemeris.states(tai_ns))[1, 0]) * beacon.hz_per_m_s
                 samples[:, 0] += amplitude * self._downlink(elapsed_s, delays_s, turns)
+        for snr, delays_s in self._clutter(elapsed_s):
+            samples[:, 0] += math.sqrt(snr / beacon.dwell_samples) * self._downlink(elapsed_s, delays_s, 0.0)
         return Dwell(start_tai_ns, samples)
+
+    def _clutter(self, elapsed_s: Floats) -> Iterator[tuple[float, Floats]]:
+        """The SNR and the delays of the direct signal, and of each aircraft's echo."""
+        settings = self.beacon.settings
+        if settings.direct_snr_db is not None:
+            yield from_decibels(settings.direct_snr_db), np.full(len(elapsed_s), self._baseline_m / SPEED_OF_LIGHT_M_S)
+        for amplitude, delays_s in self._aircraft.echoes(elapsed_s):
+            yield from_decibels(settings.aircraft_snr_db) * amplitude**2, delays_s
 
     @cached_property
     def _fsk_path(self) -> Floats:
@@ -112,11 +130,24 @@ class BeaconChannel:
             turns += path * settings.peak_deviation_hz / settings.need("symbol_rate_hz")
         return envelope * np.exp(2j * np.pi * (turns % 1))
 
-    def _amplitude(self, target: Target, range_m: float) -> float:
+    def _amplitude(self, target: Target, tai_ns: Integers, states: Floats) -> float:
+        """At one instant. It is zero below the horizon or the mask of either end."""
+        beacon, links = self.beacon, [Link(end.name, None, carrier_hz=self.beacon.frequency_hz) for end in self._ends]
+        views = [MeasurementModel(self._network, link, _QUANTITIES, tai_ns).values(states)[0] for link in links]
+        if any(end.clearance_rad(view[2:]) <= 0 for end, view in zip(self._ends, views, strict=True)):
+            return 0.0
+        gain = 1.0 if beacon.dish is None else beacon.dish.gain(tai_ns, direction_enu(*views[0][2:])[None]).item()
+        return gain * self._on_boresight(target, views[0][0], views[-1][0])
+
+    def _on_boresight(self, target: Target, range_m: float, uplink_m: float) -> float:
         beacon, radar = self.beacon, self.beacon.radar
         if target.snr_db is not None:
             return math.sqrt(from_decibels(target.snr_db) / beacon.dwell_samples)
+        if beacon.legs == 2:
+            density_hz = echo_to_noise_density_hz(radar, beacon.frequency_hz, target.rcs_m2, uplink_m, range_m)
+            return math.sqrt(density_hz / beacon.sample_rate_hz)
         # Friis's transmission formula.
-        gain = from_decibels(radar.element_gain_db - radar.loss_db) / (4 * math.pi * range_m * beacon.hz_per_m_s) ** 2
+        gain_db = radar.gains_db(beacon.frequency_hz)[1] - radar.loss_db
+        gain = from_decibels(gain_db) / (4 * math.pi * range_m * beacon.hz_per_m_s) ** 2
         noise_w = BOLTZMANN_J_K * radar.system_temperature_k * beacon.sample_rate_hz
         return math.sqrt(beacon.settings.eirp_w * gain / noise_w)

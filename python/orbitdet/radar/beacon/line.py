@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ _STRONG = 100.0  # an SNR that noise never reaches
 _RECENT = 64
 _WANDER_S, _WANDER_TONES = 6.0, 12  # a polynomial over so long follows any pass; and the tones that it wants
 _LOOSE_BINS = 5.0
+_AIRCRAFT_M_S, _AIRCRAFT_M_S2 = 350.0, 15.0  # more than an airliner's range rate in a jet stream, and its change
+_STEP_S = 1.0  # over which a fall shows above the noise
 
 
 class Heard(NamedTuple):
@@ -39,6 +42,12 @@ class Line:
         self._held, self._listened_s = deque([(0.0, first)]), 0.0
         self._fallen, self._steps, self._level, self._released = 0, 0, first, first
         self._due: list[Heard] = []
+        self._steep_tai_ns = deque[int](maxlen=16 * _RECENT)
+
+    @property
+    def may_be_aircraft(self) -> bool:
+        """Whether its last tone is an echo that is slow enough for an aircraft's, or for the direct signal."""
+        return self._is_slow(self.last)
 
     @property
     def is_spur(self) -> bool:
@@ -100,6 +109,8 @@ class Line:
         self.last, self.heard, self.missed = heard, self.heard + 1, 0
         self.strength += (heard.tone.power - self.strength) / min(self.heard, 8)
         self.recent.append(heard)
+        if self._beacon.legs == 2:
+            self._mark_steep()
         self._held.append((self._listened_s, heard))
         while self._listened_s - self._held[0][0] > _HOLD_S and len(self._held) > _CONFIRMING + 1:
             self._held.popleft()
@@ -122,7 +133,7 @@ class Line:
         """The tones that are now known to be a satellite's, each with the variance of its oscillator's wander."""
         if not self._due or (self.is_unsteady and self.heard < _WANDER_TONES and not self.missed):
             return []
-        due, self._due = self._due, []
+        due, self._due = [heard for heard in self._due if not self._is_slow(heard)], []
         return [(heard, self._wander_hz2(heard.tai_ns) if self.is_unsteady else 0.0) for heard in due]
 
     def withhold(self) -> None:
@@ -149,6 +160,29 @@ class Line:
         slope = times_s @ frequencies_hz / (times_s @ times_s)
         variance = max(np.var(frequencies_hz - slope * times_s, ddof=2), self.last.tone.covariance[0, 0])
         return float(slope), math.sqrt(variance / (times_s @ times_s))
+
+    def _is_slow(self, heard: Heard) -> bool:
+        """Each tone is judged, and not the line, since lines can change places where they cross."""
+        beacon = self._beacon
+        shift_hz = abs(beacon.carrier_hz + heard.tone.frequency_hz - beacon.frequency_hz)
+        slack_hz = beacon.link.is_bistatic * beacon.settings.tolerance_ppm * beacon.frequency_hz / 1e6
+        is_near = beacon.legs == 2 and shift_hz < slack_hz + _AIRCRAFT_M_S * beacon.hz_per_m_s
+        return is_near and heard.tai_ns not in self._steep_tai_ns
+
+    def _mark_steep(self) -> None:
+        """A leap from one aircraft to another makes one steep step, but not two alike."""
+        step_s = min(_STEP_S, _RECENT / 4 * self._beacon.dwell_s)
+        ends = [self.last]
+        for heard in reversed(self.recent):
+            if len(ends) < 3 and seconds_between(heard.tai_ns, ends[-1].tai_ns) >= step_s:
+                ends.append(heard)
+        falls_hz_s = [
+            (earlier.tone.frequency_hz - later.tone.frequency_hz) / seconds_between(earlier.tai_ns, later.tai_ns)
+            for later, earlier in pairwise(ends)
+        ]
+        if len(ends) == 3 and min(falls_hz_s) > max(_AIRCRAFT_M_S2 * self._beacon.hz_per_m_s, max(falls_hz_s) / 2):
+            newest_ns = self._steep_tai_ns[-1] if self._steep_tai_ns else 0
+            self._steep_tai_ns += (one.tai_ns for one in self.recent if one.tai_ns > max(ends[2].tai_ns, newest_ns))
 
     def _least_fall(self, earlier: Heard, later: Heard) -> float:
         sigma_hz = math.sqrt(earlier.tone.covariance[0, 0] + later.tone.covariance[0, 0])

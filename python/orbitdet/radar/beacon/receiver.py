@@ -1,4 +1,4 @@
-"""A receiver that listens to a satellite's own carrier, and where in frequency and rate that carrier can be."""
+"""A receiver that listens to a satellite's carrier or to the echo of one, and where in frequency and rate it can be."""
 
 import math
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from ...astro.constants import SPEED_OF_LIGHT_M_S
 from ...astro.time import SECOND_NS, to_ns
 from ...errors import InputError
 from ...observations import Link, MeasurementModel, Network, Quantity
+from ..dish import Dish
 from ..dwells import duration_ns
 from ..settings import RadarSettings
 from .settings import BeaconSettings
@@ -38,16 +39,24 @@ class FrequencyWindow(NamedTuple):
 class Beacon:
     """The receiver's tuning and dwell, and what it is told of the downlink."""
 
-    def __init__(self, radar: RadarSettings, settings: BeaconSettings, is_retuned: bool = False) -> None:
-        """From the tables `radar` and `settings`. Raises InputError if they disagree, allowing for `is_retuned`."""
+    def __init__(
+        self, radar: RadarSettings, settings: BeaconSettings, is_retuned: bool = False, is_echo: bool = False
+    ) -> None:
+        """From the tables `radar` and `settings`. Raises InputError if they disagree, allowing for `is_retuned`.
+
+        If `is_echo`, or if `radar` names a transmitter, the carrier comes from the ground by way of the satellite.
+        """
         self.radar, self.settings = radar, settings
         self.carrier_hz: float = radar.need("carrier_hz")
         self.sample_rate_hz: float = radar.need("sample_rate_hz")
         self.dwell_samples: int = round(radar.need("dwell_s") * self.sample_rate_hz)
         self.dwell_s, self.channels = self.dwell_samples / self.sample_rate_hz, len(radar.elements_enu_m)
         self.frequency_hz = settings.frequency_hz or self.carrier_hz
-        self.link = Link(radar.need("station"), None, carrier_hz=self.frequency_hz)
-        self.hz_per_m_s = self.frequency_hz / SPEED_OF_LIGHT_M_S
+        transmitter = radar.transmitter or (radar.need("station") if is_echo else None)
+        self.link = Link(radar.need("station"), transmitter, carrier_hz=self.frequency_hz)
+        self.legs = 1 if transmitter is None else 2
+        self.hz_per_m_s = self.legs * self.frequency_hz / SPEED_OF_LIGHT_M_S
+        self.dish: Dish | None = None
         self.wander_hz = settings.wander_ppb * self.frequency_hz / 1e9
         # Raising the samples to this power leaves a bare carrier.
         self.power = 2 if settings.modulation == "bpsk" else 1

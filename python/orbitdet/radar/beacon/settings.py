@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ...settings import NonNegative, Number, Positive, Settings
+from ...settings import Decibels, NonNegative, Number, Positive, Settings
 
 
 class BeaconSettings(Settings):
@@ -30,6 +30,11 @@ class BeaconSettings(Settings):
     offset_hz: Number = 0.0
     drift_hz_s: Number = 0.0
     keying_s: tuple[Positive, NonNegative] | None = None
+
+    # What else a simulated carrier radar hears.
+    direct_snr_db: Decibels | None = None
+    aircraft: Annotated[int, Field(ge=0, le=100, strict=True)] = 0
+    aircraft_snr_db: Decibels = 30.0
 
     @model_validator(mode="after")
     def _deviation_is_of_fsk(self) -> Self:

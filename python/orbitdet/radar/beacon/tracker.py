@@ -7,6 +7,7 @@ import numpy as np
 from ...astro.time import seconds_between, to_ns
 from ...observations import Observations, Quantity
 from ..detection.cfar import Peak
+from ..dish import Pointing
 from ..dwells import Dwell
 from ..front_end.blanking import Blanker, ClipWatch
 from .acquisition import Tone, ToneSearch
@@ -70,6 +71,7 @@ class CarrierTracker:
         self._dwells, self._measured_strength = 0, 0.0
         self._blanker = Blanker(beacon.dwell_samples, longest=max(_LONGEST_IMPULSE_S * beacon.sample_rate_hz, 40))
         self._clipping, self._blanked = ClipWatch(), 0
+        self._pointing = None if beacon.dish is None else Pointing(beacon.dish)
         self._steady: Line | None = None
         self._rising: tuple[Line, float, float] | None = None  # with its frequency and slope
 
@@ -94,16 +96,18 @@ class CarrierTracker:
         self._heard.hear(tai_ns, samples, self._aid.window(tai_ns, shift_hz) if self._aid else whole, shift_hz)
         measurements, lines = [], self._heard.lines
         for line in lines:
-            if line.is_falling and any(one.strength > line.strength and line.follows(one) for one in lines):
+            stronger = (one for one in lines if one.strength > line.strength and not one.may_be_aircraft)
+            if line.is_falling and any(map(line.follows, stronger)):
                 line.withhold()
             elif released := line.release():
                 measurements += [self._measurement(*each) for each in released]
                 self._measured_strength = max(self._measured_strength, line.strength)
-            elif not line.missed and line.is_spur and line.is_strong:
+            elif not line.missed and line.is_spur and line.is_strong and not line.may_be_aircraft:
                 self._notice(line)
         if not self._measured_strength:
             self._seek_mirrored(tai_ns, samples, whole, shift_hz)
-        return sorted(measurements, key=lambda one: (one.tai_ns[0], 0 if one.snr_db is None else one.snr_db[0]))
+        measurements.sort(key=lambda one: (one.tai_ns[0], 0 if one.snr_db is None else one.snr_db[0]))
+        return measurements if self._pointing is None else list(map(self._pointing.added, measurements))
 
     def notes(self) -> list[str]:
         """In words, what was blanked or clipped, and why a strong line that did not fall may not have."""
@@ -155,7 +159,7 @@ class CarrierTracker:
         if self._rising is None and (is_promising or self._dwells % _MIRROR_DWELLS == 1):
             self._mirrored.hear(tai_ns, samples.conj(), window, shift_hz)
             for line in self._mirrored.lines:
-                if line.is_falling and self._rising is None:
+                if line.is_falling and not line.may_be_aircraft and self._rising is None:
                     self._rising = line, 2 * shift_hz - line.last.tone.frequency_hz, -line.drift()[0]
 
     def _measurement(self, heard: Heard, wander_hz2: float) -> Observations:

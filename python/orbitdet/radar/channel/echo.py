@@ -103,7 +103,7 @@ class EchoChannel:
         return math.ceil(1.02 * farthest_m / self.radar.metres_per_sample) + 4 * kernels.TAPS
 
     def returns(self, start_tai_ns: int) -> list[Return | None]:
-        """The truth about each target in the dwell that starts then; None while it is below a horizon."""
+        """The truth about each target in the dwell that starts then; None while it is below a horizon or mask."""
         radar, centre_ns = self.radar, self.radar.centre_of(start_tai_ns)
         if not self._span_ns[0] <= centre_ns <= self._span_ns[1]:
             self._cover(min(self._span_ns[0], centre_ns), max(self._span_ns[1], centre_ns + _AHEAD_NS))
@@ -116,15 +116,19 @@ class EchoChannel:
                 Link(radar.link.transmitter or "", None, carrier_hz=radar.carrier_hz), tai_ns
             )[:, 1]
         returns: list[Return | None] = []
-        array = None if radar.cue is None else radar.pointed(start_tai_ns).array
+        array = radar.pointed(start_tai_ns).array if radar.is_fence else None
+        ends = [self.network.station(name) for name in (radar.link.receiver, radar.link.transmitter or "")]
         for target, (before, now, after), uplink in zip(self.targets, seen, from_transmitter, strict=True):
             rates_m_s = before[1], now[1], after[1]
             path = now[0], now[1], (after[1] - before[1]) / (2 * step_s), np.diff(rates_m_s, 2)[0] / step_s**2
             amplitude = self._amplitude(target, uplink[0], 2 * now[0] - uplink[0])
             if array is not None:
                 amplitude *= array.gain(self._in_array_axes(direction_enu(now[2], now[3])))
+            if radar.dish is not None:
+                amplitude *= radar.dish.gain(tai_ns[1:2], direction_enu(now[2:3], now[3:])).item()
             echo = Return(path, now[2], now[3], amplitude, array, len(returns))
-            returns.append(echo if min(now[3], uplink[3]) > 0 else None)
+            is_up = all(end.clearance_rad(view[2:]) > 0 for end, view in zip(ends, (now, uplink), strict=True))
+            returns.append(echo if is_up else None)
         return returns
 
     def carrier_cycles(self, echo: Return, start_tai_ns: int) -> float:

@@ -1,4 +1,4 @@
-"""The matched filter: it acquires targets with no prior, follows each in a gate, and keeps searching."""
+"""The matched filter: it acquires targets, blind or near a cue, follows each in a gate, and keeps searching."""
 
 import copy
 import math
@@ -13,12 +13,14 @@ from .cfar import FalseAlarms
 from .clean import Clean
 from .ml_fit import Echo, channel_amplitudes, fit_echo
 from .tracking_gate import GATE_SIGMAS, Gate
+from .widening import Widening
 
 MOST_TARGETS = 32
 _MOST_RIVALS = 4
 # The search for new targets takes at most this many cells a second, which is a small share of a core,
 # and a window of more cells than that is spread over at least this many dwells.
 _SWEEP_CELLS_PER_S, _SWEEP_DWELLS = 4e7, 8
+_SIDELOBE_CELLS, _MOST_CLIMBS = np.array([16, 32, 1]), 8
 
 
 class MatchedFilter:
@@ -46,10 +48,11 @@ class MatchedFilter:
         self._last_tai_ns: int | None = None
         self._swept_bins, self._unspent = 0, 0.0
         self._best_reject: Echo | None = None
+        self._widening = Widening()
 
     def process(self, dwell: Dwell) -> list[Candidate]:
         """The targets, strongest first. Where there is none, the strongest peak of the noise."""
-        if self.radar.cue is not None:
+        if self.radar.cue is not None and self.radar.is_fence:
             return [strongest_cued(self.radar, self.radar.cue.aim(self.radar.centre_of(dwell.start_tai_ns)), dwell)]
         tai_ns, found = (
             self.radar.centre_of(dwell.start_tai_ns),
@@ -57,11 +60,16 @@ class MatchedFilter:
         )
         interval_s = abs(tai_ns - (self._last_tai_ns or tai_ns)) / 1e9
         self._last_tai_ns, self._best_reject = tai_ns, None
+        cue = self.radar.cue if self.radar.settings.aided else None
+        aim = None if cue is None else cue.aim(tai_ns)
         for gate in self._gates:
-            gate.advance(tai_ns)
+            gate.advance(tai_ns, (cue.aim(gate.tai_ns).motion, aim.motion) if cue and aim else None)
             self._follow(gate, found)
+        if aim is not None:
+            if window := self._widening.window(self.radar, aim, bool(found.echoes)):
+                self._acquire_within(window, found)
         # A hit in one slice of the sweep may be a sidelobe from outside it, so it starts a whole search.
-        if not found.echoes or self._sweep_hits(found, interval_s):
+        elif not found.echoes or self._sweep_hits(found, interval_s):
             self._acquire(found)
         echoes = sorted(found.echoes, key=lambda echo: -echo.power)
         self._update_gates(tai_ns, echoes)
@@ -113,6 +121,28 @@ class MatchedFilter:
                 cells = self._take_best(cells, found)
                 if len(found.echoes) > before:
                     cells = self._promising([self._rescore(cell, found) for cell in cells])
+
+    def _acquire_within(self, window: Window, found: Clean) -> None:
+        if window is self.radar.window:
+            self._acquire(found)
+            return
+        cells = self._search(affordable_grid(self.radar, window), found)
+        while cells and len(found.echoes) < MOST_TARGETS:
+            before = len(found.echoes)
+            self._take_best(self._climb(cells, found), found)
+            if len(found.echoes) == before:
+                return
+            cells = self._promising([self._rescore(cell, found) for cell in cells])
+
+    def _climb(self, cells: list[Cell], found: Clean) -> list[Cell]:
+        """The best of `cells` may be a sidelobe of an echo beyond the window, so search about it while that gains."""
+        for _ in range(_MOST_CLIMBS if self._promising(cells) else 0):
+            near = Window.around(cells[0].motion, _SIDELOBE_CELLS * self.radar.resolution()).within(self.radar.window)
+            others = self._search(affordable_grid(self.radar, near), found)
+            if others[0].snr < 1.1 * cells[0].snr:
+                break
+            cells = others
+        return cells
 
     def _search(self, grid: Grid, found: Clean, rate_bins: range | None = None) -> list[Cell]:
         if found.radar.array is not grid.radar.array:

@@ -9,6 +9,7 @@ import scipy.linalg
 from ...observations import Observations
 from ...observations.model import RADAR_QUANTITIES
 from ..channel.error_floor import floor_root
+from ..dish import Pointing
 from ..dwells import Dwell
 from ..radar import Candidate, Radar, direction_of
 from .cfar import FalseAlarms, Peak
@@ -24,6 +25,7 @@ class PeakSearch:
 
     def __init__(self, radar: Radar) -> None:
         self.radar, self._false_alarms = radar, FalseAlarms(radar)
+        self._pointing = None if radar.dish is None else Pointing(radar.dish)
         self.strongest: Peak | None = None  # of the last dwell, whether or not it was detected
         self._response = ReceiverResponse(radar)
         self._learns = radar.settings.front_end
@@ -44,7 +46,7 @@ class PeakSearch:
 
     def process(self, dwell: Dwell, candidates: Sequence[Candidate]) -> list[Observations]:
         """One detection for each target, strongest first."""
-        if self.radar.cue is not None:
+        if self.radar.is_fence:
             pointed = PeakSearch(self.radar.pointed(dwell.start_tai_ns))
             pointed._learns = False  # It lasts for one dwell.
             detections, self.strongest = pointed.process(dwell, candidates), pointed.strongest
@@ -55,7 +57,8 @@ class PeakSearch:
         if self._learns and not radar.is_filtered and self._response.learn(radar, found):
             found = self._fitted(self._response.applied(radar), dwell, candidates)
         echoes = sorted(filter(self._is_in_window, found.echoes), key=lambda echo: -echo.power)
-        return [self._detection(radar, dwell, echo) for echo in echoes]
+        detections = [self._detection(radar, dwell, echo) for echo in echoes]
+        return detections if self._pointing is None else list(map(self._pointing.added, detections))
 
     def _fitted(self, radar: Radar, dwell: Dwell, candidates: Sequence[Candidate]) -> Clean:
         found, self.strongest = Clean(radar, self._false_alarms, dwell), None

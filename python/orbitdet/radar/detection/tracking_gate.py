@@ -11,6 +11,7 @@ from .ml_fit import Echo
 
 GATE_SIGMAS = 5.0
 _MOST_MISSES = 4
+_CUED_SHARE = 0.05  # of the doubt about the jerk is left by a cue
 
 
 @dataclass
@@ -31,17 +32,20 @@ class Gate:
     def is_lost(self) -> bool:
         return self.misses >= _MOST_MISSES
 
-    def advance(self, tai_ns: int) -> None:
+    def advance(self, tai_ns: int, cued: tuple[Floats, Floats] | None = None) -> None:
+        """Predict to `tai_ns`. `cued` are a cue's motions before and after, which show how the path bends."""
         dt = (tai_ns - self.tai_ns) / 1e9
         transition = np.array([[1, dt, dt**2 / 2], [0, 1, dt], [0, 0, 1]])
         # Gravity, and a transmitter apart from the receiver, bend the range history away from a straight flight.
         jerk_m_s3 = 0.02 + 0.2 * abs(self.motion.jerk_m_s3) + 0.002 * abs(self.motion.acceleration_m_s2)
-        t = abs(dt)
+        t, bend = abs(dt), np.zeros(3)
+        if cued is not None and (straight := _fly_straight(Candidate(*cued[0]), dt)):
+            bend, jerk_m_s3 = cued[1] - straight, jerk_m_s3 * _CUED_SHARE
         white_jerk = [[t**5 / 20, t**4 / 8, t**3 / 6], [t**4 / 8, t**3 / 3, t**2 / 2], [t**3 / 6, t**2 / 2, t]]
         self.covariance = transition @ self.covariance @ transition.T + jerk_m_s3**2 * max(t, 2.0) * np.array(
             white_jerk
         )
-        self.motion = _fly_straight(self.motion, dt) or Candidate(*(transition @ self.motion).tolist())
+        self.motion = Candidate(*(bend + (_fly_straight(self.motion, dt) or transition @ self.motion)).tolist())
         self.tai_ns = tai_ns
 
     def distance(self, echo: Echo, resolution: Floats) -> float:

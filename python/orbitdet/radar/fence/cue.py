@@ -1,6 +1,6 @@
-"""A cue: a rough orbit that says when a fence radar dwells, where it points, and what it searches."""
+"""A cue: a rough orbit that says where a radar points and what it searches, and when a fence dwells."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ _AHEAD_NS = 600 * SECOND_NS
 class Aim(NamedTuple):
     """What the cue expects at one instant."""
 
-    fan: Fan  # the nearest
+    fan: Fan | None  # the nearest
     motion: Floats  # range, rate and acceleration
     motion_sigmas: Floats
     direction: Floats
@@ -35,10 +35,17 @@ class Aim(NamedTuple):
 class Cue:
     """Carries an orbit along with six neighbours, each one sigma away, whose spread is its uncertainty."""
 
-    def __init__(self, orbit: Orbit, fans: Sequence[Fan], link: Link, network: Network, dynamics: Dynamics) -> None:
+    def __init__(
+        self,
+        orbit: Orbit | Callable[[int], Orbit],
+        fans: Sequence[Fan],
+        link: Link,
+        network: Network,
+        dynamics: Dynamics,
+    ) -> None:
+        """`orbit` has a covariance, or is a function that gives such an orbit for the minutes after an instant."""
         self._fans, self._link, self._network, self._dynamics = fans, link, network, dynamics
-        offsets = np.vstack([np.zeros(6), np.linalg.cholesky(np.asarray(orbit.covariance)).T])
-        self._orbits = [Orbit(orbit.epoch_tai_ns, orbit.state + offset) for offset in offsets]
+        self._orbit_near = orbit if callable(orbit) else lambda _: orbit
         self._span_ns = 0, -1
         self._ephemerides: list[Ephemeris] = []
 
@@ -47,17 +54,28 @@ class Cue:
         first_ns, last_ns = int(tai_ns.min()) - SECOND_NS, int(tai_ns.max()) + SECOND_NS
         if first_ns < self._span_ns[0] or last_ns > self._span_ns[1]:
             self._span_ns = first_ns, last_ns + _AHEAD_NS
-            self._ephemerides = [self._dynamics.propagate(orbit, list(self._span_ns)) for orbit in self._orbits]
+            orbit = self._orbit_near(first_ns // _AHEAD_NS * _AHEAD_NS)
+            offsets = np.vstack([np.zeros(6), np.linalg.cholesky(np.asarray(orbit.covariance)).T])
+            orbits = [Orbit(orbit.epoch_tai_ns, orbit.state + offset) for offset in offsets]
+            self._ephemerides = [self._dynamics.propagate(one, list(self._span_ns)) for one in orbits]
         states = np.array([ephemeris.states(tai_ns) for ephemeris in self._ephemerides])
         seen = MeasurementModel(self._network, self._link, RADAR_QUANTITIES, tai_ns).predict(states)[0]
         directions = direction_enu(seen[..., 2].ravel(), seen[..., 3].ravel())
         return seen[..., :2], directions.reshape(*seen.shape[:2], 3)
 
+    def directions(self, tai_ns: Integers) -> Floats:
+        """Where the target is expected at `tai_ns` (n,), as unit vectors (n, 3) in east, north and up."""
+        directions, stretches = np.empty((len(tai_ns), 3)), tai_ns // _AHEAD_NS
+        for stretch in np.unique(stretches):
+            directions[stretches == stretch] = self._sight(tai_ns[stretches == stretch])[1][0]
+        return directions
+
     def aim(self, tai_ns: int) -> Aim:
+        """What is expected at `tai_ns`."""
         seen, directions = self._sight(tai_ns + np.array([-1, 0, 1]) * (SECOND_NS // 2))
         motions = np.column_stack([seen[:, 1], seen[:, 2, 1] - seen[:, 0, 1]])
         direction, turns = directions[0, 1], directions[1:, 1] - directions[0, 1]
-        fan = min(self._fans, key=lambda fan: float(_outside_rad(fan, direction)))
+        fan = min(self._fans, key=lambda fan: float(_outside_rad(fan, direction)), default=None)
         return Aim(fan, motions[0], np.linalg.norm(motions[1:] - motions[0], axis=0), direction, turns.T @ turns)
 
     def crossings(self, plan: DwellPlan) -> DwellPlan:

@@ -19,7 +19,7 @@ def evidence_png(fit: DirectFit) -> bytes:
 
 
 def surfaces_png(fit: DirectFit) -> bytes:
-    figure, (radius, angle) = Figure(figsize=(10, 4), layout="constrained"), fit.parameters
+    figure, (radius, angle) = Figure(figsize=(7.5, 3.4), layout="constrained"), fit.parameters
     for axes, surface in zip(figure.subplots(1, len(fit.surfaces)), fit.surfaces, strict=True):
         extent = (*np.degrees(surface.zenith_angle_rad[[0, -1]]), *surface.radius_m[[0, -1]] / 1e3)
         level = np.sqrt(surface.total / max(surface.total.max(), 1e-300))

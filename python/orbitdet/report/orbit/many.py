@@ -8,9 +8,11 @@ import numpy as np
 from ...astro import Elements, format_utc
 from ...config.scenario import Scenario
 from ...tracking import Solution
-from ..html import figure_html, notices_html, table_html, write_html
+from ..html import facts_html, figure_html, notices_html, table_html, write_html
 from ..terminal import printable
 from ..truth import Truths, match_truths
+from .story import title_of
+from .text import agreement
 
 MOST_SHOWN_SINGLY = 12
 _MOST_LISTED = 2000
@@ -49,7 +51,7 @@ class ManyObjectReport:
         if is_true.any():
             nees = np.mean([one.nees for one, is_own in zip(matches, is_true, strict=True) if one and is_own])
             self._facts.append(("True error", _spread(self._errors_m[is_true])))
-            self._facts.append(("Mean NEES", f"{nees:.1f} (about 6, if the covariances are honest)"))
+            self._facts.append(("Mean NEES", agreement(float(nees), 6, int(is_true.sum()))))
 
     def summary(self) -> str:
         lines = [f"{key:<16}{text}" for key, text in self._facts]
@@ -59,7 +61,7 @@ class ManyObjectReport:
     def write_report(self, path: Path) -> None:
         parts = notices_html(self._solution.problems, self._solution.notes)
         parts += [
-            table_html([("", ""), *self._facts]),
+            facts_html(self._facts),
             figure_html(self._png(), "Where the orbits lie, and their accuracy."),
         ]
         count = len(self._counts)
@@ -79,7 +81,9 @@ class ManyObjectReport:
         parts += ["<h2>Orbits</h2>", table_html([line[: None if self._has_truth else -1] for line in table])]
         if count > _MOST_LISTED:
             parts.append(f"<p>And {count - _MOST_LISTED} more, all listed in result.json.</p>")
-        write_html(path, "orbitdet report", parts)
+        fits = self._solution.fits
+        title = title_of([str(number) for number in range(len(fits))], [fit.span_tai_ns for fit in fits])
+        write_html(path, title, parts)
 
     def _row(self, index: int) -> Sequence[str]:
         fit, match = self._solution.fits[index], self._solution.matches[index] if self._solution.matches else None
@@ -99,9 +103,9 @@ class ManyObjectReport:
     def _png(self) -> bytes:
         from matplotlib.figure import Figure  # takes half a second to import
 
-        from .plots import to_png
+        from .plots import WIDTH_INCHES, to_png
 
-        figure = Figure(figsize=(10, 3.8), layout="constrained")
+        figure = Figure(figsize=(WIDTH_INCHES, 3.2), layout="constrained")
         left, right = figure.subplots(1, 2)
         left.plot(self._inclinations_deg, self._heights_km, ".", markersize=3)
         left.set(xlabel="Inclination (deg)", ylabel="Mean height (km)")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from html import escape
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,10 +16,12 @@ from ...estimation import Fit
 from ...estimation.core.series import source
 from ...estimation.direct import DirectFit
 from ...estimation.manoeuvres import ephemeris_of
+from ...estimation.tle_fit import TleFit
 from ...observations import FIXES, Observations, Quantity, merge
 from ...tracking import Solution
-from ..html import figure_html, notices_html, write_html
+from ..html import facts_html, figure_html, notices_html, write_html
 from ..truth import TruthMatch, Truths, match_truths
+from .story import ground_track_html, setup_html, title_of, tle_html
 from .text import facts, heading, remarks, unit
 
 if TYPE_CHECKING:
@@ -37,20 +39,39 @@ def write_report(
     truths: Truths = (),
     range_doppler: "RangeDopplerMap | None" = None,
     waterfall: "Waterfall | None" = None,
+    names: Sequence[str] = (),
+    tles: Sequence[TleFit | None] = (),
+    inputs: Sequence[Path] = (),
 ) -> None:
-    """`observations` are all that were received. `truths` are named orbits, propagated as the scenario says."""
+    """Write at `path` the page of a `solution` of `scenario`, from all the `observations` that were received.
+
+    `truths` are named orbits, propagated as the scenario says. `range_doppler` and `waterfall` are pictures of the
+    samples. `names` and `tles` are of each orbit, and `inputs` are the files that held the observations, if any.
+    """
     matches = match_truths(solution.orbits, truths, scenario.dynamics)
     parts = notices_html(solution.problems, remarks(solution, truths, matches))
     ephemerides = [_ephemeris(fit) for fit in solution.fits]
+    names = [
+        (match.name if match and match.name != f"target {match.index + 1}" else name) or f"Orbit {index + 1}"
+        for index, (match, name) in enumerate(zip_longest(matches, names))
+    ]
+    detections = merge(observations)
     for index, (fit, match, ephemeris) in enumerate(zip(solution.fits, matches, ephemerides, strict=True)):
-        parts += [f"<h2>{escape(heading(solution, index, match))}</h2>", *_fit_section(fit, ephemeris, match, scenario)]
+        parts += [f"<h2>{escape(heading(solution, index, match))}</h2>", facts_html(facts(fit, scenario, match))]
+        parts += [tle_html(one) for one in tles[index : index + 1] if one is not None]
+        parts += _fit_figures(fit, ephemeris, match, scenario)
     if not any(isinstance(fit, DirectFit) for fit in solution.fits):
-        parts += _detections_section(solution, ephemerides, merge(observations), scenario, range_doppler)
+        parts += _detections_section(solution, ephemerides, detections, scenario, range_doppler)
     if waterfall is not None:
         from .waterfall import waterfall_html
 
-        parts += ["<h2>Waterfall</h2>", waterfall_html(waterfall, merge(observations), solution.orbits, scenario)]
-    write_html(path, "orbitdet report", parts)
+        parts += ["<h2>Waterfall</h2>", waterfall_html(waterfall, detections, solution.orbits, scenario)]
+    if figures := ground_track_html(names, solution.fits, ephemerides, scenario):
+        parts += ["<h2>Ground track</h2>", *figures]
+    spans = [fit.span_tai_ns for fit in solution.fits] or [(one.tai_ns[0], one.tai_ns[-1]) for one in detections]
+    if not spans and scenario.source.start is not None:
+        spans = [(scenario.source.start,) * 2]
+    write_html(path, title_of(names, spans), parts + setup_html(scenario, detections, inputs))
 
 
 def _ephemeris(fit: Fit) -> Ephemeris | None:
@@ -59,11 +80,9 @@ def _ephemeris(fit: Fit) -> Ephemeris | None:
     return None
 
 
-def _fit_section(fit: Fit, ephemeris: Ephemeris | None, match: TruthMatch | None, scenario: Scenario) -> Iterator[str]:
+def _fit_figures(fit: Fit, ephemeris: Ephemeris | None, match: TruthMatch | None, scenario: Scenario) -> Iterator[str]:
     from . import plots  # matplotlib takes half a second to import
 
-    rows = (f"<tr><th>{key}</th><td>{escape(text)}</td></tr>" for key, text in facts(fit, scenario, match))
-    yield f"<table>{''.join(rows)}</table>"
     if ephemeris is not None:
         with suppress(PropagationError):
             yield figure_html(
@@ -81,7 +100,7 @@ def _fit_section(fit: Fit, ephemeris: Ephemeris | None, match: TruthMatch | None
         "Crosses were rejected; those off the scale are drawn at its edge.",
     )
     if fit.rejected:
-        yield f"<details><summary>Rejected measurements ({fit.rejected})</summary><table>"
+        yield f'<details class="wide"><summary>Rejected measurements ({fit.rejected})</summary><table>'
         yield "<tr><th>Time</th><th>Station</th><th>Quantity</th><th>Residual</th></tr>"
         yield from _rejected_rows(fit)
         yield "</table></details>"
@@ -118,7 +137,10 @@ def _detections_section(
 ) -> Iterator[str]:
     from . import plots
 
-    yield f'<h2>Detections ({sum(map(len, detections))})</h2><div class="row">'
+    yield f"<h2>Detections ({sum(map(len, detections))})</h2>"
+    if (png := plots.signal_png(detections)) is not None:
+        yield figure_html(png, "Signal against time, as it was measured, in one colour for each link.")
+    yield '<div class="row">'
     if range_doppler is not None and range_doppler.snr_db.size:
         caption = f"Range-Doppler map at {format_utc(range_doppler.tai_ns, 3)}. The ring marks the strongest cell."
         yield figure_html(plots.range_doppler_png(range_doppler), caption, "map")

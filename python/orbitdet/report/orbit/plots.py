@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from ..._numeric import Booleans, Floats, Integers
 from ...astro import Dynamics, Ephemeris, Orbit, format_utc
+from ...astro.constants import SPEED_OF_LIGHT_M_S
 from ...astro.orbit import rtn_axes
 from ...astro.time import seconds_between
 from ...estimation import Fit
@@ -24,13 +25,15 @@ from .text import RTN_NAMES, unit
 if TYPE_CHECKING:
     from ...radar import RangeDopplerMap
 
-_DPI = 120
+_DPI = 130
+WIDTH_INCHES = 6.6  # any wider, and the labels could not be read on a phone
 _MOST_POINTS = 4000  # of one series; more would only hide each other
 _MOST_CELLS = 450  # along a side of the map, so that each has a pixel
 _CURVE_POINTS = 400
 _MOST_PASSES = 40  # that are told apart
-_MOST_LABELS = 9
+_MOST_LABELS = 6
 _TIME_UNITS = (("days", 86_400.0), ("hours", 3600.0), ("seconds", 1.0))
+_SIGNAL_LABELS = "SNR\n(dB)", "range\n(km)", "Doppler\n(kHz)", "range rate\n(km/s)"
 INK, BAND, ALARM, FAINT = "#1f5fa8", "#d5e3f3", "#c0392b", "#777777"
 TRACK_COLOURS = (INK, "#d9820b", "#2a8f5a", "#8a4fb0", "#1a9aa8", "#8c6239", "#d060a0")
 
@@ -112,6 +115,42 @@ def detections_png(detections: Sequence[Observations]) -> bytes:
     return to_png(figure)
 
 
+def signal_png(detections: Sequence[Observations]) -> bytes | None:
+    """The SNR, range and Doppler shift of the `detections` against time, or None if they have none of these."""
+    series = [(part, _signal(part)) for part in detections]
+    labels = sorted({label for _, columns in series for label in columns}, key=_SIGNAL_LABELS.index)
+    if not labels:
+        return None
+    figure, panels, place = _pass_panels(len(labels), _instants([part for part, columns in series if columns]))
+    for axes, label in zip(panels, labels, strict=True):
+        for (part, columns), colour in zip(series, cycle(TRACK_COLOURS)):
+            if label in columns:
+                rows = _thinned(np.isfinite(columns[label]))
+                axes.plot(place(part.tai_ns[rows]), columns[label][rows], ".", markersize=3, color=colour)
+        axes.set_ylabel(label)
+        axes.ticklabel_format(axis="y", useOffset=False)
+    return to_png(figure)
+
+
+def _signal(part: Observations) -> dict[str, Floats]:
+    carrier_hz, rates_m_s = part.link.carrier_hz or np.nan, part.column(Quantity.RANGE_RATE)
+    shifts_hz = -(2 if part.link.transmitter else 1) * rates_m_s * carrier_hz / SPEED_OF_LIGHT_M_S
+    shifts_hz = np.where(np.isnan(shifts_hz), part.column(Quantity.FREQUENCY) - carrier_hz, shifts_hz)
+    snr_db = np.full(len(part), np.nan) if part.snr_db is None else part.snr_db
+    columns: tuple[Floats, ...] = (
+        snr_db,
+        part.column(Quantity.RANGE) / 1e3,
+        shifts_hz / 1e3,
+        rates_m_s / 1e3 if np.isnan(carrier_hz) else rates_m_s[:0],
+    )
+    return {label: one for label, one in zip(_SIGNAL_LABELS, columns, strict=True) if np.isfinite(one).any()}
+
+
+def label_of(name: str) -> str:
+    """A user's `name` as a figure can show it."""
+    return printable([name])[:24].replace("$", r"\$")
+
+
 def residuals_png(fit: Fit) -> bytes:
     parts = [part.observations for part in fit.fitted]
     quantities, stations = _quantities(parts), list(dict.fromkeys(part.link.receiver for part in parts))
@@ -140,8 +179,9 @@ def residuals_png(fit: Fit) -> bytes:
         axes.set(ylabel=f"{quantity.label}\n({unit(quantity)})", ylim=(-limit, limit))
     if 1 < len(stations) <= len(TRACK_COLOURS):
         dots = [Line2D([], [], marker="o", linestyle="", color=colours[name]) for name in stations]
-        labels = [printable([source(name)])[:24].replace("$", r"\$") for name in stations]
-        figure.legend(dots, labels, loc="upper right", ncols=len(dots), frameon=False, borderaxespad=0, borderpad=0.1)
+        labels = [label_of(source(name)) for name in stations]
+        tight = {"borderaxespad": 0, "borderpad": 0.1, "columnspacing": 0.8, "handletextpad": 0}
+        figure.legend(dots, labels, loc="upper right", ncols=len(dots), frameon=False, **tight)
     return to_png(figure)
 
 
@@ -218,14 +258,14 @@ def _pass_panels(count: int, tai_ns: Integers) -> _Panels:
 
 
 def time_panels(count: int, span: Span) -> _Panels:
-    height = 0.75 + 1.25 * count
-    figure = Figure(figsize=(10, height))
-    margins = {"left": 0.11, "right": 0.99, "bottom": 0.55 / height, "top": 1 - 0.2 / height, "hspace": 0.15}
+    height = 0.75 + 1.05 * count
+    figure = Figure(figsize=(WIDTH_INCHES, height))
+    margins = {"left": 0.17, "right": 0.98, "bottom": 0.55 / height, "top": 1 - 0.2 / height, "hspace": 0.15}
     panels = list(figure.subplots(count, sharex=True, squeeze=False, gridspec_kw=margins)[:, 0])
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
         axes.locator_params(axis="y", nbins=4)
-        axes.yaxis.set_label_coords(-0.07, 0.5)
+        axes.yaxis.set_label_coords(-0.125, 0.5)
     name, unit_s = next((entry for entry in _TIME_UNITS if duration_s(span) > 2.5 * entry[1]), _TIME_UNITS[-1])
     panels[-1].set_xlabel(f"{name} after {format_utc(span[0], 3)}")
     return figure, panels, lambda tai_ns: seconds_between(span[0], tai_ns) / unit_s

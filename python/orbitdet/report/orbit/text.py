@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import chdtri
 
 from ..._numeric import Floats
 from ...astro import Elements, format_utc
@@ -73,8 +74,25 @@ def facts(fit: Fit, scenario: Scenario, match: TruthMatch | None) -> list[tuple[
     if match:
         position_m, velocity_m_s = np.linalg.norm(match.error.reshape(2, 3), axis=1)
         rows.append(("True error", f"{_figure(position_m)} m, {_figure(velocity_m_s)} m/s"))
-        rows.append(("NEES", f"{match.nees:.1f} (about {match.degrees} on average, if the covariance is honest)"))
+        rows.append(("NEES", agreement(match.nees, match.degrees)))
     return rows
+
+
+def agreement(nees: float, degrees: int, count: int = 1) -> str:
+    """The mean `nees` of `count` orbits with so many `degrees` of freedom each, and in words what it shows."""
+    if not np.isfinite(nees) or not degrees:
+        return "unknown, since the orbit has no covariance"
+    least, usual, most = chdtri(degrees * count, [0.995, 0.005, 1e-4]) / count
+    error, sigma = ("the error is", "the sigma") if count == 1 else ("the errors are", "the sigmas")
+    if nees > most:
+        verdict = f"{error} TOO LARGE for {sigma}"
+    elif nees > usual:
+        verdict = f"{error} unusually large for {sigma}"
+    elif nees < least:
+        verdict = f"{error} well within {sigma}"
+    else:
+        verdict = "the error agrees with the sigma" if count == 1 else "the errors agree with the sigmas"
+    return f"{nees:.1f}: {verdict} ({least:.1f} to {usual:.1f} in 99 of 100 honest runs)"
 
 
 def _budget(fit: Fit) -> list[tuple[str, str]]:

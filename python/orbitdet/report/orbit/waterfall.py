@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from ..._numeric import Floats, Integers
 from ...astro import Orbit, Tle, format_utc
-from ...astro.constants import SPEED_OF_LIGHT_M_S
 from ...astro.time import seconds_between, to_ns
 from ...config.scenario import Scenario
 from ...errors import OrbitdetError
@@ -17,7 +16,7 @@ from ...formats.orbits import scenario_initial
 from ...observations import Link, MeasurementModel, Observations, Quantity
 from ...radar.beacon.waterfall import Waterfall
 from ..html import figure_html
-from .plots import to_png
+from .plots import WIDTH_INCHES, to_png
 
 _CURVE_POINTS = 300
 _MOST_DOTS = 150
@@ -39,8 +38,8 @@ def waterfall_html(
     heard = [part for part in detections if Quantity.FREQUENCY in part.quantities]
     published_hz = heard[0].link.carrier_hz if heard else scenario.beacon.frequency_hz or scenario.radar.carrier_hz
     centre_hz = published_hz or round(edges_hz.mean(), -3)
-    figure = Figure(figsize=(9.0, 6.4))
-    axes = figure.add_axes((0.085, 0.085, 0.81, 0.85), facecolor="#444444")
+    figure = Figure(figsize=(WIDTH_INCHES, 5.2))
+    axes = figure.add_axes((0.11, 0.1, 0.76, 0.83), facecolor="#444444")
     left, right = (edges_hz - centre_hz) / 1e3
     # Rows that an interval or a gap left empty would hide the others.
     levels_db, is_heard = waterfall.levels_db, np.isfinite(waterfall.levels_db).any(axis=1)
@@ -65,7 +64,7 @@ def waterfall_html(
         axes.legend(handles=list(handles.values()), loc="lower left", bbox_to_anchor=(0, 1), ncols=3, **look)
     axes.set(xlim=(left, right), ylim=(span_s, 0), xlabel=f"kHz from {centre_hz / 1e6:.10g} MHz")
     axes.set_ylabel(f"seconds from {format_utc(waterfall.start_tai_ns, 0)}")
-    figure.colorbar(image, figure.add_axes((0.91, 0.085, 0.02, 0.85)), label="dB over the median")
+    figure.colorbar(image, figure.add_axes((0.885, 0.1, 0.02, 0.83)), label="dB over the median")
     return figure_html(to_png(figure), _CAPTION)
 
 
@@ -82,7 +81,11 @@ def _curves(
             if orbit is None:
                 continue
             path = orbit if isinstance(orbit, Tle) else scenario.dynamics.propagate(orbit, ends_ns)
-            link, quantities = Link(station, None, carrier_hz=carrier_hz), (Quantity.RANGE_RATE, Quantity.ELEVATION)
+            transmitter = (scenario.radar.transmitter or station) if scenario.hears_carrier_echo else None
+            link, quantities = (
+                Link(station, transmitter, carrier_hz=carrier_hz),
+                (Quantity.FREQUENCY, Quantity.ELEVATION),
+            )
             model = MeasurementModel(scenario.network, link, quantities, tai_ns)
-            rates_m_s, elevations_rad = model.values(path.states(tai_ns)).T
-            yield label, np.where(elevations_rad > 0, -carrier_hz * rates_m_s / SPEED_OF_LIGHT_M_S, np.nan)
+            heard_hz, elevations_rad = model.values(path.states(tai_ns)).T
+            yield label, np.where(elevations_rad > 0, heard_hz - carrier_hz, np.nan)

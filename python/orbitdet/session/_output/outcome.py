@@ -1,16 +1,22 @@
 """What a session found, and the files that say so."""
 
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
+from ...astro import Tle
 from ...config.scenario import Scenario
 from ...errors import OrbitdetError, warn
 from ...estimation import Fit
 from ...estimation.tle_fit import TleFit
+from ...formats import Tracking
 from ...formats.ccsds.tdm_write import write_tdm
+from ...formats.orbits import scenario_initial
 from ...formats.results.result import write_result
 from ...observations import Observations, merge
 from ...radar import RangeDopplerMap
@@ -20,8 +26,9 @@ from ...report.orbit.many import MOST_SHOWN_SINGLY, ManyObjectReport
 from ...report.truth import Truths
 from ...simulation.truth import true_orbits
 from ...tracking import Solution
+from ...tracking.catalogue.correlate import match_catalogue
 from ..calibrating import calibration_notes
-from .orbit_files import Identity, result_fields, write_states
+from .orbit_files import Identity, fit_tles, result_fields, write_states, write_tles
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +55,21 @@ def write_outputs(
     objects = [(who.name, [share[index] for share in shares]) for index, who in enumerate(identities)]
     if received:
         write_tdm(folder / "tracking.tdm", objects or [("UNKNOWN", received)])
-    truths = simulated_truths(scenario)
-    return write_findings(folder, scenario, solution, received, identities, truths, range_doppler, waterfall=waterfall)
+    truths, tles = simulated_truths(scenario), []
+    if 0 < len(solution.fits) <= MOST_SHOWN_SINGLY and not solution.problems:
+        tles = fit_tles(solution, _named(identities, solution, scenario))[0]
+        write_tles(folder, solution, tles)
+    return write_findings(folder, scenario, solution, received, identities, truths, range_doppler, tles, waterfall)
+
+
+def _named(identities: Sequence[Identity], solution: Solution, scenario: Scenario) -> Sequence[Identity]:
+    """A lone orbit that matches the TLE of `estimator.initial` is of that object."""
+    if len(identities) == 1 and not any(solution.matches):
+        with suppress(OrbitdetError), warnings.catch_warnings(action="ignore"):
+            initial, orbit = scenario_initial(scenario), solution.orbits[0]
+            if isinstance(initial, Tle) and match_catalogue([orbit], [initial], scenario.estimator)[0]:
+                return Identity.of(Tracking([]), initial, 1)
+    return identities
 
 
 def write_findings(
@@ -62,6 +82,7 @@ def write_findings(
     range_doppler: RangeDopplerMap | None = None,
     tles: Sequence[TleFit | None] = (),
     waterfall: Waterfall | None = None,
+    inputs: Sequence[Path] = (),
 ) -> str:
     """Write the result, the OPMs and the report, and return the summary."""
     write_result(folder / "result.json", solution, result_fields(identities, tles))
@@ -71,7 +92,9 @@ def write_findings(
         many.write_report(folder / "report.html")
         return many.summary()
     solution = replace(solution, notes=(*solution.notes, *_catalogue_notes(solution)))
-    write_report(folder / "report.html", solution, received, scenario, truths, range_doppler, waterfall)
+    names = [tle.tle.name if tle else who.name for who, tle in zip_longest(identities, tles)]
+    pictures = range_doppler, waterfall
+    write_report(folder / "report.html", solution, received, scenario, truths, *pictures, names, tles, inputs)
     return summary(solution, scenario, truths)
 
 

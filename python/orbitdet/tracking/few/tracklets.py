@@ -48,10 +48,11 @@ def _table(series: Series) -> Floats:
 
     range_m, elevation_rad = observations.column(Quantity.RANGE), observations.column(Quantity.ELEVATION)
     rate_m_s, rate_var = observations.column(Quantity.RANGE_RATE), covariance(Quantity.RANGE_RATE, Quantity.RANGE_RATE)
-    if series.is_beacon and observations.quantities == (Quantity.FREQUENCY,):
+    if set(observations.quantities) - {Quantity.AZIMUTH, Quantity.ELEVATION} == {Quantity.FREQUENCY}:
         # The unknown carrier adds a constant to this range rate, and only its changes are looked at.
-        wavelength_m = SPEED_OF_LIGHT_M_S / (series.model.link.carrier_hz or np.nan)
-        rate_m_s = SPEED_OF_LIGHT_M_S - wavelength_m * observations.column(Quantity.FREQUENCY)
+        speed_m_s = SPEED_OF_LIGHT_M_S / (2 if observations.link.transmitter else 1)
+        wavelength_m = speed_m_s / (series.model.link.carrier_hz or np.nan)
+        rate_m_s = speed_m_s - wavelength_m * observations.column(Quantity.FREQUENCY)
         rate_var = wavelength_m**2 * covariance(Quantity.FREQUENCY, Quantity.FREQUENCY)
     baseline_m = series.model.transmitters[:, light_time.POSITION] - series.model.receivers[:, light_time.POSITION]
     nearest_m = np.fmax(range_m - np.linalg.norm(baseline_m, axis=1) / 2, _LOWEST_M)
