@@ -27,7 +27,10 @@ _TRUE_RATE_TOLERANCE = 1e-6  # a radio's synthesiser comes this near to the rate
 
 
 def build_radar(scenario: Scenario) -> Radar:
-    """The radar. A recording supplies the carrier and sample rate that the scenario leaves out."""
+    """The radar that `scenario` describes. A recording supplies any carrier and sample rate that it leaves out.
+
+    Raises InputError if a key is missing, if keys conflict, or if the search would not fit in memory.
+    """
     settings, start_tai_ns = scenario.radar, scenario.source.start
     if scenario.waveform.kind == "cw":
         raise InputError('waveform.kind = "cw" gives no range; use the Beacon Source and the Doppler Tracker for it')
@@ -98,7 +101,7 @@ def _read_waveform(recording: Recording, sample_rate_hz: float, epoch_tai_ns: in
 
 
 def build_plan(scenario: Scenario) -> DwellPlan:
-    """The dwells of a simulation: all that end within `source.duration_s`."""
+    """The dwells that `scenario` simulates: all that end within `source.duration_s`. Raises as `build_radar` does."""
     return plan_for(scenario, build_radar(scenario))
 
 

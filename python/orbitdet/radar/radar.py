@@ -28,7 +28,7 @@ _LOWEST_ORBIT_M = 160e3
 
 
 class Candidate(NamedTuple):
-    """A target's motion at the centre of a dwell."""
+    """A possible target: its `range_m`, `range_rate_m_s` and range `acceleration_m_s2` at the centre of a dwell."""
 
     range_m: float
     range_rate_m_s: float
@@ -36,7 +36,7 @@ class Candidate(NamedTuple):
 
     @property
     def jerk_m_s3(self) -> float:
-        """That of flight in a straight line, which is within a tenth of a low orbit's."""
+        """The third derivative of range for flight in a straight line, which is within 10% of a low orbit's."""
         return -3 * self.range_rate_m_s * self.acceleration_m_s2 / max(self.range_m, _LOWEST_ORBIT_M)
 
 
@@ -84,7 +84,10 @@ class Radar:
     """The `[radar]` table joined with its waveform. `carrier_hz`, `dwell_s` and `range_m` must be set."""
 
     def __init__(self, settings: RadarSettings, waveform: Waveform, coverage: Floats | None = None) -> None:
-        """`coverage` is for decimated dwells: how much of each sample lies within the original dwell."""
+        """Join the `[radar]` table `settings` with its `waveform`. Raises InputError if a key is missing or unsuitable.
+
+        `coverage` is for decimated dwells: the fraction of each sample that lies within the original dwell.
+        """
         self.coverage = coverage
         self.settings, self.waveform, self.sample_rate_hz = settings, waveform, waveform.sample_rate_hz
         self.carrier_hz: float = settings.need("carrier_hz")
@@ -109,6 +112,7 @@ class Radar:
 
     @property
     def channels(self) -> int:
+        """The number of receiving elements."""
         return len(self.array)
 
     @property
@@ -118,18 +122,19 @@ class Radar:
 
     @property
     def metres_per_sample(self) -> float:
+        """The range that one sample of round-trip delay stands for."""
         return SPEED_OF_LIGHT_M_S / (2 * self.sample_rate_hz)
 
     def centre_of(self, start_tai_ns: int) -> int:
-        """The time tag of the dwell that starts then."""
+        """The middle of the dwell that starts at `start_tai_ns`, which is the time tag of its detections."""
         return start_tai_ns + duration_ns(self.dwell_samples / 2, self.sample_rate_hz)
 
     def pointed(self, start_tai_ns: int) -> "Radar":
-        """The radar as its cue sets it for the dwell at `start_tai_ns`. All but a fence are always the same."""
+        """The radar as its cue points it for the dwell that starts at `start_tai_ns`. Only a fence changes."""
         return self if self.cue is None or not self.is_fence else self.aimed(self.cue.aim(self.centre_of(start_tai_ns)))
 
     def aimed(self, aim: Aim) -> "Radar":
-        """A copy with one fan's face steered at a target, and the window narrowed to where that may be."""
+        """A copy with one fan's face steered as `aim` says, and its window narrowed to where the target may be."""
         assert aim.fan is not None
         other, settings = copy.copy(self), self.settings
         layout = np.array(settings.elements_enu_m), settings.need("subarray_m"), self.wavelength_m
@@ -172,7 +177,10 @@ class Radar:
         return other
 
     def resolution(self, duration_s: float | None = None) -> Floats:
-        """The changes in range, rate and acceleration that take an echo from its peak to about the first null."""
+        """The resolution in range, range rate and acceleration, in SI units, from a peak to about its first null.
+
+        It is for an integration of `duration_s`, by default one dwell.
+        """
         duration_s = duration_s or self.dwell_s
         range_m = SPEED_OF_LIGHT_M_S / (2 * math.sqrt(12) * self.waveform.rms_bandwidth_hz)
         rate_m_s = self.wavelength_m / (2 * duration_s)
@@ -207,10 +215,11 @@ class Radar:
         table: Floats = kernels.VALUE_TAPS,
         margin: int = 0,
     ) -> Samples:
-        """One dwell of `source`, as it returns from a target. Its phase is zero at the dwell's centre.
+        """One dwell of the signal `source`, as it returns from a target. Its phase is zero at the dwell's centre.
 
-        `origin` is the position in the source at the dwell's start, and `path` is the range at the dwell's
-        centre with its first three derivatives. It reaches `margin` samples beyond each end of the dwell.
+        `origin` is the index into the source at the dwell's start. `path` is the range in metres at the dwell's centre,
+        with its first three time derivatives. `table` holds the taps of the interpolating filter. The result reaches
+        `margin` samples beyond each end of the dwell.
         """
         range_m = np.array(path) / [1, self.sample_rate_hz, 2 * self.sample_rate_hz**2, 6 * self.sample_rate_hz**3]
         position, cycles = -range_m / self.metres_per_sample, -2 * range_m / self.wavelength_m
@@ -221,14 +230,17 @@ class Radar:
         return echo
 
     def replica(self, start_tai_ns: int, motion: Candidate, table: Floats = kernels.VALUE_TAPS) -> Samples:
-        """The echo of the waveform that a target of this motion gives in the dwell that starts then."""
+        """The noise-free echo from a target with this `motion`, in the dwell that starts at `start_tai_ns`.
+
+        `table` is as for `echo_of`.
+        """
         replica = self.unblanked_replica(start_tai_ns, motion, table)
         return replica if self.kept is None else replica * self.kept
 
     def unblanked_replica(
         self, start_tai_ns: int, motion: Candidate, table: Floats = kernels.VALUE_TAPS, margin: int = 0
     ) -> Samples:
-        """As `replica`, with nothing blanked, and with `margin` more samples at each end."""
+        """Like `replica(start_tai_ns, motion, table)`, with nothing blanked and `margin` more samples at each end."""
         margin += 0 if self._taps is None else len(self._taps) // 2
         walk_m = (abs(motion.range_rate_m_s) + abs(motion.acceleration_m_s2) * self.dwell_s) * self.dwell_s
         reach = kernels.TAPS + math.ceil(walk_m / self.metres_per_sample) + 2 * margin

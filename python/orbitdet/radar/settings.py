@@ -71,6 +71,7 @@ class RadarSettings(Settings):
 
     @property
     def has_floors(self) -> bool:
+        """Whether range or angle has an error floor, which no SNR removes."""
         return self.range_floor_m > 0 or self.angle_floor_beamwidths > 0
 
 

@@ -60,7 +60,7 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class PredictOutcome:
-    """A finished prediction."""
+    """A finished `prediction`, and the `summary` that the command prints."""
 
     prediction: Prediction
     summary: str

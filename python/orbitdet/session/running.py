@@ -64,6 +64,11 @@ def listen(
     reads the `spools`.
     `subscribe` and `pull` are PUB and PUSH sockets to connect to; with those, `endpoint` may be None.
     `on_bound` is told the endpoint once the listener is ready. The file at `scenario_path` is never replaced.
+
+    The results are stated at `epoch_tai_ns`, or else at the last detection. `initial` is an initial orbit, by default
+    that of the scenario. `insecure` allows endpoints beyond this host without keys. `on_status` is called with each
+    `Status`. Raises InputError for input that keeps it from starting; a later failure is returned in the outcome's
+    `error`.
     """
     if endpoint is None and not (subscribe or pull or spools):
         raise InputError("there is nothing to listen to: give an endpoint to bind, subscribe to or pull from")
@@ -112,9 +117,14 @@ def run(
     on_line: Callable[[str], None] = lambda line: print(line, file=sys.stderr),
     on_status: Callable[[Status], None] = _ignore,
 ) -> Outcome:
-    """Run the scenario's flowgraph, or a `.grc` file, in a child process, and estimate orbits from its stream.
+    """Run the flowgraph of `scenario` in a child process, and estimate orbits from its stream, as `orbitdet run` does.
 
-    `on_line` is given what the flowgraph prints. Setting `stop` ends the run early, with what was received.
+    `flowgraph` is a `.grc` file to run in place of the standard chain. The results are written in `folder`, and stated
+    at `epoch_tai_ns` or else at the last detection. `initial` is an initial orbit, by default that of the scenario. The
+    file at `scenario_path` is never replaced. `on_line` is given each line that the flowgraph prints, and `on_status`
+    each `Status`. Setting `stop` ends the run early, with what was received.
+
+    Raises InputError for input that keeps it from starting. A later failure is returned in the outcome's `error`.
     """
     scenario = completed(scenario)
     check_runnable(scenario)

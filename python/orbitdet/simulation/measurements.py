@@ -31,9 +31,10 @@ _BEACON_KEYS = "offset_hz", "drift_hz_s", "keying_s"
 
 
 class MeasurementSource:
-    """Each station measures, at every instant, the quantities for which it has a sigma.
+    """Simulates measurements of the targets in `scenario`, without making any samples.
 
-    With fans, the radar alone measures, and its link budget sets the noise.
+    Each station measures, at every instant, the quantities for which it has a sigma. With fans, the radar alone
+    measures, and its link budget sets the noise. Raises InputError if the scenario lacks what that needs.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -70,7 +71,7 @@ class MeasurementSource:
         self.fence = None if fence is None else FenceSource(self._world, fence, self.orbits, self.count)
 
     def chunks(self, seed: int) -> Iterator[tuple[int, list[Observations]]]:
-        """How many instants are done, and the measurements of the latest stretch of them."""
+        """Simulate with `seed`, a stretch at a time. Yields the number of instants done, and the new measurements."""
         if self.fence is not None:
             whole = self.fence.labelled(seed)[0]
             for first in range(0, len(whole), _FENCE_CHUNK):
@@ -100,6 +101,7 @@ class MeasurementSource:
             yield first + len(tai_ns), _pointed(merge(parts), pointings, scenario.network)
 
     def measurements(self, seed: int) -> list[Observations]:
+        """All the measurements, with their noise drawn from `seed`, as one `Observations` for each link."""
         return merge(part for _, parts in self.chunks(seed) for part in parts)
 
     def _of_link(

@@ -38,9 +38,11 @@ class Return(NamedTuple):
 
 
 class EchoChannel:
-    """Delays its input by each target's moving light time, and adds the array's phases and noise.
+    """Simulates what `radar` receives from its `targets`: delayed echoes with the array's phases, and noise.
 
-    A dwell's output depends on the seed, its start and its input, and not on the dwells before it.
+    `network` holds the radar's stations, `dynamics` moves the targets, and `plan` gives the dwells to prepare for. With
+    `noise`, each sample has noise of unit power. A dwell depends on the `seed`, its start and its input, and not on the
+    dwells before it. Raises InputError if a target cannot be propagated, or has neither an SNR nor a link budget.
     """
 
     is_coherent = True  # whether an echo's path in one dwell joins that in the next
@@ -70,7 +72,7 @@ class EchoChannel:
         self.lead_in_samples = self._longest_delay_samples(plan)
 
     def reseeded(self, seed: int) -> "EchoChannel":
-        """The same channel with other noise and phases."""
+        """The same channel, with its noise and phases drawn from `seed`."""
         other = copy.copy(self)
         other.seed = seed
         return other
@@ -103,7 +105,7 @@ class EchoChannel:
         return math.ceil(1.02 * farthest_m / self.radar.metres_per_sample) + 4 * kernels.TAPS
 
     def returns(self, start_tai_ns: int) -> list[Return | None]:
-        """The truth about each target in the dwell that starts then; None while it is below a horizon or mask."""
+        """Each target's true echo in the dwell that starts at `start_tai_ns`; None for one below a horizon or mask."""
         radar, centre_ns = self.radar, self.radar.centre_of(start_tai_ns)
         if not self._span_ns[0] <= centre_ns <= self._span_ns[1]:
             self._cover(min(self._span_ns[0], centre_ns), max(self._span_ns[1], centre_ns + _AHEAD_NS))
@@ -149,7 +151,10 @@ class EchoChannel:
         return math.sqrt(density_hz / radar.sample_rate_hz)
 
     def receive(self, transmitted: Samples, start_tai_ns: int) -> Dwell:
-        """The dwell that starts then, from the input that begins `lead_in_samples` before it and ends with it."""
+        """The dwell that starts at `start_tai_ns`, as the echo of the `transmitted` samples.
+
+        Those must begin `lead_in_samples` before the dwell and end with it; otherwise ValueError is raised.
+        """
         radar = self.radar
         if transmitted.shape != (self.lead_in_samples + radar.dwell_samples,):
             raise ValueError("the input must hold lead_in_samples and then one dwell")
@@ -174,7 +179,7 @@ class EchoChannel:
         )
 
     def background(self, start_tai_ns: int) -> tuple[Samples, np.random.Generator]:
-        """A dwell without echoes, and the generator for whatever else is random in it."""
+        """The noise of the dwell that starts at `start_tai_ns`, and the generator for all else that is random in it."""
         random = np.random.default_rng([self.seed, start_tai_ns % 2**64])
         noise_key = random.integers(2**64, dtype=np.uint64)
         samples = (np.empty if self.noise else np.zeros)((self.radar.dwell_samples, self.radar.channels), np.complex64)
@@ -187,17 +192,24 @@ class EchoChannel:
     def add_target(
         self, samples: Samples, source: Samples, origin: float, echo: Return, cycles: float, start_tai_ns: int
     ) -> None:
-        """Add all that one target returns to the dwell that starts at `start_tai_ns`. The rest is as for `add_echo`."""
+        """Add all that one target returns to the dwell that starts at `start_tai_ns`.
+
+        `samples`, `source`, `origin`, `echo` and `cycles` are as for `add_echo`.
+        """
         self.add_echo(samples, source, origin, echo, cycles)
 
     def add_echo(self, samples: Samples, source: Samples, origin: float, echo: Return, cycles: float) -> None:
-        """`origin` is the position in the source at the dwell's start, and `cycles` the phase at its centre."""
+        """Add one `echo` of the transmitted signal `source` to a dwell's `samples`, in place.
+
+        `origin` is the index into the source at the dwell's start, and `cycles` is the echo's phase at the dwell's
+        centre.
+        """
         steering = (echo.array or self.radar.array).steering(direction_enu(echo.azimuth_rad, echo.elevation_rad))
         gains = steering * np.complex64(echo.amplitude * np.exp(2j * np.pi * cycles))
         kernels.add_outer(samples, self.radar.echo_of(source, origin, echo.path), gains)
 
     def simulate(self, start_tai_ns: int) -> Dwell:
-        """The dwell that starts then, with the radar's own waveform as the input."""
+        """The dwell that starts at `start_tai_ns`, when the radar transmits its own waveform."""
         first = round(self.radar.waveform.position(start_tai_ns)) - self.lead_in_samples
         return self.receive(
             self.radar.waveform.segment(first, self.lead_in_samples + self.radar.dwell_samples), start_tai_ns

@@ -24,7 +24,7 @@ _SIDELOBE_CELLS, _MOST_CLIMBS = np.array([16, 32, 1]), 8
 
 
 class MatchedFilter:
-    """Finds the candidates in each dwell. What it does depends on the samples alone, never on the clock."""
+    """Searches each dwell of `radar` for candidate targets. The result depends on the samples alone, not the clock."""
 
     def __init__(self, radar: Radar) -> None:
         self._gates: list[Gate] = []
@@ -51,7 +51,7 @@ class MatchedFilter:
         self._widening = Widening()
 
     def process(self, dwell: Dwell) -> list[Candidate]:
-        """The targets, strongest first. Where there is none, the strongest peak of the noise."""
+        """The candidates in `dwell`, strongest first. Where there is no target, the strongest peak of the noise."""
         if self.radar.cue is not None and self.radar.is_fence:
             return [strongest_cued(self.radar, self.radar.cue.aim(self.radar.centre_of(dwell.start_tai_ns)), dwell)]
         tai_ns, found = (

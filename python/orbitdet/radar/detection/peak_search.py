@@ -21,7 +21,7 @@ _REFITS = 2
 
 
 class PeakSearch:
-    """Fits the candidates jointly, and keeps those that pass at the radar's false-alarm rate."""
+    """Refines the matched filter's candidates jointly, and keeps those that pass the detection threshold of `radar`."""
 
     def __init__(self, radar: Radar) -> None:
         self.radar, self._false_alarms = radar, FalseAlarms(radar)
@@ -45,7 +45,7 @@ class PeakSearch:
         return [] if self._response.is_flat else [note]
 
     def process(self, dwell: Dwell, candidates: Sequence[Candidate]) -> list[Observations]:
-        """One detection for each target, strongest first."""
+        """One detection, with its covariance, for each of the `candidates` in `dwell` that passes; strongest first."""
         if self.radar.is_fence:
             pointed = PeakSearch(self.radar.pointed(dwell.start_tai_ns))
             pointed._learns = False  # It lasts for one dwell.

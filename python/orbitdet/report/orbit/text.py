@@ -22,7 +22,10 @@ _UNITS = {"m_s": "m/s", "hz": "Hz"}
 
 
 def summary(solution: Solution, scenario: Scenario, truths: Truths = ()) -> str:
-    """Plain text, without markup: each orbit, its uncertainty, its true error if known, and any problems."""
+    """The plain text that the commands print for `solution`: each orbit, its uncertainty, and any problems.
+
+    `truths` are pairs of a name and a true orbit, which is propagated as `scenario` says to give the true error.
+    """
     matches, lines = match_truths(solution.orbits, truths, scenario.dynamics), []
     for index, (fit, match) in enumerate(zip(solution.fits, matches, strict=True)):
         lines += [heading(solution, index, match), *(f"  {key:<16}{text}" for key, text in facts(fit, scenario, match))]

@@ -33,7 +33,10 @@ from .orbit_files import Identity, fit_tles, result_fields, write_states, write_
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A finished session. Its files are written even if `error` says why the result is not to be trusted."""
+    """A finished session: the orbits in `solution`, and the `summary` that the command prints.
+
+    `error` is None, or says why the result is not to be trusted. The files are written in either case.
+    """
 
     solution: Solution
     summary: str
