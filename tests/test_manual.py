@@ -19,7 +19,7 @@ from orbitdet.cli.app import app, main
 from orbitdet.config.scenario import Scenario, built_in_scenarios, load_scenario, write_scenario
 from orbitdet.session._stream.reception import Reception
 from orbitdet.stream import Journal, Listener
-from support.data import REPOSITORY, case
+from support.data import REPOSITORY
 
 PAGES = {path.name: path.read_text() for path in [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]}
 MANUAL = "\n".join(PAGES.values())
@@ -40,26 +40,8 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def lay_out_doppler_curves(folder):
-    source = case("smog-p-doppler")
-    first, *others = sorted(source.glob("2019-12-0*_437.1[45]*.dat"))
-    for path in others:
-        shutil.copy(path, folder)
-    copies = {
-        "pass.dat": first,
-        "site.toml": "config.toml",
-        "config.toml": "config.toml",
-        "launch.tle": "candidates.tle",
-    }
-    for name, original in copies.items():
-        shutil.copy(source / original, folder / name)
-    (folder / "sites.txt").write_text("9999 XX 50.0 5.0 10 Elsewhere\n")
-
-
 @pytest.mark.parametrize("page, code", examples("python"))
 def test_a_python_example_runs(page, code, folder):
-    if ".dat" in code and "examples" not in code:
-        lay_out_doppler_curves(folder)
     with Listener("tcp://127.0.0.1:*") as listener, closing(Journal(folder / "heard.jsonl")) as journal:
         (folder / "example.py").write_text(code.replace("tcp://127.0.0.1:5590", listener.endpoint))
         headless = {key: value for key, value in os.environ.items() if "DISPLAY" not in key}
@@ -110,7 +92,7 @@ def test_the_tutorial_runs_and_prints_what_it_says(folder, no_plots, capsys):
 
 FILE_COMMANDS = {
     page: found
-    for page in PAGES.keys() - {"tutorial.md", "fit-files.md"}
+    for page in PAGES.keys() - {"tutorial.md"}
     if (found := [words for words in orbitdet_commands(page) if words[0] in ("fit", "identify", "predict")])
 }
 
@@ -118,7 +100,8 @@ FILE_COMMANDS = {
 @pytest.mark.parametrize("page", sorted(FILE_COMMANDS))
 def test_the_commands_on_files_run_as_printed(page, folder, no_plots, capsys):
     for words in FILE_COMMANDS[page]:
-        assert "Saved in" in call(words, capsys)
+        printed = call(words, capsys)
+        assert "Saved in" in printed and (words[0] != "identify" or printed.splitlines()[0] in PAGES[page])
 
 
 def test_the_script_makes_every_example_file(tmp_path):
