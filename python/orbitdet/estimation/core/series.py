@@ -57,7 +57,9 @@ class Series:
     @property
     def is_beacon(self) -> bool:
         """Whether it holds frequencies of another oscillator than the receiver's: a satellite's, or another site's."""
-        return self.link.transmitter != self.link.receiver and bool(self.has(Quantity.FREQUENCY).any())
+        # Two sites that can measure a range between them share one standard.
+        is_apart = self.link.is_bistatic and Quantity.RANGE not in self.quantities
+        return (self.link.transmitter is None or is_apart) and bool(self.has(Quantity.FREQUENCY).any())
 
     @property
     def has_ambiguous_ranges(self) -> bool:
