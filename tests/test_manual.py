@@ -72,13 +72,16 @@ def call(arguments, capsys):
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    """Drawing would take most of the time, and the reports have tests of their own."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    """Drawing would take a third of the time, and the reports have tests of their own."""
+    writers = ["_output.outcome.write_report", "identifying.write_identification_report"]
+    for writer in [*writers, "predicting.write_prediction_report", "predicting_several.write_prediction_report"]:
+        monkeypatch.setattr(f"orbitdet.session.{writer}", lambda path, *_, **__: path.touch())
 
 
 def test_the_tutorial_runs_and_prints_what_it_says(folder, no_plots, capsys):
-    brief = ["bench.dwells=20", "bench.latency_s=0.2", "waveform.bandwidth_hz=20e3", "radar.elements_enu_m=[[0,0,0]]"]
-    brief += ["virtual_radio.overflow_rate=0"]  # of so few dwells, three overflows would be over the limit
+    brief = ["bench.dwells=12", "bench.latency_s=0.2", "waveform.bandwidth_hz=20e3", "radar.elements_enu_m=[[0,0,0]]"]
+    brief += ["radar.sample_rate_hz=60e3", "radar.range_m=[600e3,1000e3]"]
+    brief += ["virtual_radio.overflow_rate=0"]  # of so few dwells, two overflows would be over the limit
     write_scenario(folder / "virtual-radio", load_scenario("virtual-radio", brief))
     printed = {words[0]: call(words, capsys) for words in orbitdet_commands("tutorial.md") if words[0] != "grc"}
     assert list(printed) == ["run", "bench", "fit", "predict"]
