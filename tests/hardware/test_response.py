@@ -21,8 +21,13 @@ def filtered(samples):
 
 
 @pytest.fixture(scope="module")
-def bench(tmp_path_factory):
-    channel = build_channel(small_scenario(tmp_path_factory.mktemp("response"), {"waveform.bandwidth_hz": 20e3}))
+def scenario(tmp_path_factory):
+    return small_scenario(tmp_path_factory.mktemp("response"), {"waveform.bandwidth_hz": 20e3})
+
+
+@pytest.fixture(scope="module")
+def bench(scenario):
+    channel = build_channel(scenario)
     radar, random = channel.radar, np.random.default_rng(2)
     noise = 0.003 * random.normal(size=(17 * DWELL, 6)).view(complex)
     heard = filtered(0.3 * radar.waveform.at(START, 17 * DWELL)[:, None] + noise).astype(np.complex64)
@@ -43,14 +48,16 @@ def test_the_response_is_that_of_each_filter_and_is_stored(bench, tmp_path):
     assert read_calibration(tmp_path / "calibration.json") == found
 
 
-def test_an_echo_with_doppler_has_its_true_range_only_once_the_response_is_undone(bench):
+def test_an_echo_with_doppler_has_its_true_range_only_once_the_response_is_undone(bench, scenario):
     channel, found = bench
     flat = found.replace(channels=tuple(one.replace(response=()) for one in found.channels))
     radar, start_ns = channel.radar, START + 100 * 10**9
     ideal, motion = channel.simulate(start_ns), Candidate(*channel.returns(start_ns)[0].path[:3])
     spoilt = Dwell(start_ns, filtered(ideal.samples).astype(np.complex64))
     dwells = [ideal, *(Conditioner(radar, one, None).process(spoilt) for one in (found, flat))]
-    best, equalised, plain = (PeakSearch(radar).process(dwell, [motion])[0] for dwell in dwells)
+    # The front end would learn the filter from so strong an echo, and hide what the calibration does.
+    bare = build_channel(scenario.changed({"radar.front_end": False})).radar
+    best, equalised, plain = (PeakSearch(bare).process(dwell, [motion])[0] for dwell in dwells)
     sigma_m = best.covariance[0, 0, 0] ** 0.5
     assert abs(equalised.values[0, 0] - best.values[0, 0]) < sigma_m < abs(plain.values[0, 0] - best.values[0, 0]) / 3
     assert best.snr_db[0] - equalised.snr_db[0] < 0.5 < best.snr_db[0] - plain.snr_db[0]

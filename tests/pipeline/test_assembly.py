@@ -22,6 +22,8 @@ def record(base, samples, sample_rate_hz, carrier_hz=1.3e9):
 def test_a_built_in_scenario_is_runnable(name):
     scenario = load_scenario(name)
     check_runnable(scenario)
+    if scenario.source.kind in ("uhd", "soapy", "zeromq"):  # A real radio has no truth, and starts when it is run.
+        return
     assert true_orbits(scenario)
     if scenario.source.kind != "measurements" and not scenario.beacon.is_enabled:
         assert all(build_plan(receiver).count > 1 for receiver in scenario.per_receiver())

@@ -99,6 +99,7 @@ def test_nowhere_to_keep_compiled_code(tmp_path, plant, monkeypatch):
     for folder in {path.parent for path in copy.rglob("*.py")}:
         (folder / "__pycache__").touch()
     monkeypatch.setenv("XDG_CACHE_HOME", str(copy / "errors.py"))
+    monkeypatch.setenv("CACHE_DIRECTORY", str(copy / "errors.py"))
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     assert "Set NUMBA_CACHE_DIR" in fault_in(doctor.check_library())
 

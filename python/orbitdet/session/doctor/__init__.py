@@ -146,16 +146,16 @@ def _check_gnuradio(files: dict[str, Any], has_numpy: bool) -> Finding:
 
 def check_library() -> Iterator[Finding]:
     found = _probe("library")
-    if "no locator available" in found.get("error", ""):
-        yield Finding(SKIPPED, "Library", "needs the compile cache")
-        detail = "numba can write neither beside orbitdet nor in the user's cache"
-        yield Finding(FAULT, "Compile cache", detail, "Set NUMBA_CACHE_DIR to a folder that you can write to.")
-    elif "error" in found:
+    if "error" in found:
         yield Finding(FAULT, "Library", f"cannot be imported: {found['error']}", _REINSTALL)
         yield Finding(SKIPPED, "Compile cache", "needs the library")
     else:
         yield Finding(OK, "Library", "imports, with the packages that it needs")
-        yield Finding(OK, "Compile cache", found["cache"] or "not in use, since NUMBA_DISABLE_JIT is set")
+        if found["is_compiled"] and not found["cache"]:
+            detail = "numba has no folder to write to, so every start compiles again"
+            yield Finding(FAULT, "Compile cache", detail, "Set NUMBA_CACHE_DIR to a folder that you can write to.")
+        else:
+            yield Finding(OK, "Compile cache", found["cache"] or "not in use, since NUMBA_DISABLE_JIT is set")
 
 
 def check_blocks() -> Iterator[Finding]:

@@ -40,10 +40,11 @@ def gnuradio() -> Found:
 
 
 def library() -> Found:
-    """numba raises here if it has nowhere to keep compiled code."""
+    """Where numba keeps compiled code, if it compiles and has found a place."""
     importlib.import_module("orbitdet.session")
     compiled = importlib.import_module("orbitdet.observations.light_time").predict_each
-    return {"cache": compiled.stats.cache_path if hasattr(compiled, "stats") else None}
+    is_compiled = hasattr(compiled, "stats")
+    return {"is_compiled": is_compiled, "cache": compiled.stats.cache_path if is_compiled else None}
 
 
 def blocks() -> Found:
