@@ -24,6 +24,9 @@ _MOST_ROWS, _LONGEST_RUN = 4000, 500  # that are looked at, in runs of neighbour
 _LEAST_FREEDOM = 8
 _RATIOS = np.array([0.15, 0.25, 0.4, 0.7, 1.2, 2.0, 4.0, 10.0, 30.0])  # of the wandering sigma to the white one
 _TIMES = 8
+_FEW_PASSES, _PIECES = 3, 4
+_WALKS = np.geomspace(1e-11, 1e-9, 15)  # of a crystal's frequency in one second, as a share of it
+_LEAST_WANDER = 0.1  # of the white sigma; less changes nothing
 # By how much twice the log-likelihood must rise before the stated noise is doubted. White noise does so once in
 # some hundred times. Where one quantity of a link wanders, less evidence serves for the others.
 _EVIDENCE, _EVIDENCE_IN_COMPANY = 10.0, 3.0
@@ -47,7 +50,41 @@ def learn_noises(series: Series, residuals: Floats, kept: Booleans, may_wander: 
     if any(one.noise.wander for one in found):
         for i in (i for i in columns if _EVIDENCE_IN_COMPANY < found[i].gain <= _EVIDENCE):
             found[i] = _learn(*channels[i], may_share, _EVIDENCE_IN_COMPANY)
+    if may_wander and Quantity.FREQUENCY in series.quantities and len(passes(series.tai_ns)) <= _FEW_PASSES:
+        i = series.quantities.index(Quantity.FREQUENCY)
+        carrier_hz = float(np.nanmax(np.abs(series.observations.column(Quantity.FREQUENCY))))
+        found[i] = found[i]._replace(noise=_with_walk(*channels[i], found[i].noise, carrier_hz))
     return found
+
+
+def _with_walk(tai_ns: Integers, residuals: Floats, sigmas: Floats, noise: Noise, carrier_hz: float) -> Noise:
+    """`noise` with the random walk of an oscillator, as far as the residuals allow one.
+
+    An orbit from few passes takes up the slow part of a walk, which a whole pass therefore understates or hides. It
+    hardly bends a piece of a pass, so pieces are used.
+    """
+    runs = [piece for rows in _runs(tai_ns) for piece in np.array_split(rows, _PIECES) if len(piece) > 2]
+    if sum(len(rows) - 2 for rows in runs) < _LEAST_FREEDOM:
+        return noise
+    rows, starts = np.concatenate(runs), np.cumsum([0, *map(len, runs)])
+    typical, times_s = float(np.median(sigmas)), seconds_between(tai_ns[0], tai_ns[rows])
+    longest_s = max(float(np.ptp(tai_ns[one])) / 1e9 for one in passes(tai_ns))
+    variances = (np.hypot(noise.white_scale * sigmas[rows], noise.floor) / typical) ** 2
+
+    def costs_of(wanders: Floats, constants_s: Floats) -> Floats:
+        scaled = residuals[rows] / typical
+        return np.add(*_likelihoods(times_s, scaled, variances, starts, (wanders / typical) ** 2, constants_s))
+
+    if not noise.wander:
+        wanders = carrier_hz * _WALKS * math.sqrt(longest_s / 2)
+        costs = costs_of(wanders, np.array([longest_s]))[:, 0]
+        wander = math.sqrt(np.average(wanders**2, weights=np.exp((costs.min() - costs) / 2)))
+        return noise._replace(wander=wander, time_s=longest_s) if wander > _LEAST_WANDER * typical else noise
+    constants_s = np.geomspace(noise.time_s, max(longest_s, noise.time_s), _TIMES)
+    wanders = noise.wander * np.geomspace(1, 2 * math.sqrt(constants_s[-1] / noise.time_s), 12)
+    costs = costs_of(wanders, constants_s)
+    slowest = np.flatnonzero(costs.min(axis=0) < costs.min() + _EVIDENCE)[-1]
+    return noise._replace(wander=float(wanders[costs[:, slowest].argmin()]), time_s=float(constants_s[slowest]))
 
 
 def _learn(tai_ns: Integers, residuals: Floats, sigmas: Floats, may_share: bool, evidence: float) -> LearntNoise:
