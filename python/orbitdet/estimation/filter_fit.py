@@ -42,6 +42,10 @@ def filter_fit(
     fit, restart_ns = filter_orbit(arc, dynamics, settings, initial, epoch_tai_ns)
     if estimate is None:
         fit = with_manoeuvres(fit, arc, dynamics, settings)
+        if restart_ns is not None and settings.manoeuvres and not fit.manoeuvres:
+            # The orbit after a restart may be too far from the earlier passes for the search to start from.
+            with suppress(NoResultError):
+                fit = fit_with_manoeuvres(best_estimate(arc, dynamics, settings, initial), epoch_tai_ns) or fit
     elif fit.trustworthy and restart_ns is not None and arc.span[0] < restart_ns <= fit.orbit.epoch_tai_ns:
         rest = filter_fit(arc.within((restart_ns, arc.span[1])), dynamics, settings, None, epoch_tai_ns)
         return replace(rest, residuals=fit.residuals, notes=tuple(dict.fromkeys((*fit.notes, *rest.notes))))
