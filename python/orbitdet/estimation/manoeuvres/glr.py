@@ -219,13 +219,19 @@ class ManoeuvreSearch:
         transition, spread = ephemeris.states_and_partials(tai_ns)[1][0], np.zeros((6, 6))
         by_unknowns = transition[:, self._dynamic]
 
-        def state_of(events: Sequence[Event]) -> Floats:
-            change, burns = self.solve(hypothesis._replace(events=events))
-            for burn_ns, delta_v_m_s in burns:
-                change[:6] += (burn_ns <= tai_ns) * self._kicks_at(np.array([burn_ns]))[0] @ delta_v_m_s
-            return by_unknowns @ change[: len(self._dynamic)]
+        def state_of(events: Sequence[Event]) -> tuple[Floats, Floats]:
+            """The change of the state that these events give, and its covariance."""
+            rows, priors = self._system(events)
+            triangle = triangle_of(np.vstack([self._background.whitener(hypothesis.level) @ rows, priors]))
+            effects = [by_unknowns @ np.diag(self._sigmas)[: len(self._dynamic)]]
+            for one in events:
+                effects.append(np.zeros((6, one.columns.shape[1])))
+                if one.tai_ns and one.tai_ns <= tai_ns:
+                    effects[-1] = by_unknowns[:, :6] @ self._kicks_at(np.array([one.tai_ns]))[0] * DELTA_V_SIGMA_M_S
+            root = np.linalg.solve(triangle[:-1, :-1].T, np.hstack(effects).T).T
+            return root @ triangle[:-1, -1], root @ root.T
 
-        best = state_of(hypothesis.events)
+        best = state_of(hypothesis.events)[0]
         for burn in hypothesis.events:
             if burn.tai_ns is None:
                 continue
@@ -235,10 +241,9 @@ class ManoeuvreSearch:
             # The unlikely times are given more than their share, since their errors are the large ones.
             shares = np.cumsum(np.sqrt(chances))
             for other_ns in times_ns[np.searchsorted(shares, (np.arange(_DRAWS) + 0.5) / _DRAWS * shares[-1])]:
-                shift = (
-                    state_of([self._burn(int(other_ns)) if one is burn else one for one in hypothesis.events]) - best
-                )
-                spread += np.outer(shift, shift) / _DRAWS
+                state, own = state_of([self._burn(int(other_ns)) if one is burn else one for one in hypothesis.events])
+                # The two orbits must meet at the burn, which fixes other directions of the state at each time.
+                spread += (np.outer(state - best, state - best) + own) / _DRAWS
         return spread
 
 
