@@ -228,7 +228,7 @@ class ManoeuvreSearch:
                 effects.append(np.zeros((6, one.columns.shape[1])))
                 if one.tai_ns and one.tai_ns <= tai_ns:
                     effects[-1] = by_unknowns[:, :6] @ self._kicks_at(np.array([one.tai_ns]))[0] * DELTA_V_SIGMA_M_S
-            root = np.linalg.solve(triangle[:-1, :-1].T, np.hstack(effects).T).T
+            root: Floats = np.linalg.solve(triangle[:-1, :-1].T, np.hstack(effects).T).T
             return root @ triangle[:-1, -1], root @ root.T
 
         best = state_of(hypothesis.events)[0]
