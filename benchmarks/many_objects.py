@@ -4,6 +4,7 @@ import os
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from orbitdet.config.scenario import load_scenario
@@ -27,7 +28,11 @@ def _run(count: int) -> tuple[float, float, Score]:
         cpu_s, clock_s = sum(os.times()[:4]) - start_cpu_s, time.perf_counter() - start_s
     fence = MeasurementSource(scenario).fence
     assert fence is not None
-    return cpu_s, clock_s, score(scenario, solution, *fence.labelled(scenario.source.seed))
+    made, objects, fans = fence.labelled(scenario.source.seed)
+    # The stream carries degrees, which can change an angle's last bit and with it the detection's id.
+    units = [quantity.si_per_unit for quantity in made.quantities]
+    received = replace(made, values=made.values / units * units)
+    return cpu_s, clock_s, score(scenario, solution, received, objects, fans)
 
 
 def measure() -> Iterator[Row]:
