@@ -192,10 +192,14 @@ class ManoeuvreSearch:
             best = min(best, latest, key=lambda hypothesis: hypothesis.cost)
         return best
 
+    def _triangle(self, events: Sequence[Event], level: Level) -> Floats:
+        """The whitened least-squares problem of these events, reduced. Its last column is the misses."""
+        rows, priors = self._system(events)
+        return triangle_of(np.vstack([self._background.whitener(level) @ rows, priors]))
+
     def solve(self, hypothesis: Hypothesis) -> tuple[Floats, list[tuple[int, Floats]]]:
         """The change to the plain unknowns, and the time and delta-v of each burn in order."""
-        rows, priors = self._system(hypothesis.events)
-        triangle = triangle_of(np.vstack([self._background.whitener(hypothesis.level) @ rows, priors]))
+        triangle = self._triangle(hypothesis.events, hypothesis.level)
         widths = np.cumsum([self._fixed.shape[1], *(event.columns.shape[1] for event in hypothesis.events)])
         fixed, *each, _ = np.split(np.linalg.solve(triangle[:-1, :-1], triangle[:-1, -1]), widths)
         burns = [
@@ -221,8 +225,7 @@ class ManoeuvreSearch:
 
         def state_of(events: Sequence[Event]) -> tuple[Floats, Floats]:
             """The change of the state that these events give, and its covariance."""
-            rows, priors = self._system(events)
-            triangle = triangle_of(np.vstack([self._background.whitener(hypothesis.level) @ rows, priors]))
+            triangle = self._triangle(events, hypothesis.level)
             effects = [by_unknowns @ np.diag(self._sigmas)[: len(self._dynamic)]]
             for one in events:
                 effects.append(np.zeros((6, one.columns.shape[1])))

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from ...estimation import Fit, fit_orbit
 from ...estimation.batch.estimate import Estimate
 from ...estimation.batch_fit import final_fit
 from ...estimation.core import effort
-from ...estimation.core.arc import PASS_GAP_NS, Arc, span_of
+from ...estimation.core.arc import Arc, passes, span_of
 from ...estimation.iod.select import InitialOrbit
 from ...observations import Observations
 from ..catalogue.correlate import match_catalogue
@@ -152,8 +151,7 @@ def _overlap(one: Observations, other: Observations) -> bool:
 
 def _pass_count(tracklets: Sequence[Tracklet]) -> int:
     """Tracklets that start close together, as from several stations, are one pass."""
-    starts_ns = [int(one.detections.tai_ns[0]) for one in tracklets]
-    return sum(later - earlier > PASS_GAP_NS for earlier, later in pairwise(starts_ns)) + bool(tracklets)
+    return len(passes(np.array([one.detections.tai_ns[0] for one in tracklets]))) if tracklets else 0
 
 
 def _latest(tracklets: list[Tracklet]) -> list[Tracklet]:
