@@ -44,12 +44,14 @@ def peer(module: str) -> Any:
         raise MissingPeerError(module) from None
 
 
-def race(work: str, ours: Callable[[], object], theirs: Callable[[], object], name: str, note: str = "") -> Row:
+def race(
+    work: str, ours: Callable[[], object], theirs: Callable[[], object], name: str, note: str = "", repeats: int = 3
+) -> Row:
     """How many times faster ours does the same work. The threads are those kept busy: CPU time over wall time."""
     sides = []
     for side in (ours, theirs):
         wall_s, cpu_s = time.perf_counter(), time.process_time()
-        best_s = best_time_s(side)
+        best_s = best_time_s(side, repeats)
         sides.append((best_s, (time.process_time() - cpu_s) / (time.perf_counter() - wall_s)))
     detail = " against ".join(f"{best_s:.3g} s on {threads:.1f} threads" for best_s, threads in sides)
     return Row(work, sides[1][0] / sides[0][0], f"the speed of {name}", "; ".join(filter(None, [detail, note])))

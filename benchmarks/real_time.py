@@ -1,21 +1,30 @@
 """Following one target without a break, in a real flowgraph that also has to simulate the samples."""
 
 import json
+import subprocess
+import sys
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import gnuradio.blocks as blocks
 from gnuradio import gr, orbitdet
 
-from orbitdet.config.scenario import load_scenario
+from orbitdet.formats.scenario import load_scenario  # by a name that the first release has too
 
+from . import _released
 from ._rows import Row
 
+CASES = (4, 1e6), (4, 2.5e6), (1, 10e6)  # channels, and samples a second
 _SQUARE_M = [[0.0, 0.0, 0.0], [0.1, 0.0, 0.0], [0.0, 0.1, 0.0], [0.1, 0.1, 0.0]]
 
 
-def _follow_s(channels: int, sample_rate_hz: float, duration_s: float) -> float:
-    scenario = load_scenario("leo-pass").changed(
+def name_of(channels: int, sample_rate_hz: float) -> str:
+    return f"follow on {channels} channel{'s' * (channels > 1)} at {sample_rate_hz / 1e6:g} MS/s"
+
+
+def scenario_of(channels: int, sample_rate_hz: float, duration_s: float) -> Any:
+    return load_scenario("leo-pass").changed(
         {
             "radar.elements_enu_m": _SQUARE_M[:channels],
             "radar.sample_rate_hz": sample_rate_hz,
@@ -27,6 +36,10 @@ def _follow_s(channels: int, sample_rate_hz: float, duration_s: float) -> float:
             "target.snr_db": 30,
         }
     )
+
+
+def _follow_s(channels: int, sample_rate_hz: float, duration_s: float) -> float:
+    scenario = scenario_of(channels, sample_rate_hz, duration_s)
     stages = orbitdet.waveform_source, orbitdet.echo_channel, orbitdet.matched_filter, orbitdet.peak_search
     chain, top = [*(stage(scenario) for stage in stages), blocks.vector_sink_b()], gr.top_block()
     top.connect(*chain)
@@ -39,9 +52,23 @@ def _follow_s(channels: int, sample_rate_hz: float, duration_s: float) -> float:
     return elapsed_s
 
 
+def _acquire_s(channels: int, sample_rate_hz: float) -> float:
+    """The time for the first five dwells. The run before them loads the compiled code."""
+    _follow_s(channels, 3e5, 0.1)
+    return min(_follow_s(channels, sample_rate_hz, 0.1) for _ in range(2))
+
+
 def measure() -> Iterator[Row]:
-    _follow_s(4, 3e5, 0.1)  # loads the compiled code
-    for channels, sample_rate_hz in ((4, 1e6), (4, 2.5e6), (1, 10e6)):
-        acquire_s, whole_s = (_follow_s(channels, sample_rate_hz, duration_s) for duration_s in (0.1, 10.1))
-        work = f"follow on {channels} channel{'s' * (channels > 1)} at {sample_rate_hz / 1e6:g} MS/s"
-        yield Row(work, 10 / (whole_s - acquire_s), "real time", f"after {acquire_s:.1f} s to acquire with no prior")
+    for channels, sample_rate_hz in CASES:
+        acquire_s, whole_s = _acquire_s(channels, sample_rate_hz), _follow_s(channels, sample_rate_hz, 10.1)
+        work = name_of(channels, sample_rate_hz)
+        yield Row(work, 10 / (whole_s - acquire_s), "real time", f"after {acquire_s:.2f} s to acquire with no prior")
+    command = [sys.executable, "-m", __name__]
+    released = subprocess.run(command, env=_released.environment(), check=True, capture_output=True, text=True)
+    released_s = float(released.stdout.split()[-1])
+    detail = f"{acquire_s:.2f} s against {released_s:.2f} s"
+    yield Row("acquire a 30 dB echo at 10 MS/s", acquire_s / released_s, f"the time of {_released.COMMIT}", detail)
+
+
+if __name__ == "__main__":
+    print(_acquire_s(*CASES[-1]))

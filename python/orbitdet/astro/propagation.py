@@ -7,10 +7,12 @@ from numpy.typing import ArrayLike
 
 from .._numeric import Floats, Integers, blocks
 from ..errors import NoResultError
-from . import environment, integrator
+from . import environment
+from ._kernels import integrator
+from ._kernels.forces import PARAMETERS, ForceModel
+from ._kernels.geopotential import field_table
 from .earth import Earth
 from .force_errors import forces_for
-from .forces import PARAMETERS, ForceModel
 from .orbit import ForceErrors, Orbit, track_curvature
 from .process_noise import ProcessNoise, knots_between
 from .settings import Forces, Spacecraft
@@ -177,14 +179,14 @@ class Dynamics:
         forces, craft = self.forces, self.spacecraft
         margin_ns = 2 * DAY_NS // environment.SKY_KNOTS_PER_DAY
         days = range((start_tai_ns - margin_ns) // DAY_NS, (stop_tai_ns + margin_ns) // DAY_NS + 1)
-        harmonics, field_radius_m = np.empty((2, 0, 0)), self.earth.radius_m
+        gravity, degree, j2, field_radius_m = np.empty((0, 0)), 0, 0.0, self.earth.radius_m
         sky, log_density = np.empty((0, 15)), np.empty((0, 0, 0, 0))
         if forces.gravity_degree >= 2:
-            order = forces.gravity_degree if forces.gravity_order is None else forces.gravity_order
-            harmonics, field_radius_m = environment.gravity_field(
-                forces.gravity_degree, min(order, forces.gravity_degree)
-            )
-        if harmonics.size or forces.sun_moon or forces.solid_tides or forces.drag or forces.radiation_pressure:
+            degree = forces.gravity_degree
+            order = degree if forces.gravity_order is None else min(forces.gravity_order, degree)
+            coefficients, field_radius_m = environment.gravity_field(degree, order)
+            gravity, j2 = field_table(degree, order), -float(coefficients[0, 2, 0])
+        if degree or forces.sun_moon or forces.solid_tides or forces.drag or forces.radiation_pressure:
             sky = np.concatenate([environment.sky_of_day(self.earth, day) for day in days])
         if forces.drag and forces.atmosphere == "exponential":
             column = environment.exponential_log_density(environment.DENSITY_HEIGHTS_M)
@@ -201,7 +203,9 @@ class Dynamics:
             mu_m3_s2=self.earth.mu_m3_s2,
             spin_rad_s=self.earth.rotation_rad_s,
             spin_at_start_rad=self.earth.rotation_rad_s * (days.start * 86_400.0) % (2 * np.pi),
-            harmonics=harmonics,
+            field=gravity,
+            degree=degree,
+            j2=j2,
             field_radius_m=field_radius_m,
             sky=sky,
             sun_moon=forces.sun_moon,

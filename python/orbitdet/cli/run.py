@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from .._child import standing_by
 from ..errors import InputError
 from . import options
 from .terminal import conclude, progress, say, stop_on_signal, with_view
@@ -26,10 +27,13 @@ def run(
     initial: options.Initial = None,
     norad_id: options.NoradId = None,
     epoch: options.Epoch = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Search a radar recording on this Dask cluster.")
+    ] = None,
 ) -> None:
     """Run a flowgraph and the estimator, and print the orbit."""
     folder = options.folder_from(out, scenario)
-    with stop_on_signal() as stop, progress() as show:
+    with standing_by(), stop_on_signal() as stop, progress() as show:
         from .. import session
 
         settings = options.scenario_from(scenario, overrides, seed)
@@ -46,6 +50,7 @@ def run(
                 stop=stop,
                 on_line=say,
                 on_status=on_status,
+                scheduler=scheduler,
             )
     conclude(_shown(outcome), folder, outcome.error)
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 from sgp4.api import WGS72, Satrec
 
 from .._numeric import Booleans, Floats, Integers
@@ -197,5 +197,7 @@ class _TleProblem:
         def partials(steps: Floats) -> Floats:
             return np.transpose([(misses_km(steps + one) - misses_km(steps - one)) / 2 for one in np.eye(count)])
 
-        found = least_squares(misses_km, np.zeros(count), partials, method="lm", x_scale="jac", ftol=1e-6, max_nfev=60)
+        found = scipy.optimize.least_squares(
+            misses_km, np.zeros(count), partials, method="lm", x_scale="jac", ftol=1e-6, max_nfev=60
+        )
         return found.cost, parameters(found.x)

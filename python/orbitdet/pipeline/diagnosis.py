@@ -46,6 +46,11 @@ class SearchLog:
         if strongest and (self._strongest is None or strongest.margin > self._strongest.margin):
             self._strongest = strongest
 
+    @property
+    def margin(self) -> float:
+        """The SNR of the strongest peak over its threshold, or 0 if there has been none."""
+        return self._strongest.margin if self._strongest else 0.0
+
     def explain(self, simulated: Scenario | None) -> str | None:
         """Why nothing was detected, or None if something was. `simulated` is the scenario, if it made the signal."""
         if self._has_detected:

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from .._numeric import Floats, Samples, compiled
 from ..astro.stations import direction_enu
@@ -45,6 +44,11 @@ class AntennaArray:
     def __len__(self) -> int:
         return len(self.positions_rad)
 
+    @property
+    def extent_rad(self) -> float:
+        """The RMS distance of the elements from their centre, as a phase."""
+        return math.sqrt(np.trace(self._spread))
+
     def steering(self, direction: Floats) -> Samples:
         """The factor (..., elements) by which each element sees a wave from unit vectors (..., 3)."""
         return np.exp(1j * (direction @ self.positions_rad.T)).astype(np.complex64)
@@ -55,9 +59,8 @@ class AntennaArray:
 
     def noise_covariance(self, correlation: float) -> Floats:
         """For noise with this correlation at half a wavelength, which falls exponentially with distance."""
-        return np.power(
-            correlation, cdist(self.positions_rad, self.positions_rad) / math.pi + 1e-6 * (1 - np.eye(len(self)))
-        )
+        apart_rad = np.linalg.norm(self.positions_rad[:, None] - self.positions_rad, axis=2)
+        return np.power(correlation, apart_rad / math.pi + 1e-6 * (1 - np.eye(len(self))))
 
     def beamform(self, samples: Samples, direction: Floats) -> Samples:
         """One channel from samples (n, elements), with the noise power of one element."""
@@ -82,7 +85,7 @@ class AntennaArray:
     def beam_count(self) -> int:
         if self.dimensions >= 2:
             return sum(count for _, count in self._rings)
-        return 1 + self.dimensions * math.ceil(2 * math.sqrt(np.trace(self._spread)) / BEAM_STEP_RAD)
+        return 1 + self.dimensions * math.ceil(2 * self.extent_rad / BEAM_STEP_RAD)
 
     @cached_property
     def beams(self) -> Floats:
@@ -113,7 +116,7 @@ class AntennaArray:
         """How many times as often noise passes a threshold in some direction as in a given one."""
         crossings = math.sqrt(threshold / math.pi)
         if self.dimensions < 2:
-            return 1 + 2 * self.dimensions * math.sqrt(np.trace(self._spread)) * crossings
+            return 1 + 2 * self.dimensions * self.extent_rad * crossings
         azimuth_rad, elevation_rad = np.meshgrid(
             self.azimuth_rad[0] + _midpoints(36) * self._azimuth_span_rad,
             self.elevation_rad[0] + _midpoints(18) * (self.elevation_rad[1] - self.elevation_rad[0]),

@@ -7,11 +7,13 @@ import math
 
 import numpy as np
 
-from .._numeric import Floats, Samples, vectorised
+from .._lanes import LANES, load, store, zeros_like
+from .._numeric import Floats, Samples, in_place_vectorised, vectorised
 
 TAPS = 32  # flat to -70 dB within 0.43 of the sample rate
 _PHASES = 512
 _BLOCK = 64  # samples that share one set of taps; at 8 km/s the delay moves 0.003 samples across them
+_RUN = 2 * LANES  # floats
 _f32 = np.float32
 
 
@@ -42,7 +44,7 @@ def _cubic(coefficients: Floats, x: float) -> float:
     return coefficients[0] + x * (coefficients[1] + x * (coefficients[2] + x * coefficients[3]))
 
 
-@vectorised
+@in_place_vectorised
 def _turn(pairs: Floats, cycles: Floats, x: float, out: Floats) -> None:
     """Multiply by the carrier from `x` on. The large part of its phase is taken out in double precision."""
     start, step = _cubic(cycles, x), cycles[1] + x * (2 * cycles[2] + 3 * x * cycles[3])
@@ -72,28 +74,72 @@ def delay_and_shift(source: Samples, table: Floats, position: Floats, cycles: Fl
     With `SLOPE_TAPS` as the table, the source's derivative by position takes the place of its value.
     Blocks that need samples from outside the source come out as zero.
     """
-    source_pairs, out_pairs = source.view(_f32), out.view(_f32)
     taps, filtered = np.empty(TAPS, _f32), np.empty(2 * _BLOCK, _f32)
-    for first in range(0, len(out), _BLOCK):
-        block, x = out_pairs[2 * first : 2 * (first + _BLOCK)], first - len(out) / 2
+    _delay_blocks(source.view(_f32), table, position, cycles, taps, filtered, out.view(_f32))
+
+
+@in_place_vectorised
+def _delay_blocks(
+    source: Floats, table: Floats, position: Floats, cycles: Floats, taps: Floats, filtered: Floats, out: Floats
+) -> None:
+    for first in range(0, len(out) // 2, _BLOCK):
+        block, x = out[2 * first : 2 * (first + _BLOCK)], first - len(out) / 4
         place = _cubic(position, x + (len(block) // 2 - 1) / 2)
         whole = math.floor(place)
         start, phase = first + whole - (TAPS // 2 - 1), (place - whole) * _PHASES
-        if start < 0 or start + len(block) // 2 + TAPS - 1 > len(source):
-            block[:] = 0
+        near = source[max(2 * start, 0) : 2 * (start + TAPS - 1) + len(block)]
+        # Between pulses there is nothing to filter.
+        if start < 0 or len(near) < len(block) + 2 * (TAPS - 1) or _is_silent(near):
+            for i in range(len(block)):
+                block[i] = 0
             continue
         below, above, blend = table[int(phase)], table[int(phase) + 1], _f32(phase - int(phase))
         for tap in range(TAPS):
             taps[tap] = below[tap] + blend * (above[tap] - below[tap])
-        filtered[:] = 0
-        for group in range(0, TAPS, 8):
-            a, b, c, d = taps[group], taps[group + 1], taps[group + 2], taps[group + 3]
-            e, f, g, h = taps[group + 4], taps[group + 5], taps[group + 6], taps[group + 7]
-            near = source_pairs[2 * (start + group) :]
+        if len(block) == 2 * _BLOCK:
+            for at in range(0, 2 * _BLOCK, 4 * _RUN):
+                _filter_four_runs(near, at, taps, filtered)
+        else:
             for i in range(len(block)):
-                early = a * near[i] + b * near[i + 2] + c * near[i + 4] + d * near[i + 6]
-                filtered[i] += early + e * near[i + 8] + f * near[i + 10] + g * near[i + 12] + h * near[i + 14]
+                filtered[i] = 0
+                for tap in range(TAPS):
+                    filtered[i] += taps[tap] * near[i + 2 * tap]
         _turn(filtered, cycles, x, block)
+
+
+@in_place_vectorised
+def _is_silent(values: Floats) -> bool:
+    if values[0] != 0:
+        return False
+    count = 0
+    for i in range(len(values)):
+        count += values[i] != 0
+    return count == 0
+
+
+@in_place_vectorised
+def _filter_four_runs(source: Floats, at: int, taps: Floats, out: Floats) -> None:
+    """Filter four runs of eight samples. Taps that are eight apart meet the same runs, which are loaded once."""
+    a = b = c = d = zeros_like(source)
+    for tap in range(LANES):
+        first = at + 2 * tap
+        p, q, r, s = taps[tap], taps[tap + LANES], taps[tap + 2 * LANES], taps[tap + 3 * LANES]
+        a = a + load(source, first, LANES) * p
+        run = load(source, first + _RUN, LANES)
+        a, b = a + run * q, b + run * p
+        run = load(source, first + 2 * _RUN, LANES)
+        a, b, c = a + run * r, b + run * q, c + run * p
+        run = load(source, first + 3 * _RUN, LANES)
+        a, b, c, d = a + run * s, b + run * r, c + run * q, d + run * p
+        run = load(source, first + 4 * _RUN, LANES)
+        b, c, d = b + run * s, c + run * r, d + run * q
+        run = load(source, first + 5 * _RUN, LANES)
+        c, d = c + run * s, d + run * r
+        d = d + load(source, first + 6 * _RUN, LANES) * s
+    store(out, at, LANES, a)
+    store(out, at + _RUN, LANES, b)
+    store(out, at + 2 * _RUN, LANES, c)
+    store(out, at + 3 * _RUN, LANES, d)
 
 
 @vectorised

@@ -57,7 +57,7 @@ class NulledArray(AntennaArray):
         return (slopes.conj().T @ slopes).real
 
     def _peak_from(self, amplitudes: Samples, start: Floats) -> tuple[Floats, float]:
-        direction, largest = start, 0.3 / math.sqrt(np.trace(self._spread))
+        direction, largest = start, 0.3 / self.extent_rad
         for _ in range(_STEPS):
             unit, slopes = self._slopes(direction)
             tangents, amplitude = tangents_at(direction), np.vdot(unit, amplitudes)

@@ -243,7 +243,7 @@ class Radar:
         """Like `replica(start_tai_ns, motion, table)`, with nothing blanked and `margin` more samples at each end."""
         margin += 0 if self._taps is None else len(self._taps) // 2
         walk_m = (abs(motion.range_rate_m_s) + abs(motion.acceleration_m_s2) * self.dwell_s) * self.dwell_s
-        reach = kernels.TAPS + math.ceil(walk_m / self.metres_per_sample) + 2 * margin
+        reach = kernels.TAPS + math.ceil(walk_m / self.metres_per_sample) + max(margin, 2 * margin)
         origin = self.waveform.position(start_tai_ns) + self._delay_samples
         first = math.floor(origin - motion.range_m / self.metres_per_sample) - reach
         source = self.waveform.segment(first, self.dwell_samples + 2 * reach)

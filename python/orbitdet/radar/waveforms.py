@@ -123,8 +123,25 @@ class Waveform:
         return self.segment(round(self.position(start_tai_ns)), count).copy()
 
     @cached_property
+    def spectrum(self) -> Samples:
+        """The DFT of one period. Do not change it in place."""
+        return scipy.fft.fft(self.period)
+
+    def band_shares(self, count: int) -> Floats:
+        """The share of the power in each of `count` equal bands, in the order of a DFT's bins."""
+        if count not in self._band_shares:
+            bands = np.rint(np.arange(len(self.period)) * (count / len(self.period))).astype(int) % count
+            powers = np.bincount(bands, np.abs(self.spectrum) ** 2, count)
+            self._band_shares[count] = powers / powers.sum()
+        return self._band_shares[count]
+
+    @cached_property
+    def _band_shares(self) -> dict[int, Floats]:
+        return {}
+
+    @cached_property
     def _spectral_moments_hz(self) -> tuple[float, float]:
-        power = np.abs(scipy.fft.fft(self.period)).astype(float) ** 2
+        power = np.abs(self.spectrum).astype(float) ** 2
         frequency_hz = scipy.fft.fftfreq(len(power), 1 / self.sample_rate_hz)
         centre_hz = np.average(frequency_hz, weights=power)
         return float(centre_hz), float(np.sqrt(np.average((frequency_hz - centre_hz) ** 2, weights=power)))
@@ -139,10 +156,20 @@ class Waveform:
         """The RMS width of the power spectrum about its centroid, which sets the accuracy of range."""
         return self._spectral_moments_hz[1]
 
+    @property
+    def band_fill(self) -> float:
+        """The share of all sampled times and frequencies that it occupies, were its spectrum flat."""
+        return min(12**0.5 * self.rms_bandwidth_hz / self.sample_rate_hz * self.mean_power, 1.0)
+
+    def is_like_noise(self, count: int) -> bool:
+        """Whether a stretch of `count` samples fills the band as the whole does, which part of a chirp does not."""
+        stretch = Waveform(self.segment(0, count) * np.hanning(count), self.sample_rate_hz, 0)
+        return self.ridge is None and self.mean_power > 0.9 and stretch.rms_bandwidth_hz > 0.7 * self.rms_bandwidth_hz
+
     @cached_property
     def ridge(self) -> DopplerAmbiguities | None:
         """The ridge of range-Doppler ambiguities, or None. It is found from the samples, so it works for a file too."""
-        spectrum, count = scipy.fft.fft(self.period), len(self.period)
+        spectrum, count = self.spectrum, len(self.period)
         delay_step, steps, correlations = 0.0, 1, {}
         while steps < count // 8:
             delay, correlation = _best_delay(spectrum, steps)

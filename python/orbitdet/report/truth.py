@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from .._numeric import Floats
 from ..astro import Dynamics, Orbit
@@ -46,7 +46,9 @@ def match_truths(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) ->
         except PropagationError:
             continue
     matches: list[TruthMatch | None] = [None] * len(orbits)
-    for row, column in zip(*linear_sum_assignment(np.linalg.norm(errors[:, :, :3], axis=2)), strict=True):
+    for row, column in zip(
+        *scipy.optimize.linear_sum_assignment(np.linalg.norm(errors[:, :, :3], axis=2)), strict=True
+    ):
         error = errors[row, column]
         if error[0] != _UNREACHABLE_M:
             matches[row] = _match(orbits[row], truths, column, error)

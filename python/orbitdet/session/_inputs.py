@@ -45,6 +45,8 @@ def load_measurements(paths: Sequence[Path], scenario: Scenario, object_name: st
 def with_typical_sigmas(scenario: Scenario, detections: Sequence[Observations]) -> Scenario:
     """Give stations that state no sigma the RMS of their detections' own, since a TDM has no place for those."""
     changes: dict[str, float] = {}
+    if scenario.source.kind == "measurements":
+        return scenario  # there, a sigma would make the station measure that quantity when it is run again
     for part in merge(detections):
         if part.covariance is None or part.link == FIXES:
             continue

@@ -8,7 +8,6 @@ from ..config.scenario import Scenario
 from ..errors import NoResultError, OrbitdetError
 from ..formats import read_catalogue
 from ..formats.results.matches import write_matches
-from ..report.identification import identification_summary, write_identification_report
 from ..tracking import Identification, identify_object
 from ..tracking.catalogue.misfit import CarrierModel
 from ._inputs import load_measurements
@@ -45,6 +44,9 @@ def identify(
     Raises InputError for bad input. A doubtful match is returned in the outcome's `error`.
     """
     inputs = [*map(Path, paths), Path(catalogue)]
+    # matplotlib takes half a second to import.
+    from ..report.identification import identification_summary, write_identification_report
+
     protect_inputs(folder, ("result.json", "report.html"), inputs)
     tracking, scenario = load_measurements(paths, scenario, object_name)
     found = identify_object(

@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from threadpoolctl import threadpool_limits
 
+from .._child import PYTHON_MODULE
 from ..astro import Orbit, Tle
 from ..config.scenario import Scenario
 from ..errors import InputError, NoResultError, OrbitdetError, warn
@@ -19,6 +20,8 @@ from ..formats.recordings.raw import is_standard_input
 from ..formats.scenario_files import completed
 from ..formats.sigmf import open_recording
 from ..pipeline.checks import check_runnable
+from ..pipeline.keeping_up import measure_load, shortfalls
+from ..pipeline.pieces import FEWEST_PIECES, cut, why_unsplit
 from ..pipeline.radar import build_plan
 from ..stream import DEFAULT_ENDPOINT, Journal, Listener
 from ..stream.endpoints import ANY_LOOPBACK_PORT
@@ -32,6 +35,7 @@ from ._stream.estimator import Estimator, Status
 from ._stream.flowgraph import FlowgraphProcess, gnuradio_command
 
 _MEASUREMENT_SENDER = "orbitdet.session._stream.measurement_sender"
+_REPLAY_SENDER = "orbitdet.session._stream.replay_sender"
 _SILENCE_S = 10.0  # once the streams awaited have ended, another that is silent this long is given up
 _RECONFIRM_S = 1.0  # for a sender to come back whose end record was journalled, but not acknowledged
 
@@ -116,6 +120,7 @@ def run(
     stop: threading.Event | None = None,
     on_line: Callable[[str], None] = lambda line: print(line, file=sys.stderr),
     on_status: Callable[[Status], None] = _ignore,
+    scheduler: str | None = None,
 ) -> Outcome:
     """Run the flowgraph of `scenario` in a child process, and estimate orbits from its stream, as `orbitdet run` does.
 
@@ -124,6 +129,9 @@ def run(
     file at `scenario_path` is never replaced. `on_line` is given each line that the flowgraph prints, and `on_status`
     each `Status`. Setting `stop` ends the run early, with what was received.
 
+    A long radar recording is searched in pieces on every core, or on the Dask cluster whose address is `scheduler`.
+    After a kill, the same call carries on from the pieces that were done.
+
     Raises InputError for input that keeps it from starting. A later failure is returned in the outcome's `error`.
     """
     scenario = completed(scenario)
@@ -131,12 +139,10 @@ def run(
     scenario = _with_recordings_clock(_for_private_link(scenario))
     if scenario.estimator.method == "likelihood" and scenario.source.kind == "simulation":
         DirectSession(scenario).check_room(build_plan(scenario).count)
-    needs_gnuradio = flowgraph is not None or scenario.source.kind != "measurements"
-    command = gnuradio_command("run") if needs_gnuradio else [sys.executable, "-P", "-m", _MEASUREMENT_SENDER]
-    if flowgraph is not None:
-        if not flowgraph.is_file():
-            raise InputError("is not a file; a flowgraph is a .grc file saved by GNU Radio Companion", flowgraph)
-        command += ["--flowgraph", str(flowgraph.absolute())]
+    command = _sender_command(scenario, flowgraph, scheduler)
+    if scenario.source.is_device or (scenario.source.is_radio and scenario.radio.shed):
+        for shortfall in shortfalls(scenario, measure_load(scenario)):
+            warn(shortfall)
     if stop is not None and stop.is_set():
         raise NoResultError("the run was interrupted before it began")
     initial = initial or scenario_initial(scenario)
@@ -169,6 +175,22 @@ def run(
                 "that sends to its `endpoint` parameter"
             )
         return session.finish(epoch_tai_ns, failure, on_status)
+
+
+def _sender_command(scenario: Scenario, flowgraph: Path | None, scheduler: str | None) -> list[str]:
+    """The child process that makes the stream."""
+    unsplit = "a flowgraph of your own runs in one piece" if flowgraph is not None else why_unsplit(scenario)
+    if scheduler is not None and unsplit:
+        raise InputError(f"--scheduler shares out the pieces of a radar recording, and this run has none: {unsplit}")
+    if flowgraph is not None:
+        if not flowgraph.is_file():
+            raise InputError("is not a file; a flowgraph is a .grc file saved by GNU Radio Companion", flowgraph)
+        return [*gnuradio_command("run"), "--flowgraph", str(flowgraph.absolute())]
+    if scheduler is not None:
+        return [*PYTHON_MODULE, _REPLAY_SENDER, "--scheduler", scheduler]
+    if not unsplit and len(cut(scenario)) >= FEWEST_PIECES:
+        return [*PYTHON_MODULE, _REPLAY_SENDER]
+    return [*PYTHON_MODULE, _MEASUREMENT_SENDER] if scenario.source.kind == "measurements" else gnuradio_command("run")
 
 
 def _for_private_link(scenario: Scenario) -> Scenario:

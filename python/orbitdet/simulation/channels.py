@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from .._numeric import Floats, Integers, Samples
 from ..astro import Orbit
@@ -134,7 +134,7 @@ class RealBeaconChannel(BeaconChannel):
             knots_s = np.linspace(0, span_s, min(math.ceil(4 * span_s / beacon.dwell_s), _MOST_WALK_KNOTS) + 1)
             for number in range(len(scenario.target)):
                 walk_hz = world.carrier_walk_hz(number, plan.start_tai_ns + to_ns(knots_s))
-                self._walks.append(make_interp_spline(knots_s, walk_hz, k=1).antiderivative())
+                self._walks.append(scipy.interpolate.make_interp_spline(knots_s, walk_hz, k=1).antiderivative())
 
     def _trajectories(self, ends_tai_ns: Sequence[int]) -> list[Trajectory]:
         return [follow(orbit, self._dynamics, ends_tai_ns) for orbit in self._world.orbits]

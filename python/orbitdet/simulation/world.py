@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from .._numeric import Floats, Integers
 from ..astro import Station
@@ -49,7 +49,7 @@ class World:
     def attitude(self, station: str) -> Floats:
         """The rotation (3, 3) that has turned the antenna of `station` from where it was surveyed, in its own axes."""
         drawn_deg = self.truth.attitude_sigma_deg * generator(self.seed, "attitude", station).standard_normal(3)
-        return Rotation.from_rotvec(np.radians(drawn_deg + self.truth.attitude_deg)).as_matrix()
+        return scipy.spatial.transform.Rotation.from_rotvec(np.radians(drawn_deg + self.truth.attitude_deg)).as_matrix()
 
     def element_phases_rad(self, station: str) -> Floats:
         """The phase that each element of the array at `station` adds to what it receives."""

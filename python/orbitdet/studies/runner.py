@@ -14,6 +14,7 @@ from ..errors import OrbitdetError
 from .checkpoint import Checkpoint, fingerprint
 
 Progress = Callable[[str, int, int], None]  # a label, the trials done, and their total
+Deliver = Callable[[Any], None]
 _BATCHES_PER_WORKER, _LARGEST_BATCH = 8, 25
 
 
@@ -31,16 +32,29 @@ class Runner:
         ) >> np.uint64(1)
         return self._run(label, fingerprint(label, self.seed, trial), [partial(trial, seed) for seed in seeds.tolist()])
 
-    def each(self, label: str, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
-        """The results of different jobs, in their order."""
-        return self._run(label, fingerprint(label, list(jobs)), jobs)
+    def each(self, label: str, jobs: Sequence[Callable[[], Any]], deliver: Deliver | None = None) -> list[Any]:
+        """The results of different `jobs`, in their order. `deliver` is given each once those before it are in."""
+        return self._run(label, fingerprint(label, list(jobs)), jobs, deliver)
 
-    def _run(self, label: str, key: str, jobs: Sequence[Callable[[], Any]]) -> list[Any]:
-        results = self._checkpoint.results(key)
+    def _run(
+        self, label: str, key: str, jobs: Sequence[Callable[[], Any]], deliver: Deliver | None = None
+    ) -> list[Any]:
+        results, delivered = self._checkpoint.results(key), 0
+
+        def report() -> None:
+            nonlocal delivered
+            self._progress(label, done, len(jobs))
+            while deliver is not None and delivered in results:
+                deliver(results[delivered])
+                delivered += 1
+
         waiting = [(number, job) for number, job in enumerate(jobs) if number not in results]
-        size = min(max(math.ceil(len(waiting) / (_BATCHES_PER_WORKER * self._width)), 1), _LARGEST_BATCH)
+        # Results that are awaited one by one are not held back for a batch.
+        size = (
+            1 if deliver else min(max(math.ceil(len(waiting) / (_BATCHES_PER_WORKER * self._width)), 1), _LARGEST_BATCH)
+        )
         done = len(jobs) - len(waiting)
-        self._progress(label, done, len(jobs))
+        report()
         try:
             batches = [
                 self._executor.submit(_work, waiting[first : first + size]) for first in range(0, len(waiting), size)
@@ -48,9 +62,11 @@ class Runner:
             for batch in as_completed(batches):
                 self._checkpoint.add(key, batch.result())
                 done += len(batch.result())
-                self._progress(label, done, len(jobs))
+                report()
         except BrokenExecutor:
-            raise OrbitdetError("a worker died, perhaps for want of memory; run the study again to carry on") from None
+            raise OrbitdetError(
+                "a worker died, perhaps for want of memory; run the same command again to carry on"
+            ) from None
         return [results[number] for number in range(len(jobs))]
 
 

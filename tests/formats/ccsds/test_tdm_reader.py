@@ -81,6 +81,32 @@ def test_angles_of_date_lose_their_precession():
     assert (np.degrees(found.values[0]) - [10, 0]) * 3600 / 25.2 == pytest.approx([-46.1, -19.75], abs=0.1)
 
 
+def test_a_mount_that_goes_over_the_top_is_read_upright():
+    lines = [f"ANGLE_1 = {T} 200", f"ANGLE_2 = {T} 120", f"ANGLE_1 = {T}.5 -20", f"ANGLE_2 = {T}.5 359"]
+    (found,) = read(tdm(*lines, ANGLE_TYPE="AZEL"))
+    assert np.degrees(found.values) == pytest.approx(np.array([[20, 60], [340, -1]]))
+
+
+def clock(first, second, *data):
+    return tdm(*data, PARTICIPANT_1=first, PARTICIPANT_2=second, PATH=None).removeprefix("CCSDS_TDM_VERS = 2.0")
+
+
+@pytest.mark.parametrize(("first", "second", "shift_s"), [("A", "UTC", 0.26), ("UTC-NIST", "a", -0.26)])
+def test_a_stations_clock_bias_moves_its_tags(first, second, shift_s):
+    earlier = "2025-03-14T09:09:50"
+    lines = ["CLOCK_BIAS = 2025-03-14T08:00:00 9", f"CLOCK_BIAS = {earlier} 0.25", f"CLOCK_DRIFT = {earlier} 1e-3"]
+    (found,) = read(tdm(RANGE) + clock(first, second, *lines))
+    assert (found.tai_ns[0] - T_NS, found.values[0, 0]) == (round(shift_s * 1e9), 1e6)
+
+
+@pytest.mark.parametrize("clocks", [[("A", "B", 1e-6)], [("B", "A", -1e-6)], [("A", "UTC", 3e-6), ("B", "UTC", 2e-6)]])
+def test_a_clock_that_is_ahead_is_taken_out_of_a_difference_of_arrivals(clocks):
+    paths = {"PARTICIPANT_3": "B", "PATH": None, "MODE": "SINGLE_DIFF", "PATH_1": "2,1", "PATH_2": "2,3"}
+    offsets = "".join(clock(first, second, f"CLOCK_BIAS = {T} {bias_s}") for first, second, bias_s in clocks)
+    (late,), (plain,) = read(tdm(f"DOR = {T} 101e-6", **paths) + offsets), read(tdm(f"DOR = {T} 100e-6", **paths))
+    assert late.values == pytest.approx(plain.values, abs=1e-6)
+
+
 def test_unused_data_are_named_and_the_rest_is_read():
     with pytest.warns(OrbitdetWarning, match="line 10: skipped .*CLOCK_BIAS"):
         assert len(read(tdm(RANGE, f"CLOCK_BIAS = {T} 1"))) == 1

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from ..._numeric import Floats
 from ...astro.propagation import PropagationError
@@ -109,4 +109,4 @@ def _signal_snr(snr: Floats) -> Floats:
     """The echo's own SNR in each dwell. Weak dwells are averaged with enough neighbours to see it."""
     level = max(snr.mean() - 1, _FAINTEST_SNR)
     width = int(min(max(32 / level**2, 1), len(snr)))
-    return np.maximum(uniform_filter1d(snr, width, mode="reflect") - 1, _FAINTEST_SNR * min(level, 1))
+    return np.maximum(scipy.ndimage.uniform_filter1d(snr, width, mode="reflect") - 1, _FAINTEST_SNR * min(level, 1))

@@ -13,7 +13,7 @@ import numpy as np
 from ..._numeric import Floats, Integers, vectorised
 from ...errors import NoResultError
 from ...radar import Candidate
-from ...radar.detection.ambiguity import Grid
+from ...radar.detection.range_grid import RangeGrid
 from ...radar.radar import Window
 from .likelihood import DwellLikelihood
 from .parameterisation import AZIMUTH, ELEVATION, RANGE, RATE
@@ -49,7 +49,7 @@ class PowerMaps:
             Window.around(Candidate(*path[:3]), half[:3] * [1, 1, 0] + resolution)
             for path, half in zip(paths, half_widths, strict=True)
         ]
-        grids = [Grid(evidence.radar, window, evidence.radar.dwell_samples, _MAP_FINENESS) for window in windows]
+        grids = [RangeGrid(evidence.radar, window, evidence.radar.dwell_samples, _MAP_FINENESS) for window in windows]
         angle_widths = (
             np.sqrt(information[:, [AZIMUTH, ELEVATION], [AZIMUTH, ELEVATION]] / 2) * half_widths[:, AZIMUTH:]
         )
@@ -70,7 +70,7 @@ class PowerMaps:
             self._places[n] = terms / steps[:, None]
 
     def _fill(
-        self, evidence: DwellLikelihood, n: int, grid: Grid, path: Floats, half_widths: Floats
+        self, evidence: DwellLikelihood, n: int, grid: RangeGrid, path: Floats, half_widths: Floats
     ) -> tuple[Floats, Floats]:
         """Work out one dwell's map. Gives its first cell and its steps, in the order looked up."""
         dwell, shape = evidence.dwells[n], self.shapes[n]
@@ -79,13 +79,10 @@ class PowerMaps:
         aims = np.tile(path, (shape[0] * shape[1], 1))
         aims[:, AZIMUTH:] = first_angles + angle_steps * np.indices(shape[:2]).reshape(2, -1).T
         beams = dwell.samples @ evidence.beamformer.weights(aims).T
-        snr, rates_m_s = self.snr[self.firsts[n] : self.firsts[n + 1]].reshape(len(aims), *shape[2:]), list[float]()
+        snr = self.snr[self.firsts[n] : self.firsts[n + 1]].reshape(len(aims), *shape[2:])
         energy = np.sum(np.abs(evidence.radar.replica(dwell.start_tai_ns, Candidate(*path[:3]))) ** 2)
-        for rows in grid.correlate(dwell.start_tai_ns, beams):
-            snr[:, len(rates_m_s) :][:, : len(rows.rates_m_s)] = (
-                np.abs(rows.correlations[..., : shape[3]].swapaxes(0, 1)) ** 2
-            )
-            rates_m_s += rows.rates_m_s.tolist()
+        rates_m_s = grid.rates_m_s
+        snr[:] = grid.levels(dwell.start_tai_ns, beams).swapaxes(0, 1) ** 2
         snr /= max(energy * evidence.noise_powers[n], np.finfo(np.float32).tiny)
         steps = [*angle_steps, rates_m_s[1] - rates_m_s[0], grid.ranges_m[1] - grid.ranges_m[0]]
         return np.array([*first_angles, rates_m_s[0], grid.ranges_m[0]]), np.array(steps)

@@ -8,9 +8,9 @@ import scipy.linalg
 from ..._linalg import root_of
 from ..._numeric import Floats
 from ...astro import Orbit, format_utc
+from ...astro._kernels.integrator import RK4
 from ...astro.constants import SPEED_OF_LIGHT_M_S
 from ...astro.force_errors import mean_noise_m2_s3
-from ...astro.integrator import RK4
 from ...astro.orbit import ForceErrors
 from ...astro.propagation import PropagationError
 from ...astro.time import seconds_between

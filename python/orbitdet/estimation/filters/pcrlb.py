@@ -7,7 +7,7 @@ import numpy as np
 from ..._linalg import root_of, triangle_of
 from ..._numeric import Floats
 from ...astro import Dynamics, Orbit
-from ...astro.forces import PARAMETERS
+from ...astro._kernels.forces import PARAMETERS
 from ...astro.time import seconds_between
 from ...errors import NoResultError
 from ...observations import Network, Observations

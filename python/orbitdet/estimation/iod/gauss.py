@@ -1,7 +1,7 @@
 """Orbits through three lines of sight (Gauss's method, as in Curtis, Orbital Mechanics for Engineering Students)."""
 
 import numpy as np
-from scipy.optimize import root
+import scipy
 
 from ..._numeric import Floats
 from ...astro.kepler import kepler_states, lagrange_coefficients
@@ -47,7 +47,7 @@ def gauss_states(sites_m: Floats, directions: Floats, times_s: Floats, mu_m3_s2:
         series = np.concatenate([1 - bend / 2, 1 - bend / 6])
         with np.errstate(all="ignore"):
             # Plain substitution, as textbooks have it, diverges for high orbits.
-            refined = root(inconsistency, series, tol=1e-13)
+            refined = scipy.optimize.root(inconsistency, series, tol=1e-13)
             ranges_m, state = solved(refined.x if np.abs(refined.fun).max() < 1e-10 else series)
         if np.all(ranges_m > 0) and not any(np.linalg.norm(state - other) < _SAME * radius_m for other in states):
             states.append(state)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from ..._numeric import Floats
 from ...astro.kepler import stumpff
@@ -30,6 +30,6 @@ def lambert_velocity_m_s(start_m: Floats, stop_m: Floats, duration_s: float, mu_
 
     if not lateness_s(_Z_LIMITS[0]) < 0 < lateness_s(_Z_LIMITS[1]):
         return None
-    y = y_m(brentq(lateness_s, *_Z_LIMITS, xtol=1e-15, disp=False))
+    y = y_m(scipy.optimize.brentq(lateness_s, *_Z_LIMITS, xtol=1e-15, disp=False))
     g_s = a_m * math.sqrt(y / mu_m3_s2)
     return (stop_m - (1 - y / first_m) * start_m) / g_s if g_s > 0 else None

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..._numeric import Floats
 from ...astro import Ephemeris, Orbit
-from ...astro.forces import PARAMETERS
+from ...astro._kernels.forces import PARAMETERS
 from ...astro.orbit import rtn_axes
 from ...astro.propagation import PropagationError
 from ...astro.time import to_ns

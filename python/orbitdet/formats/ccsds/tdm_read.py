@@ -3,6 +3,7 @@
 import re
 from array import array
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from ...astro import Station
@@ -11,6 +12,7 @@ from ..parts import Reading
 from .keywords import HEADER_KEYS, TDM_METADATA
 from .kvn_xml import Entry, KeywordBlock, entries, is_xml
 from .tdm_carriers import Carriers
+from .tdm_clocks import Clocks
 from .tdm_segment import Data, Segment
 
 _ANY_UNIT = re.compile(r"\s*\[([^\[\]]*)\]$")
@@ -55,8 +57,11 @@ def parse_tdm(text: str, path: Path, station_of: Callable[[str], Station | None]
             raise InputError("is cut short: it ends without DATA_STOP", path, last)
         warn("ends without DATA_STOP, so it may be cut short", path, last - 1)
     carriers = Carriers([each for segment in segments for each in segment.transmissions()], carrier_hz)
+    clocks = Clocks([each for segment in segments for each in segment.clock_offsets(reading)])
     for segment in segments:
         segment.read_into(reading, carriers)
+    reading.parts = [replace(part, observations=clocks.corrected(part.observations)) for part in reading.parts]
+    clocks.report_unused(reading)
     carriers.report_unused(reading)
     return reading
 

@@ -21,6 +21,7 @@ from ..parts import Part, Reading, groups
 from .keywords import TDM_DATA, nearest_keyword
 from .kvn_xml import Entry, KeywordBlock
 from .tdm_carriers import Carriers, Transmission
+from .tdm_clocks import ClockOffset
 
 _ANGLES = {
     "AZEL": (Quantity.AZIMUTH, Quantity.ELEVATION),
@@ -64,6 +65,19 @@ class Segment:
                 lines = self.data[key].lines
                 series = self._take(key, "hz/s") if match[1] else self._take(key, "hz", "TRANSMIT")
                 yield Transmission(self.metadata, key, self._participant(match[2]).value, is_received, *series, lines)
+
+    def clock_offsets(self, reading: Reading) -> Iterator[ClockOffset]:
+        """Use up the biases and drifts of the second participant's clock, which serve other segments.
+
+        Those that make no sense are named in `reading`.
+        """
+        if "CLOCK_BIAS" in self.data and "PARTICIPANT_2" in self.metadata:
+            lines, biases = self.data["CLOCK_BIAS"].lines, self._take("CLOCK_BIAS", "s")
+            drifts = self._take("CLOCK_DRIFT", "s/s") if "CLOCK_DRIFT" in self.data else (biases[0], 0 * biases[1])
+            if np.abs(biases[1]).max() < _MAX_DURATION_S and np.abs(drifts[1]).max() < 1:
+                yield ClockOffset(self._participant("1").value, self._participant("2").value, biases, drifts, lines[0])
+            else:
+                reading.skip("CLOCK_BIAS or CLOCK_DRIFT that no clock could have", lines[0])
 
     def read_into(self, reading: Reading, carriers: Carriers) -> None:
         """Add the measurements to `reading`, and name the rest there. `carriers` are those of the whole message."""

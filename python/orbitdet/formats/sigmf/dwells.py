@@ -51,12 +51,15 @@ def dwell_count(recording: SampleFile, dwell_samples: int, source: SourceSetting
 
     Raises `InputError` if it is undated or holds no whole dwell.
     """
-    if recording.is_endless:
-        return 0
+    return 0 if recording.is_endless else sum(1 for _ in taken_dwells(recording, dwell_samples, source))
+
+
+def taken_dwells(recording: SampleFile, dwell_samples: int, source: SourceSettings) -> Iterator[tuple[int, int]]:
+    """The first sample and the time of each dwell that the keys of `source` take. Raises as `dwell_count` does."""
     thinning = Thinning(source.dwell_interval_s, dwell_samples, recording.sample_rate_hz)
     stop_ns = _stop_of(recording, source)
-    starts_ns = (tai_ns for _, tai_ns in dwell_starts(recording, dwell_samples, source.start))
-    return sum(tai_ns < stop_ns and thinning.takes(tai_ns) for tai_ns in starts_ns)
+    starts = dwell_starts(recording, dwell_samples, source.start)
+    return ((first, tai_ns) for first, tai_ns in starts if tai_ns < stop_ns and thinning.takes(tai_ns))
 
 
 def _stop_of(recording: SampleFile, source: SourceSettings) -> float:

@@ -11,7 +11,7 @@ from ..._files import read_text
 from ...astro import Station, format_utc
 from ...config.scenario import Scenario
 from ...errors import InputError, warn
-from ...observations import Observations, merge
+from ...observations import Observations, Quantity, merge
 from ...observations.observations import without_repeats
 from ..ccsds.kvn_xml import message_kind
 from ..ccsds.oem import parse_oem
@@ -185,7 +185,24 @@ def _report_unused(readings: list[Reading]) -> None:
             warn(f"skipped data that are not used: {listed}", reading.path, line)
 
 
+def _upright(observations: Observations) -> Observations:
+    """With elevations and declinations within 90 degrees. A mount that goes over the top reports more."""
+    values, signs, quantities = observations.values.copy(), np.ones(observations.values.shape), observations.quantities
+    for around, up in (Quantity.AZIMUTH, Quantity.ELEVATION), (Quantity.RIGHT_ASCENSION, Quantity.DECLINATION):
+        if up in quantities and len(rows := np.flatnonzero(np.abs(observations.column(up)) > np.pi / 2 + 1e-9)):
+            angles_rad = values[rows, quantities.index(up)]
+            values[rows, quantities.index(up)] = np.arcsin(np.sin(angles_rad))
+            signs[rows, quantities.index(up)] = np.sign(np.cos(angles_rad))
+            if around in quantities:
+                turned_rad = values[rows, quantities.index(around)] + np.pi * (np.cos(angles_rad) < 0)
+                values[rows, quantities.index(around)] = turned_rad % (2 * np.pi)
+    covariance = observations.covariance
+    if covariance is not None and (signs < 0).any():
+        covariance = covariance * signs[:, :, None] * signs[:, None]
+    return replace(observations, values=values, covariance=covariance)
+
+
 def _once(observations: Observations) -> Observations:
     """Without repeats or empty rows. What is left counts as received, since users may edit it."""
-    kept = without_repeats(observations)
+    kept = without_repeats(_upright(observations))
     return replace(kept, raw_ids=None).select(~np.isnan(kept.values).all(axis=1))

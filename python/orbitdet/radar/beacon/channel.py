@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+import scipy
 
 from ..._numeric import Floats, Integers, Samples
 from ...astro import Dynamics
@@ -109,7 +109,7 @@ class BeaconChannel:
         levels = self._symbols.repeat(_KNOTS_FOR_EACH_SYMBOL)
         if self.beacon.settings.modulation == "gmsk":
             sigma = math.sqrt(math.log(2)) / (math.tau * _GMSK_BT) * _KNOTS_FOR_EACH_SYMBOL
-            levels = gaussian_filter1d(levels, sigma, mode="wrap")
+            levels = scipy.ndimage.gaussian_filter1d(levels, sigma, mode="wrap")
         return np.append(0.0, np.cumsum(levels)) / _KNOTS_FOR_EACH_SYMBOL
 
     def _downlink(self, elapsed_s: Floats, delays_s: Floats, phase_turns: Floats | float) -> Samples:

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter
+import scipy
 
 from ..._numeric import Floats, Integers, Samples
 
@@ -60,7 +60,7 @@ def fit_chirp(samples: Samples, dwell_s: float, frequency_hz: float, rate_hz_s: 
     edges, levers, trials = _layout(len(samples))
     sums = np.add.reduceat(mixed, edges[:-1]) / math.sqrt(len(samples))
     levels = np.abs(np.einsum("ijk,k->ij", trials, sums))
-    is_start = (levels == maximum_filter(levels, 3)) & (levels >= _RIVAL_SHARE * levels.max())
+    is_start = (levels == scipy.ndimage.maximum_filter(levels, 3)) & (levels >= _RIVAL_SHARE * levels.max())
     starts = _NEARBY[is_start][np.argsort(-levels[is_start])[:_MOST_RIVALS]]
     steady = (levers * np.diff(edges) / len(samples)) @ levers.T
     peaks = [peak for start in starts if (peak := _climb(sums, levers, steady, start))]

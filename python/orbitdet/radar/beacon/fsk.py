@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import scipy.fft
-from scipy.ndimage import median_filter, uniform_filter1d
 
 from ..._numeric import Floats, Samples
 from ..detection.cfar import Peak
@@ -52,9 +52,9 @@ class FskSearch:
         spectrum = scipy.fft.fftshift(scipy.fft.fft(samples - samples.mean(), norm="ortho"))
         powers = np.abs(spectrum).astype(float) ** 2
         blocks = np.add.reduceat(powers, np.arange(0, len(powers), 16)) / 16
-        typical = median_filter(blocks, 9, mode="mirror")
+        typical = scipy.ndimage.median_filter(blocks, 9, mode="mirror")
         width = max(round(2 * self._half_hz * dwell_s / 16), 1)
-        energies = uniform_filter1d(np.minimum(blocks, 5 * typical), width, mode="constant")
+        energies = scipy.ndimage.uniform_filter1d(np.minimum(blocks, 5 * typical), width, mode="constant")
         centres_hz = (16 * np.arange(len(blocks)) + 7.5 - len(powers) // 2) / dwell_s
         noise = float(np.quantile(typical, 0.1))
         energies[(centres_hz < window.lowest_hz) | (centres_hz > window.highest_hz)] = 0

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import convolve1d, maximum_filter1d, median_filter, minimum_filter1d
+import scipy
 
 from ..._numeric import Floats
 
@@ -48,14 +48,14 @@ class NoiseFloor:
         changes, cells_each = _smoothed(levels / shape, cells, max(WIDE_BINS // block, _NARROW_BLOCKS))
         levels = shape * changes
         # A filter's edge may lie anywhere in a block.
-        highest = maximum_filter1d(levels, 3)
+        highest = scipy.ndimage.maximum_filter1d(levels, 3)
         is_edge = highest > 1.7 * levels
         levels = np.where(is_edge, highest, levels)
         # The search has no taper, so a pass band leaks into a stop band as sinc².
         apart = np.abs(np.arange(-256, 257))
         skirt = np.where(apart, 1 / (2 * np.pi**2 * block * np.maximum(apart - 0.5, 0.5) ** 2), 0)
         far = levels.sum() / (2 * np.pi**2 * block * 256**2)
-        leakage = np.maximum(convolve1d(levels, skirt, mode="wrap") - skirt.sum() * levels, 0)
+        leakage = np.maximum(scipy.ndimage.convolve1d(levels, skirt, mode="wrap") - skirt.sum() * levels, 0)
         leakage = np.where(levels < 10 * (leakage + far), leakage + far, 0)
         bins = skipped + (np.arange(len(levels)) + 0.5) * block - 0.5
         cells_each, usual = 1 / (1 / cells_each + 1 / shape_cells), shape * 1.2 * np.median(changes)
@@ -75,13 +75,13 @@ class NoiseFloor:
         count = float(np.median(dwells))
         if count < _FEWEST_DWELLS or np.log(shape).var() < 1.5 / (cells * count):
             return np.ones(len(levels)), math.inf
-        return np.where(dwells < count / 2, median_filter(shape, _NARROW_BLOCKS), shape), cells * count
+        return np.where(dwells < count / 2, scipy.ndimage.median_filter(shape, _NARROW_BLOCKS), shape), cells * count
 
 
 def _without_tones(blocks: Floats, cells: float) -> Floats:
     """The mean of each block, or that of its neighbours if a tone lies in it."""
     means = np.maximum(blocks.mean(axis=1), 1e-300)
-    typical = median_filter(means, _NARROW_BLOCKS, mode="mirror")
+    typical = scipy.ndimage.median_filter(means, _NARROW_BLOCKS, mode="mirror")
     levels = np.minimum(blocks, 1.5 * _CLIP * typical[:, None]).mean(axis=1)
     return np.maximum(np.where(means > typical * (1 + 5 / math.sqrt(cells)), typical, levels), 1e-12 * means.max())
 
@@ -94,8 +94,8 @@ def _smoothed(levels: Floats, cells: float, wide: int) -> tuple[Floats, Floats]:
     narrow = np.convolve(np.pad(levels, _NARROW_BLOCKS // 2, "reflect"), np.ones(_NARROW_BLOCKS), "valid")
     narrow, middles = narrow / _NARROW_BLOCKS, starts + wide // 2
     spread = 1 + _FLAT_SIGMAS / math.sqrt(_NARROW_BLOCKS * cells)
-    is_flat = (maximum_filter1d(narrow, wide)[middles] < 1.1 * spread * means) & (
-        minimum_filter1d(narrow, wide)[middles] > means / (1.25 * spread)
+    is_flat = (scipy.ndimage.maximum_filter1d(narrow, wide)[middles] < 1.1 * spread * means) & (
+        scipy.ndimage.minimum_filter1d(narrow, wide)[middles] > means / (1.25 * spread)
     )
-    greatest = maximum_filter1d(narrow, _NARROW_BLOCKS)
+    greatest = scipy.ndimage.maximum_filter1d(narrow, _NARROW_BLOCKS)
     return np.where(is_flat, means, greatest), np.where(is_flat, wide * cells, 2 * _NARROW_BLOCKS * cells)

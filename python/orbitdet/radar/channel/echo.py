@@ -24,6 +24,7 @@ from .error_floor import floor_root
 from .trajectory import Trajectory, as_carrier_sees, steady_orbits
 
 _AHEAD_NS = 60 * SECOND_NS
+_FORESEEN_DWELLS = 32
 
 
 class Return(NamedTuple):
@@ -62,6 +63,8 @@ class EchoChannel:
         self._mixing: Samples | None = None
         if correlation := radar.settings.noise_correlation:
             self._mixing = np.linalg.cholesky(radar.array.noise_covariance(correlation)).T.astype(np.complex64)
+        self._plan = plan
+        self._foreseen: dict[Link, dict[int, Floats]] = {}
         self.orbits = self._orbits_from(plan.start_tai_ns)
         if radar.settings.power_w is None and any(target.snr_db is None for target in targets):
             raise InputError("a target without target.snr_db needs radar.power_w for the radar equation")
@@ -88,7 +91,7 @@ class EchoChannel:
 
     def _cover(self, start_tai_ns: int, stop_tai_ns: int) -> None:
         margin_ns = to_ns(self.radar.dwell_s)
-        self._span_ns = start_tai_ns, stop_tai_ns
+        self._span_ns, self._foreseen = (start_tai_ns, stop_tai_ns), {}
         ends_ns = [start_tai_ns - margin_ns, stop_tai_ns + margin_ns]
         self._ephemerides = [self._follow(orbit, ends_ns) for orbit in self.orbits]
 
@@ -96,6 +99,25 @@ class EchoChannel:
         """Range, rate, azimuth and elevation, as (targets, instants, 4)."""
         states = np.array([ephemeris.states(tai_ns) for ephemeris in self._ephemerides]).reshape(-1, len(tai_ns), 6)
         return MeasurementModel(self.network, link, RADAR_QUANTITIES, tai_ns).predict(states)[0]
+
+    @property
+    def _step_s(self) -> float:
+        return max(self.radar.dwell_s / 2, 0.1)
+
+    def _instants(self, centre_tai_ns: int) -> Integers:
+        return centre_tai_ns + to_ns(np.array([-self._step_s, 0.0, self._step_s]))
+
+    def _sight_around(self, link: Link, start_tai_ns: int) -> Floats:
+        """`_sight` about the centre of a dwell. Many cost no more than one, so the plan's next dwells come with it."""
+        plan, known = self._plan, self._foreseen.get(link, {})
+        if start_tai_ns not in known:
+            index = round((start_tai_ns - plan.start_tai_ns) / SECOND_NS * plan.sample_rate_hz / plan.interval_samples)
+            is_planned = plan.slots is None and 0 <= index < plan.count and plan.start_of(index) == start_tai_ns
+            indices = range(index + 1, min(index + _FORESEEN_DWELLS, plan.count)) if is_planned else range(0)
+            starts_ns = [start_tai_ns, *map(plan.start_of, indices)]
+            seen = self._sight(link, np.concatenate([self._instants(self.radar.centre_of(one)) for one in starts_ns]))
+            known = self._foreseen[link] = dict(zip(starts_ns, np.split(seen, len(starts_ns), axis=1), strict=True))
+        return known[start_tai_ns]
 
     def _longest_delay_samples(self, plan: DwellPlan) -> int:
         """How much input must come before a dwell, for any echo to fill it."""
@@ -109,14 +131,12 @@ class EchoChannel:
         radar, centre_ns = self.radar, self.radar.centre_of(start_tai_ns)
         if not self._span_ns[0] <= centre_ns <= self._span_ns[1]:
             self._cover(min(self._span_ns[0], centre_ns), max(self._span_ns[1], centre_ns + _AHEAD_NS))
-        step_s = max(radar.dwell_s / 2, 0.1)
-        tai_ns = centre_ns + to_ns(np.array([-step_s, 0.0, step_s]))
-        seen = self._sight(radar.link, tai_ns)
+        step_s, tai_ns = self._step_s, self._instants(centre_ns)
+        seen = self._sight_around(radar.link, start_tai_ns)
         from_transmitter = seen[:, 1]
         if radar.link.is_bistatic:
-            from_transmitter = self._sight(
-                Link(radar.link.transmitter or "", None, carrier_hz=radar.carrier_hz), tai_ns
-            )[:, 1]
+            link = Link(radar.link.transmitter or "", None, carrier_hz=radar.carrier_hz)
+            from_transmitter = self._sight_around(link, start_tai_ns)[:, 1]
         returns: list[Return | None] = []
         array = radar.pointed(start_tai_ns).array if radar.is_fence else None
         ends = [self.network.station(name) for name in (radar.link.receiver, radar.link.transmitter or "")]

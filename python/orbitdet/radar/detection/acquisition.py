@@ -1,6 +1,7 @@
 """The coarse search: which cells of a window are worth an exact fit."""
 
 import math
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
@@ -8,18 +9,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainccinv
 
+from ..._lanes import LANES, exceeds, load, power, store, zeros_like
 from ..._numeric import Booleans, Floats, Integers, Samples, vectorised
 from ..dwells import Dwell
 from ..fence.cue import Aim
+from ..lane_fft import POINT
 from ..radar import CUE_SIGMAS, Candidate, Radar, Window
 from .ambiguity import Grid
 from .doppler_ambiguity import ridge_step
+from .doppler_grid import DopplerGrid
+from .range_grid import RangeGrid
 
 GRID_LOSS = 0.62  # nearly every peak keeps this much of its power at the nearest cell
 _MOST_CELLS = 32
 _MOST_EXTENDED = 8
 _MOST_BEAMFORMED = 20_000
-_WORTH_A_THREAD = 1e6  # points to transform
+_WORTH_A_THREAD = 4e6  # points to transform
+_KINDS = RangeGrid, DopplerGrid
 
 
 class Cell(NamedTuple):
@@ -28,43 +34,57 @@ class Cell(NamedTuple):
     direction: Floats
 
 
-def affordable_grid(radar: Radar, window: Window) -> Grid:
-    """The grid for as much of the dwell as `radar.search_cells` allows. The work grows as its cube."""
+def cheapest_grid(radar: Radar, window: Window, samples: int) -> Grid:
+    """The grid that covers `window` at the least cost, for the middle `samples` of a dwell of `radar`."""
+    return min((kind(radar, window, samples) for kind in _KINDS), key=lambda grid: grid.cost)
+
+
+def affordable_samples(
+    radar: Radar, window: Window, kinds: Sequence[type[Grid]] = _KINDS, most_cells: float | None = None
+) -> int:
+    """As much of the dwell as one of the `kinds` of grid covers in `most_cells`, by default `radar.search_cells`.
+
+    The work grows as the cube of the length.
+    """
     # Less than a period of a pulsed waveform might hold no pulse.
     is_pulsed = radar.waveform.mean_power < 0.9
-    shortest = min(len(radar.waveform.period) if is_pulsed else 256, radar.dwell_samples)
-    grid = Grid(radar, window, radar.dwell_samples)
-    while grid.cells * radar.channels > radar.settings.search_cells and grid.samples - 2 >= shortest:
-        cut = min(max(grid.samples // 20, 1), (grid.samples - shortest) // 2)
-        grid = Grid(radar, window, grid.samples - 2 * cut)
-    return grid
+    shortest, samples = min(len(radar.waveform.period) if is_pulsed else 256, radar.dwell_samples), radar.dwell_samples
+    most = (most_cells or radar.settings.search_cells) / radar.channels
+    while samples - 2 >= shortest and all(kind(radar, window, samples).least_cells > most for kind in kinds):
+        samples -= 2 * min(max(samples // 20, 1), (samples - shortest) // 2)
+    return samples
 
 
-def search(grid: Grid, dwell: Dwell, threshold: float, rate_bins: range | None = None) -> list[Cell]:
+def affordable_grid(radar: Radar, window: Window, most_cells: float | None = None) -> Grid:
+    """The cheapest grid for as much of the dwell as `most_cells` allows, by default `radar.search_cells`."""
+    return cheapest_grid(radar, window, affordable_samples(radar, window, most_cells=most_cells))
+
+
+def search(grid: Grid, dwell: Dwell, threshold: float) -> list[Cell]:
     """The cells that could refine to `threshold`, strongest first. The strongest is given in any case."""
     radar = grid.radar
     share = grid.samples / radar.dwell_samples
-    cells = _scan(grid, dwell.start_tai_ns, dwell.samples, GRID_LOSS * share * threshold, rate_bins)
+    cells = _scan(grid, dwell.start_tai_ns, dwell.samples, GRID_LOSS * share * threshold)
     if share == 1:
         return cells
     extended = []
     for cell in cells[:_MOST_EXTENDED]:
-        whole = Grid(radar, Window.around(cell.motion, grid.resolution).within(radar.window), radar.dwell_samples)
+        near = Window.around(cell.motion, grid.resolution).within(radar.window)
         beam = radar.array.beamform(dwell.samples, cell.direction)[:, None]
-        extended.append(_scan(whole, dwell.start_tai_ns, beam, math.inf, None)[0]._replace(direction=cell.direction))
+        best = _scan(cheapest_grid(radar, near, radar.dwell_samples), dwell.start_tai_ns, beam, math.inf)[0]
+        extended.append(best._replace(direction=cell.direction))
     extended.sort(key=lambda cell: -cell.snr)
     return extended[:1] + [cell for cell in extended[1:] if cell.snr > GRID_LOSS * threshold]
 
 
-def _scan(grid: Grid, start_tai_ns: int, samples: Samples, threshold: float, rate_bins: range | None) -> list[Cell]:
+def _scan(grid: Grid, start_tai_ns: int, samples: Samples, threshold: float) -> list[Cell]:
     array, channels = grid.radar.array, samples.shape[1]
-    floor = _power_floor(grid, channels, threshold)
-    gather = partial(_gather, grid, start_tai_ns, samples, floor)
-    bins = grid.rate_bins if rate_bins is None else rate_bins
-    first, *others = _shares(grid, bins, channels)
+    gather = partial(_gather, start_tai_ns, samples, _power_floor(grid, channels, threshold))
+    # The shares are the same on any machine, and so is the result.
+    first, *others = grid.halves() if grid.cost * channels > _WORTH_A_THREAD else [grid]
     with ThreadPoolExecutor(1) as helper:
-        later = [helper.submit(gather, *share) for share in others]
-        found = gather(*first) + [batch for share in later for batch in share.result()]
+        later = [helper.submit(gather, share) for share in others]
+        found = gather(first) + [batch for share in later for batch in share.result()]
     if not found:
         return [Cell(0.0, grid.window.centre, array.beams[0])]
     places, strengths, amplitudes = zip(*found, strict=True)
@@ -82,29 +102,17 @@ def _scan(grid: Grid, start_tai_ns: int, samples: Samples, threshold: float, rat
     return cells
 
 
-def _shares(grid: Grid, bins: range, channels: int) -> list[tuple[range, slice]]:
-    """The rates and accelerations for each of two threads. They are the same on any machine, and so is the result."""
-    count, middle = len(grid.accelerations_m_s2), len(bins) // 2
-    cells = len(bins) * grid.delays * count
-    if count > 1 and (cells + grid.transform_cells) * channels > _WORTH_A_THREAD:
-        return [(bins, slice(count // 2)), (bins, slice(count // 2, None))]
-    # Each half of the rates has to transform the dwell for itself.
-    if cells * channels > _WORTH_A_THREAD and cells > 16 * grid.transform_cells:
-        return [(bins[:middle], slice(None)), (bins[middle:], slice(None))]
-    return [(bins, slice(None))]
-
-
-def _gather(
-    grid: Grid, start_tai_ns: int, samples: Samples, floor: float, rate_bins: range, accelerations: slice
-) -> list[tuple[Floats, Floats, Samples]]:
+def _gather(start_tai_ns: int, samples: Samples, floor: float, grid: Grid) -> list[tuple[Floats, Floats, Samples]]:
     """For each batch with peaks: their motions, their powers, and their amplitudes in each channel."""
     found, strongest = [], 0.0
-    for rows in grid.correlate(start_tai_ns, samples, rate_bins, accelerations):
-        row, delay, power, noise = _peaks(rows.correlations, len(grid.ranges_m), floor, strongest)
-        if len(row):
-            strongest = max(strongest, float(power.max()))
-            motions = [grid.ranges_m[delay], rows.rates_m_s[row], np.full(len(row), rows.acceleration_m_s2)]
-            found.append((np.column_stack(motions), power, rows.correlations[row, :, delay] / np.sqrt(noise[:, None])))
+    for batch in grid.correlate(start_tai_ns, samples):
+        plan, count = batch.plan, len(batch.cell_motions)
+        rows, cells, snr, amplitudes = _peaks(
+            batch.correlations, plan.bins, plan.positions, batch.rows, count, batch.noise, floor, strongest
+        )
+        if len(rows):
+            strongest = max(strongest, float(snr.max()))
+            found.append((batch.row_motions(rows) + batch.cell_motions[cells], snr, amplitudes))
     return found
 
 
@@ -142,37 +150,55 @@ def _best_beams(radar: Radar, amplitudes: Samples) -> tuple[Floats, Integers]:
 
 @vectorised
 def _peaks(
-    correlations: Samples, ranges: int, floor: float, record: float
-) -> tuple[Integers, Integers, Floats, Floats]:
-    """Row, delay, power over noise, and noise, of the peaks along range that pass the floor or the record."""
-    rows, channels, delays = correlations.shape
-    most = 64 * rows
-    found, levels, count = np.empty((2, most), np.int64), np.empty((2, most), np.float32), 0
-    power = np.empty(delays, np.float32)
-    for row in range(rows):
-        power[:] = 0
+    correlations: Floats, bins: Integers, positions: Integers, rows: Integers, cells: int, noise: float,
+    floor: float, record: float,
+) -> tuple[Integers, Integers, Floats, Samples]:  # fmt: skip
+    """Row, cell, power over noise, and amplitudes over noise, of the peaks along each row that pass floor or record."""
+    groups, channels, points = correlations.shape[:3]
+    most, count = 64 * LANES * groups, 0
+    found, levels = np.empty((2, most), np.int64), np.empty((2, most), np.float32)
+    powers, noises, limits = (
+        np.empty((points, LANES), np.float32),
+        np.empty(LANES, np.float32),
+        np.empty(LANES, np.float32),
+    )
+    for group in range(groups):
+        block, total = correlations[group], zeros_like(powers)
         for channel in range(channels):
-            pairs = correlations[row, channel].view(np.float32)
-            for i in range(delays):
-                power[i] += pairs[2 * i] * pairs[2 * i] + pairs[2 * i + 1] * pairs[2 * i + 1]
-        total = np.float32(0)
-        for i in range(delays):
-            total += power[i]
-        if not total > 0:
-            continue
-        noise = total / (channels * delays)
-        level, passing = np.float32(min(floor, record) * noise), 0
-        for i in range(ranges):
-            passing += power[i] > level
-        for i in range(ranges if passing else 0):
-            if power[i] > level and power[i] >= power[max(i - 1, 0)] and power[i] >= power[min(i + 1, ranges - 1)]:
-                snr = power[i] / noise
-                # When the list is full, only a new record may displace the last entry.
-                if (snr > floor and count < most) or snr > record:
-                    count, record = min(count + 1, most), max(record, snr)
-                    found[0, count - 1], found[1, count - 1] = row, i
-                    levels[0, count - 1], levels[1, count - 1] = snr, noise
-    return found[0, :count], found[1, :count], levels[0, :count], levels[1, :count]
+            for i in range(points):
+                value = power(load(block, (channel * points + i) * POINT, LANES))
+                total = total + value
+                store(powers, i * LANES, 0, value + load(powers, i * LANES, 0) if channel else value)
+        store(noises, 0, 0, total)
+        for lane in range(LANES):
+            noises[lane] = noise if noise else noises[lane] / (channels * points)
+        _set_limits(limits, noises, rows[group], min(floor, record))
+        for i in range(points):
+            if not exceeds(load(powers, i * LANES, 0), load(limits, 0, 0)) or bins[i] >= cells:
+                continue
+            before, after = positions[max(bins[i] - 1, 0)], positions[min(bins[i] + 1, cells - 1)]
+            for lane in range(rows[group]):
+                here = powers[i, lane]
+                if here > limits[lane] and here >= powers[before, lane] and here >= powers[after, lane]:
+                    snr = here / noises[lane]
+                    # When the list is full, only a new record may displace the last entry.
+                    if (snr > floor and count < most) or snr > record:
+                        count, record = min(count + 1, most), max(record, snr)
+                        found[0, count - 1], found[1, count - 1] = group * LANES + lane, bins[i]
+                        levels[0, count - 1], levels[1, count - 1] = snr, noises[lane]
+                        _set_limits(limits, noises, rows[group], min(floor, record))
+    amplitudes = np.empty((count, channels), np.complex64)
+    for n in range(count):
+        for channel in range(channels):
+            parts = correlations[found[0, n] // LANES, channel, positions[found[1, n]], :, found[0, n] % LANES]
+            amplitudes[n, channel] = complex(parts[0], parts[1]) / math.sqrt(levels[1, n])
+    return found[0, :count], found[1, :count], levels[0, :count], amplitudes
+
+
+@vectorised
+def _set_limits(limits: Floats, noises: Floats, rows: int, snr: float) -> None:
+    for lane in range(LANES):
+        limits[lane] = snr * noises[lane] if lane < rows and noises[lane] > 0 else 3e38
 
 
 def strongest_cued(radar: Radar, aim: Aim, dwell: Dwell) -> Candidate:

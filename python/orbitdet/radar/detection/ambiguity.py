@@ -1,141 +1,76 @@
-"""Correlating a dwell with every range, rate and acceleration on a grid, by FFT.
+"""A grid over range, rate and acceleration, with which a dwell is correlated to give its ambiguity function.
 
-The dwell is transformed once for each acceleration. A rate then only picks which of those bins meet the
-waveform's spectral lines: Doppler shifts the pick and range walk stretches it. One inverse FFT over the
-waveform's band gives every range at that rate.
+`range_grid` and `doppler_grid` do that in two ways, each of which is the cheaper for some windows.
 """
 
+import copy
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import scipy.fft
 
-from ..._numeric import Floats, Integers, Samples, vectorised
-from .. import kernels
+from ..._lanes import LANES
+from ..._numeric import Floats, Integers, Samples
+from ..lane_fft import Plan
 from ..radar import Radar, Window
 
 # Grid steps, in units of the resolution. Each costs about 0.4 dB on average before refinement.
-_RANGE_STEP, _RATE_STEP, _ACCELERATION_STEP = 0.6, 0.56, 0.5
-_BATCH_POINTS = 1 << 17  # so that a batch stays in the processor's cache
-_ALL = slice(None)
+RANGE_STEP, RATE_STEP, _ACCELERATION_STEP = 0.6, 0.56, 0.5
+BATCH_POINTS = 1 << 16  # so that a batch stays in the processor's cache
 
 
-class Rows(NamedTuple):
-    """Some rates at one acceleration."""
+class Batch(NamedTuple):
+    """Some rows of the grid, each of which is one lane of a transform. A cell's motion is its row's plus its own."""
 
-    rates_m_s: Floats
-    acceleration_m_s2: float
-    correlations: Samples  # (rates, channels, delays); the first `Grid.ranges_m` of them lie in the window
+    correlations: Floats  # (groups, channels, positions, 2, LANES)
+    plan: Plan
+    rows: Integers  # how many lanes of each group are rows of the grid
+    row_motions: Callable[[Integers], Floats]  # (n, 3), for rows that are numbered by their lanes
+    cell_motions: Floats  # (cells, 3), for the first bins of the transform; the others lie outside the window
+    noise: float = 0.0  # the mean power of a cell in one channel; zero if the mean over each row is to serve
+
+    def values(self) -> Samples:
+        """The correlations as (rows, channels, cells)."""
+        parts = self.correlations[:, :, self.plan.positions[: len(self.cell_motions)]].transpose(0, 4, 1, 2, 3)
+        return np.ascontiguousarray(parts[np.arange(LANES) < self.rows[:, None]]).view(np.complex64)[..., 0]
+
+
+def rows_in_groups(count: int, groups: int) -> Integers:
+    """How many of `count` rows fall in each of so many `groups`."""
+    return np.clip(count - LANES * np.arange(groups), 0, LANES)
 
 
 class Grid:
-    """The cells that cover a window, for the middle `samples` of a dwell. `fineness` divides their size."""
+    """The cells that cover a window, for the middle `samples` of a dwell."""
 
-    def __init__(self, radar: Radar, window: Window, samples: int, fineness: float = 1.0) -> None:
+    cells: int  # the points that one pass transforms for each channel
+    least_cells: float  # the same, if transforms could have any length
+    cost: float  # of one pass for each channel, in units of one such point
+    fixed_cost: float  # the part of that cost which a narrower window of rates would not save
+
+    def __init__(self, radar: Radar, window: Window, samples: int) -> None:
         self.radar, self.window, self.samples = radar, window, samples
         self.resolution = radar.resolution(samples / radar.sample_rate_hz)
-        walk_m = np.abs([window.lowest[1], window.highest[1]]).max() * samples / radar.sample_rate_hz
-        self._margin = math.ceil((walk_m + self.resolution[0]) / radar.metres_per_sample)
-        self._span = math.ceil(window.widths[0] / radar.metres_per_sample)
-        # A stretch that holds every echo in the window serves as the period, if it is the shorter.
-        stretch = scipy.fft.next_fast_len(samples + self._span + 2 * self._margin)
-        self._period = min(len(radar.waveform.period), stretch)
-        self._repeats = math.ceil(fineness * samples / _RATE_STEP / self._period)
-
-        period_m = self._period * radar.metres_per_sample
-        self.delays = scipy.fft.next_fast_len(
-            max(math.ceil(fineness * period_m / (_RANGE_STEP * self.resolution[0])), 2), real=True
-        )
-        step_m = period_m / self.delays
-        self.ranges_m = window.lowest[0] + step_m * np.arange(min(round(window.widths[0] / step_m) + 1, self.delays))
-
-        self._bin_m_s = radar.wavelength_m / 2 * radar.sample_rate_hz / (self._repeats * self._period)
-        stride = max(int(_RATE_STEP / fineness * self.resolution[1] / self._bin_m_s), 1)
-        lowest, highest = round(window.lowest[1] / self._bin_m_s), round(window.highest[1] / self._bin_m_s)
-        self.rate_bins = range(lowest + (highest - lowest) % stride // 2, highest + 1, stride)
-
         count = max(math.ceil(window.widths[2] / (_ACCELERATION_STEP * self.resolution[2])), 1)
         self.accelerations_m_s2 = window.lowest[2] + (np.arange(count) + 0.5) / count * window.widths[2]
 
-    @property
-    def cells(self) -> int:
-        """The work of one pass, in points transformed for each channel."""
-        return len(self.accelerations_m_s2) * len(self.rate_bins) * self.delays + self.transform_cells
+    def correlate(self, start_tai_ns: int, dwell_samples: Samples) -> Iterator[Batch]:
+        """Correlate the `dwell_samples` from `start_tai_ns` on with each cell. A batch overwrites the one before."""
+        raise NotImplementedError
 
-    @property
-    def transform_cells(self) -> int:
-        """The part of that work which does not shrink with the number of rates."""
-        return len(self.accelerations_m_s2) * self._repeats * self._period
+    def halves(self) -> list[Self]:
+        """Two grids that share this one's cells, or else this one, if splitting it would repeat too much work."""
+        raise NotImplementedError
 
-    def correlate(
-        self, start_tai_ns: int, dwell_samples: Samples, rate_bins: range | None = None, accelerations: slice = _ALL
-    ) -> Iterator[Rows]:
-        """The grid, or some of its rates and accelerations, in batches. Each batch overwrites the one before."""
-        radar, channels = self.radar, dwell_samples.shape[1]
-        first_line, reference = self._reference(start_tai_ns)
-        first = (radar.dwell_samples - self.samples) // 2
-        by_channel = np.ascontiguousarray(dwell_samples[first : first + self.samples].T)
-        bins = np.asarray(self.rate_bins if rate_bins is None else rate_bins, dtype=np.int64)
-        batch = np.empty(
-            (min(max(_BATCH_POINTS // (channels * self.delays), 8 // channels, 1), len(bins)), channels, self.delays),
-            np.complex64,
-        )
-        stretch_per_bin = self._bin_m_s / (radar.metres_per_sample * radar.sample_rate_hz)
-        for acceleration_m_s2 in self.accelerations_m_s2[accelerations]:
-            spectra = self._spectra(by_channel, acceleration_m_s2)
-            for row in range(0, len(bins), max(len(batch), 1)):
-                some = bins[row : row + len(batch)]
-                _pick_lines(spectra, reference, first_line, some, stretch_per_bin, batch)
-                correlations = scipy.fft.ifft(batch[: len(some)], overwrite_x=True, norm="forward")
-                yield Rows(some * self._bin_m_s, float(acceleration_m_s2), correlations)
+    def _middle(self, dwell_samples: Samples) -> Samples:
+        first = (self.radar.dwell_samples - self.samples) // 2
+        return dwell_samples[first : first + self.samples]
 
-    def _reference(self, start_tai_ns: int) -> tuple[int, Samples]:
-        """The number of the first spectral line kept, and their conjugates for an echo at the nearest range."""
-        radar = self.radar
-        nearest = radar.waveform.position(start_tai_ns) + radar.dwell_samples / 2
-        nearest -= self.window.lowest[0] / radar.metres_per_sample
-        first = math.floor(nearest - self._span - self.samples / 2) - self._margin
-        spectrum = scipy.fft.fft(radar.waveform.segment(first, self._period), norm="forward")
-        count = min(self.delays, self._period)
-        first_line = round(radar.waveform.centre_hz / radar.sample_rate_hz * self._period) - count // 2
-        first_line = min(max(first_line, -(self._period // 2)), self._period - self._period // 2 - count)
-        lines = spectrum[np.arange(first_line, first_line + count)].conj()
-        return first_line, kernels.shift_frequency(lines, np.array([0.0, (first - nearest) / self._period, 0.0, 0.0]))
-
-    def _spectra(self, by_channel: Samples, acceleration_m_s2: float) -> Samples:
-        """Spectra about the dwell's centre as (channels, repeats, lines): bin line * repeats + repeat."""
-        cycles = np.array([0.0, 0.0, acceleration_m_s2 / (self.radar.wavelength_m * self.radar.sample_rate_hz**2), 0.0])
-        padded = np.zeros((len(by_channel), self._repeats * self._period), np.complex64)
-        half = self.samples // 2
-        for samples, row in zip(by_channel, padded, strict=True):
-            straightened = kernels.shift_frequency(samples, cycles)
-            row[: self.samples - half], row[len(row) - half :] = straightened[half:], straightened[:half]
-        spectra = scipy.fft.fft(padded, overwrite_x=True).reshape(len(padded), self._period, self._repeats)
-        return np.ascontiguousarray(spectra.swapaxes(1, 2))
-
-
-@vectorised
-def _pick_lines(
-    spectra: Samples, reference: Samples, first_line: int, rate_bins: Integers, stretch_per_bin: float, out: Samples
-) -> None:
-    """Multiply each line of the reference by the bin of the spectra to which each rate moves it."""
-    channels, repeats, period = spectra.shape
-    for row in range(len(rate_bins)):
-        drift, start = -rate_bins[row] * stretch_per_bin * repeats, 0
-        while start < len(reference):
-            # Lines move by the same whole number of bins until the drift passes the next half.
-            line = first_line + start
-            moved = math.floor(drift * line + 0.5)
-            room = (0.5 - math.copysign(1.0, drift) * (drift * line - moved)) / max(abs(drift), 1e-12)
-            shift, repeat = divmod(moved - rate_bins[row], repeats)
-            source = (line + shift) % period
-            count = min(int(room) + 1, len(reference) - start, period - source)
-            for channel in range(channels):
-                bins, lines, product = spectra[channel, repeat, source:], reference[start:], out[row, channel, start:]
-                for i in range(count):
-                    product[i] = bins[i] * lines[i]
-            start += count
-        for channel in range(channels):
-            out[row, channel, len(reference) :] = 0
+    def _split(self, axis: str) -> list[Self]:
+        """Two copies, each with half of the attribute named `axis`."""
+        values: Any = getattr(self, axis)
+        halves = [copy.copy(self), copy.copy(self)]
+        for half, part in zip(halves, (values[: len(values) // 2], values[len(values) // 2 :]), strict=True):
+            setattr(half, axis, part)
+        return halves

@@ -11,7 +11,8 @@ from ..._numeric import Booleans, Samples
 from ..radar import Radar
 from .likelihood import Match, match
 
-_LONGEST_TRANSFORM, _MOST_TRANSFORMS = 2048, 16
+_LONGEST_TRANSFORM, _MOST_TRANSFORMS = 1024, 32
+_ENOUGH_CELLS = 4000  # to know the noise to 1.6%
 
 
 class Noise(NamedTuple):
@@ -30,21 +31,25 @@ class Peak(NamedTuple):
         return self.snr / self.threshold
 
 
-def measure_noise(samples: Samples, echo: Match, kept: Booleans | None = None) -> Noise:
+def measure_noise(samples: Samples, echo: Match, kept: Booleans | None = None, fill: float = 0.0) -> Noise:
     """Cell averaging over range at the echo's Doppler shift, done on the spectra with the echo taken out.
 
     It therefore holds for coloured noise and for a tone in the band as well as for white noise. Samples that are not
-    `kept` have been blanked, and hold no noise.
+    `kept` have been blanked, and hold no noise. If the share of the band that the echo will `fill` is given, no more
+    samples are used than it takes.
     """
     length = min(_LONGEST_TRANSFORM, 1 << max(len(samples) // 8, 8).bit_length() - 1)
     whole = len(samples) // length * length
     received, replica = samples[:whole].reshape(-1, length), echo.replica[:whole].reshape(-1, length)
     shares = np.ones(len(replica)) if kept is None else kept[:whole].reshape(-1, length).mean(axis=1)
-    if len(replica) > _MOST_TRANSFORMS:
+    most = (
+        min(math.ceil(_ENOUGH_CELLS / (length * fill)), _MOST_TRANSFORMS) if fill and kept is None else _MOST_TRANSFORMS
+    )
+    if len(replica) > most:
         # These are enough, spread over the pieces in which the echo is on.
-        levels = np.abs(replica[:, :: length // 32]).sum(axis=1)
+        levels = np.abs(replica[:, :: max(length // 16, 1)]).sum(axis=1)
         on = np.flatnonzero(levels >= levels.max() / 2)
-        chosen = on[:: math.ceil(len(on) / _MOST_TRANSFORMS)]
+        chosen = on[:: math.ceil(len(on) / most)]
         received, replica, shares = received[chosen], replica[chosen], shares[chosen]
     pieces, count = np.stack([received - np.complex64(echo.amplitude) * replica, replica]), len(replica)
     pairs = scipy.fft.fft(pieces, norm="ortho", overwrite_x=True).view(np.float32)

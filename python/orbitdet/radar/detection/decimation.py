@@ -36,7 +36,7 @@ class Decimator:
         coverage = self._filter(np.ones((radar.dwell_samples, 1), np.float32))[:, 0] / math.sqrt(self.factor)
         rate_hz, period = radar.sample_rate_hz / self.factor, radar.waveform.period
         lines = scipy.fft.fftfreq(len(period) // self.factor, self.factor / len(period)).round().astype(int)
-        slower = scipy.fft.ifft(scipy.fft.fft(period)[lines]) / np.float32(self.factor)
+        slower = scipy.fft.ifft(radar.waveform.spectrum[lines]) / np.float32(self.factor)
         settings = radar.settings.replace(
             sample_rate_hz=rate_hz,
             dwell_s=len(coverage) / rate_hz,
@@ -71,7 +71,7 @@ class Decimator:
 def _factor(radar: Radar) -> int:
     """The largest that keeps the band, divides the period, and leaves the filter's tails a small part."""
     period = radar.waveform.period
-    power = np.abs(scipy.fft.fft(period)).astype(float) ** 2
+    power = np.abs(radar.waveform.spectrum).astype(float) ** 2
     lines = np.abs(scipy.fft.fftfreq(len(period), 1 / len(period))).round().astype(int)
     kept = np.cumsum(np.bincount(lines, power))
     band_hz = np.searchsorted(kept, (1 - _ENERGY_OUTSIDE) * kept[-1]) / radar.waveform.period_s

@@ -25,6 +25,7 @@ class Match(NamedTuple):
     amplitude: complex  # of the replica in the samples
     gradient: Floats  # of `power`
     information: Floats  # Fisher's, at an SNR of one
+    gain: float = 0.0  # of power, by a last short step of `motion` that the other fields have not followed
 
     @property
     def power(self) -> float:

@@ -7,9 +7,9 @@ import numpy as np
 from ..._numeric import Floats, Samples
 from ..dwells import Dwell
 from ..radar import Candidate, Radar, Window
-from .acquisition import affordable_grid
-from .ambiguity import Grid
+from .acquisition import affordable_samples
 from .ml_fit import fit_echo
+from .range_grid import RangeGrid
 
 _HALF_WIDTH_CELLS = 24
 _MAP_SHAPE, _PROFILE_SHAPE = (64, 128), (1, 512)
@@ -35,20 +35,16 @@ def range_doppler_map(radar: Radar, dwell: Dwell, candidate: Candidate) -> Range
     """
     radar = radar.pointed(dwell.start_tai_ns).facing(dwell)
     echo = fit_echo(radar, dwell, Candidate(*candidate))
-    grid = Grid(
+    grid = RangeGrid(
         radar,
         Window.around(echo.peak, radar.resolution() * [_HALF_WIDTH_CELLS, _HALF_WIDTH_CELLS, 0]),
         radar.dwell_samples,
     )
     beam = radar.array.beamform(dwell.samples, echo.arrival.direction)[:, None]
-    batches = [
-        (rows.rates_m_s, np.abs(rows.correlations[:, 0, : len(grid.ranges_m)]).astype(float) ** 2)
-        for rows in grid.correlate(dwell.start_tai_ns, beam)
-    ]
-    rates_m_s, power = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+    power = grid.levels(dwell.start_tai_ns, beam)[:, 0].astype(float) ** 2
     noise = max(echo.noise.power * float(np.vdot(echo.replica, echo.replica).real), 1e-300)
     snr_db = 10 * np.log10(np.maximum(power / noise, 1e-3))
-    return RangeDopplerMap(radar.centre_of(dwell.start_tai_ns), grid.ranges_m, rates_m_s, snr_db)
+    return RangeDopplerMap(radar.centre_of(dwell.start_tai_ns), grid.ranges_m, grid.rates_m_s, snr_db)
 
 
 def window_map_and_profile(radar: Radar, dwell: Dwell, candidate: Candidate) -> tuple[RangeDopplerMap, RangeDopplerMap]:
@@ -65,21 +61,24 @@ def window_map_and_profile(radar: Radar, dwell: Dwell, candidate: Candidate) -> 
     whole[:, 2] = echo.peak.acceleration_m_s2
     cut = whole.copy()
     cut[:, 1] = echo.peak.range_rate_m_s
+    grids = (
+        RangeGrid(radar, Window(*whole), affordable_samples(radar, Window(*whole), [RangeGrid])),
+        RangeGrid(radar, Window(*cut), radar.dwell_samples, 3.0),
+    )
     return (
-        _pooled(affordable_grid(radar, Window(*whole)), dwell.start_tai_ns, beam, noise, _MAP_SHAPE),
-        _pooled(Grid(radar, Window(*cut), radar.dwell_samples, 3.0), dwell.start_tai_ns, beam, noise, _PROFILE_SHAPE),
+        _pooled(grids[0], dwell.start_tai_ns, beam, noise, _MAP_SHAPE),
+        _pooled(grids[1], dwell.start_tai_ns, beam, noise, _PROFILE_SHAPE),
     )
 
 
-def _pooled(grid: Grid, start_tai_ns: int, beam: Samples, noise: float, shape: tuple[int, int]) -> RangeDopplerMap:
+def _pooled(grid: RangeGrid, start_tai_ns: int, beam: Samples, noise: float, shape: tuple[int, int]) -> RangeDopplerMap:
     def pool(values: Floats, axis: int) -> Floats:
         return np.maximum.reduceat(values, np.arange(shape[axis]) * values.shape[axis] // shape[axis], axis)
 
     def centres(axis: int, count: int) -> Floats:
         return grid.window.lowest[axis] + (np.arange(count) + 0.5) / count * grid.window.widths[axis]
 
-    batches = grid.correlate(start_tai_ns, beam)
-    levels = pool(np.vstack([pool(np.abs(rows.correlations[:, 0, : len(grid.ranges_m)]), 1) for rows in batches]), 0)
+    levels = pool(grid.levels(start_tai_ns, beam, lambda rows: pool(rows[:, 0], 1)), 0)
     snr = levels.astype(float) ** 2 / (noise * grid.samples / grid.radar.dwell_samples)
     tai_ns = grid.radar.centre_of(start_tai_ns)
     return RangeDopplerMap(tai_ns, centres(0, shape[1]), centres(1, shape[0]), 10 * np.log10(np.maximum(snr, 1e-3)))

@@ -1,13 +1,13 @@
 """The matched filter: it acquires targets, blind or near a cue, follows each in a gate, and keeps searching."""
 
 import copy
-import math
 
 import numpy as np
 
+from ..._numeric import Floats
 from ..dwells import Dwell
 from ..radar import Candidate, DirectedCandidate, Radar, Window
-from .acquisition import GRID_LOSS, Cell, affordable_grid, search, strongest_cued
+from .acquisition import GRID_LOSS, Cell, affordable_grid, cheapest_grid, search, strongest_cued
 from .ambiguity import Grid
 from .cfar import FalseAlarms
 from .clean import Clean
@@ -20,7 +20,12 @@ _MOST_RIVALS = 4
 # The search for new targets takes at most this many cells a second, which is a small share of a core,
 # and a window of more cells than that is spread over at least this many dwells.
 _SWEEP_CELLS_PER_S, _SWEEP_DWELLS = 4e7, 8
-_SIDELOBE_CELLS, _MOST_CLIMBS = np.array([16, 32, 1]), 8
+_WORTH_A_SLICE = 10.0  # times its fixed cost
+# A window of more cells than this is first searched for strong echoes, in this share of its cells.
+_COSTLY_CELLS, _COARSE_SHARE = 4e8, 1 / 16
+# Steady targets so far over the threshold are fitted only so often, or as often as they turn the array's phases so far.
+_COAST_MARGIN, _COAST_S, _COAST_PHASE_RAD, _FASTEST_RAD_S = 4.0, 0.11, 0.05, 0.03
+_SIDELOBE_CELLS, _PART_CELLS, _MOST_CLIMBS = np.array([16, 32, 1]), 6, 8
 
 
 class MatchedFilter:
@@ -28,7 +33,6 @@ class MatchedFilter:
 
     def __init__(self, radar: Radar) -> None:
         self._gates: list[Gate] = []
-        self._swept_bins = 0
         self.reset()
         self.retune(radar)
 
@@ -36,7 +40,7 @@ class MatchedFilter:
         """Go on with another `radar`, such as one with a new window or waveform, still following the same targets."""
         self.radar = radar
         self._false_alarms, self._grid = FalseAlarms(radar), affordable_grid(radar, radar.window)
-        self._swept_bins %= max(len(self._grid.rate_bins), 1)
+        self._coarse = _quick_look(self._grid)
         reach = radar.window.widths / 2 + radar.resolution()
         self._gates = [
             gate for gate in self._gates if np.all(np.abs(np.subtract(gate.motion, radar.window.centre)) <= reach)
@@ -46,9 +50,13 @@ class MatchedFilter:
         """Forget the targets that are being followed."""
         self._gates = []
         self._last_tai_ns: int | None = None
-        self._swept_bins, self._unspent = 0, 0.0
+        self._swept, self._unspent = 0.0, 0.0  # shares of the window
         self._best_reject: Echo | None = None
         self._widening = Widening()
+
+    def search_everywhere(self) -> None:
+        """Search the whole window at full sensitivity in the next dwell, whatever is being followed."""
+        self._unspent = 1.0
 
     def process(self, dwell: Dwell) -> list[Candidate]:
         """The candidates in `dwell`, strongest first. Where there is no target, the strongest peak of the noise."""
@@ -62,14 +70,22 @@ class MatchedFilter:
         self._last_tai_ns, self._best_reject = tai_ns, None
         cue = self.radar.cue if self.radar.settings.aided else None
         aim = None if cue is None else cue.aim(tai_ns)
+        self._unspent += self._share_of_window(interval_s) if aim is None and self._gates else 0.0
+        is_whole_due = aim is None and self._unspent >= 1 - 1e-9
         for gate in self._gates:
             gate.advance(tai_ns, (cue.aim(gate.tai_ns).motion, aim.motion) if cue and aim else None)
-            self._follow(gate, found)
+        if aim is None and not self._is_sweep_due and self._can_coast():
+            return [DirectedCandidate.of(gate.motion, gate.direction) for gate in self._gates]
+        for gate in self._gates:
+            self._follow(gate, found, is_whole_due)
         if aim is not None:
             if window := self._widening.window(self.radar, aim, bool(found.echoes)):
                 self._acquire_within(window, found)
         # A hit in one slice of the sweep may be a sidelobe from outside it, so it starts a whole search.
-        elif not found.echoes or self._sweep_hits(found, interval_s):
+        elif is_whole_due:
+            self._unspent = 0.0
+            self._take_all(self._grid, found)
+        elif not found.echoes or (self._is_sweep_due and self._sweep_hits(found)):
             self._acquire(found)
         echoes = sorted(found.echoes, key=lambda echo: -echo.power)
         self._update_gates(tai_ns, echoes)
@@ -79,48 +95,80 @@ class MatchedFilter:
             self.radar.window.centre
         ]
 
-    def _follow(self, gate: Gate, found: Clean) -> None:
+    def _can_coast(self) -> bool:
+        """Whether each prediction is about as good as a fit, which the peak search makes in any case."""
+        longest_s = min(_COAST_S, _COAST_PHASE_RAD / max(_FASTEST_RAD_S * self.radar.array.extent_rad, 1e-9))
+        least_snr, resolution = _COAST_MARGIN * self._false_alarms.threshold, self.radar.resolution()
+        return bool(self._gates) and all(gate.can_coast(longest_s, least_snr, resolution) for gate in self._gates)
+
+    def _follow(self, gate: Gate, found: Clean, is_whole_due: bool) -> None:
         resolution = self.radar.resolution()
-        if np.all(GATE_SIGMAS * gate.sigmas < resolution / 2):
+        if gate.is_narrow(resolution):
             echo = fit_echo(found.radar, found.residual, gate.motion)
             if found.is_target(echo):
                 found.echoes.append(echo)
                 return
         window = Window.around(gate.motion, GATE_SIGMAS * gate.sigmas + resolution).within(self.radar.window)
-        self._take_best(self._search(affordable_grid(self.radar, window), found), found)
+        grid = affordable_grid(self.radar, window)
+        # A gate that has grown to most of the window would only repeat the search that is to come.
+        if not is_whole_due or grid.samples > self._grid.samples or grid.cost < self._grid.cost / 2:
+            self._take_best(self._search(grid, found), found)
 
-    def _sweep_hits(self, found: Clean, interval_s: float) -> bool:
+    @property
+    def _is_sweep_due(self) -> bool:
+        """Any slice has a cost of its own, so the sweep waits until the slice is worth that."""
+        is_last = self._swept + self._unspent >= 1 - 1e-9
+        return is_last or self._unspent * self._grid.cost >= _WORTH_A_SLICE * self._grid.fixed_cost
+
+    def _sweep_hits(self, found: Clean) -> bool:
         """Search the next slice of rates. It runs downwards, to meet targets, whose rates only rise."""
         grid = self._grid
-        self._unspent += self._share_of_window(interval_s)
-        if self._unspent >= 1:
-            self._unspent = 0.0
-            return True
-        # Any slice needs the whole dwell transformed, so wait until the slice is worth that.
-        if self.radar.settings.sweep_dwells is None and self._unspent * grid.cells < 8 * grid.transform_cells:
-            return False
-        bins = grid.rate_bins[::-1][self._swept_bins :][: math.ceil(len(grid.rate_bins) * self._unspent)]
-        self._swept_bins, self._unspent = (self._swept_bins + len(bins)) % len(grid.rate_bins), 0.0
-        promising = self._promising(self._search(grid, found, bins))
+        lowest, highest = grid.window.lowest.copy(), grid.window.highest.copy()
+        swept = min(self._swept + self._unspent, 1.0)
+        highest[1], lowest[1] = highest[1] - grid.window.widths[1] * np.array([self._swept, swept])
+        # What is left over goes to the next slice, so that the window comes round on time.
+        self._swept, self._unspent = swept if swept < 1 - 1e-9 else 0.0, self._swept + self._unspent - swept
+        promising = self._promising(
+            self._search(cheapest_grid(self.radar, Window(lowest, highest), grid.samples), found)
+        )
         return any(found.is_target(self._fit(cell, found)) for cell in promising[:_MOST_RIVALS])
 
     def _share_of_window(self, interval_s: float) -> float:
         """How much of the window one dwell may search."""
         if self.radar.settings.sweep_dwells is not None:
             return 1 / self.radar.settings.sweep_dwells
-        per_second = _SWEEP_CELLS_PER_S / (self._grid.cells * self.radar.channels)
+        per_second = _SWEEP_CELLS_PER_S / (self._grid.least_cells * self.radar.channels)
         return min(per_second * max(interval_s, self.radar.dwell_s), max(per_second, 1 / _SWEEP_DWELLS))
 
     def _acquire(self, found: Clean) -> None:
-        """Search the whole window, and again after any find, whose sidelobes may have hidden a weaker one."""
-        count = -1
-        while count < len(found.echoes) < MOST_TARGETS:
-            count, cells = len(found.echoes), self._search(self._grid, found)
+        """Search the whole window. Where that is costly and a quick look finds echoes, the sweep looks for the rest."""
+        count = len(found.echoes)
+        if self._coarse is not None:
+            self._take_all(self._coarse, found)
+        if len(found.echoes) == count:
+            self._take_all(self._grid, found)
+
+    def _take_all(self, grid: Grid, found: Clean) -> None:
+        """Search a grid, and again after any find whose sidelobes may have hidden a weaker one."""
+        while len(found.echoes) < MOST_TARGETS:
+            count, cells = len(found.echoes), self._search(grid, found)
+            shows_sidelobes = len(cells) > 1 and cells[1].snr > self._false_alarms.threshold
             while cells and len(found.echoes) < MOST_TARGETS:
                 before = len(found.echoes)
+                if grid.samples < self.radar.dwell_samples:
+                    # Part of a dwell may rank a sidelobe above its peak.
+                    cells[0] = self._climb(cells, found, _PART_CELLS * grid.resolution * [1, 1, 0])[0]
                 cells = self._take_best(cells, found)
                 if len(found.echoes) > before:
                     cells = self._promising([self._rescore(cell, found) for cell in cells])
+            if not any(shows_sidelobes or self._masks(echo) for echo in found.echoes[count:]):
+                return
+
+    def _masks(self, echo: Echo) -> bool:
+        """Whether an echo has a ridge, or sidelobes that add a twentieth to the noise."""
+        radar, waveform = self.radar, self.radar.waveform
+        lines = waveform.band_fill * min(len(waveform.period), radar.dwell_samples)
+        return waveform.ridge is not None or echo.snr > 0.05 * lines * radar.channels
 
     def _acquire_within(self, window: Window, found: Clean) -> None:
         if window is self.radar.window:
@@ -134,21 +182,22 @@ class MatchedFilter:
                 return
             cells = self._promising([self._rescore(cell, found) for cell in cells])
 
-    def _climb(self, cells: list[Cell], found: Clean) -> list[Cell]:
+    def _climb(self, cells: list[Cell], found: Clean, least_reach: Floats | float = 0.0) -> list[Cell]:
         """The best of `cells` may be a sidelobe of an echo beyond the window, so search about it while that gains."""
+        reach = np.maximum(_SIDELOBE_CELLS * self.radar.resolution(), least_reach)
         for _ in range(_MOST_CLIMBS if self._promising(cells) else 0):
-            near = Window.around(cells[0].motion, _SIDELOBE_CELLS * self.radar.resolution()).within(self.radar.window)
+            near = Window.around(cells[0].motion, reach).within(self.radar.window)
             others = self._search(affordable_grid(self.radar, near), found)
             if others[0].snr < 1.1 * cells[0].snr:
                 break
             cells = others
         return cells
 
-    def _search(self, grid: Grid, found: Clean, rate_bins: range | None = None) -> list[Cell]:
+    def _search(self, grid: Grid, found: Clean) -> list[Cell]:
         if found.radar.array is not grid.radar.array:
             grid = copy.copy(grid)
             grid.radar = found.radar
-        return search(grid, found.residual, self._false_alarms.threshold, rate_bins)
+        return search(grid, found.residual, self._false_alarms.threshold)
 
     def _take_best(self, cells: list[Cell], found: Clean) -> list[Cell]:
         """Fit the leading cells, any of which may be the true peak, and keep the best. Returns the rest."""
@@ -186,7 +235,17 @@ class MatchedFilter:
             if distances and min(distances) < 1:
                 gate.update(free.pop(int(np.argmin(distances))))
             else:
-                gate.misses += 1
-        self._gates += [Gate(tai_ns, echo.motion, echo.covariance, echo.power) for echo in free]
+                gate.miss()
+        self._gates += [Gate(tai_ns, echo) for echo in free]
         self._gates = sorted((gate for gate in self._gates if not gate.is_lost), key=lambda gate: -gate.power)
         del self._gates[MOST_TARGETS:]
+
+
+def _quick_look(whole: Grid) -> Grid | None:
+    """A grid on part of the dwell that finds strong echoes for much less than the `whole`, if that is costly."""
+    radar, cells = whole.radar, whole.cells * whole.radar.channels
+    if cells <= _COSTLY_CELLS:
+        return None
+    part = affordable_grid(radar, whole.window, _COARSE_SHARE * cells)
+    is_fair = part.samples >= len(radar.waveform.period) or radar.waveform.is_like_noise(part.samples)
+    return part if is_fair and part.cost < whole.cost / 3 else None

@@ -14,6 +14,9 @@ from .doppler_ambiguity import walk_ridge
 from .likelihood import Match, match
 
 _CONVERGED_NATS = 2e-3  # a step that would gain less moves the estimate by under 0.07 sigma
+_UNCHECKED_MISS_NATS = 0.02  # by which the last step may miss the peak, which adds about 1% to a variance
+_MOST_UNCHECKED_NATS = 4.0  # of gain by that step, which the replica then leaves in the residual
+_CHECKED_SAMPLES = 30_000  # in so short a dwell, checking the last step costs little
 _HIGHEST_SNR = 1e8  # beyond it, single precision and interpolation set the error
 
 
@@ -36,6 +39,8 @@ class Echo:
 def channel_amplitudes(replica: Samples, samples: Samples) -> tuple[Samples, float]:
     """The least-squares amplitude of a replica in each channel, and the replica's energy."""
     energy = float(np.vdot(replica, replica).real)
+    if samples.shape[1] == 1:
+        return np.array([np.vdot(replica, samples) / max(energy, 1e-30)], np.complex64), energy
     return replica.conj() @ samples / np.float32(max(energy, 1e-30)), energy
 
 
@@ -61,9 +66,11 @@ def fit_echo(radar: Radar, dwell: Dwell, start: Candidate, direction: Floats | N
             if noise.power > 0.9 * misfit_noise.power:
                 break
 
-    amplitudes, energy = channel_amplitudes(peak.replica, dwell.samples)
+    amplitudes = np.array([peak.amplitude], np.complex64)
+    if len(array) > 1:
+        amplitudes = channel_amplitudes(peak.replica, dwell.samples)[0]
     arrival = array.find_arrival(amplitudes)
-    power = arrival.power * energy
+    power = arrival.power * peak.energy + peak.gain
     covariance = _invert(signal_snr(radar, power / noise.power) * peak.information + _prior_information(radar))
     if spread[1, 1] > covariance[1, 1]:
         covariance = covariance + spread * (1 - covariance[1, 1] / spread[1, 1])
@@ -107,7 +114,10 @@ def _climb(radar: Radar, start_tai_ns: int, beam: Samples, start: Candidate) -> 
         gradient[2] -= prior[2, 2] * (here.motion.acceleration_m_s2 - expected_m_s2)
         step = _invert(here.power / noise_power * here.information + prior) @ gradient
         gain = step @ gradient / 2
-        if gain < _CONVERGED_NATS:
+        # Noise bends the peak by a share of about 1 / SNR in power, so a short step lands near enough unchecked.
+        unchecked = min(_UNCHECKED_MISS_NATS * here.power / noise_power / 4, _MOST_UNCHECKED_NATS)
+        if gain < max(_CONVERGED_NATS, unchecked if len(beam) > _CHECKED_SAMPLES else 0.0):
+            here = here._replace(motion=Candidate(*(here.motion + step).tolist()), gain=gain * noise_power)
             break
         step /= max(1.0, 2 * np.abs(step / resolution).max())
         # Rounding hides so small a gain, but this near the peak the step is right.
@@ -120,5 +130,5 @@ def _climb(radar: Radar, start_tai_ns: int, beam: Samples, start: Candidate) -> 
         else:
             break
         here = trial
-    noise = measure_noise(beam, here, radar.kept)
+    noise = measure_noise(beam, here, radar.kept, radar.waveform.band_fill)
     return here, noise._replace(power=max(noise.power, here.power / _HIGHEST_SNR, math.ulp(0.0)))

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.linalg
 
 from ...observations import Observations
 from ...observations.model import RADAR_QUANTITIES
@@ -84,7 +83,8 @@ class PeakSearch:
             east, north, up = direction = echo.arrival.direction
             values += [math.atan2(east, north) % math.tau, math.atan2(up, math.hypot(east, north))]
             angles = radar.array.angle_covariance(direction, signal_snr(self.radar, echo.snr))
-            covariance = scipy.linalg.block_diag(covariance, angles)
+            covariance, motion = np.zeros((4, 4)), covariance
+            covariance[:2, :2], covariance[2:, 2:] = motion, angles
         if self.radar.settings.has_floors:
             root = floor_root(self.radar.settings, self.radar.array, echo.arrival.direction)[: len(values)]
             covariance = covariance + root @ root.T

@@ -10,9 +10,10 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 
-from ..._numeric import Floats, Samples
+from ..._numeric import Floats, Samples, blocks
 from .. import kernels
 from ..dwells import Dwell
+from ..lagged import lagged_products, tabulated
 from ..radar import Radar
 from .clean import Clean
 from .ml_fit import Echo, fit_echo
@@ -24,6 +25,7 @@ _LEAST_SNR = 40.0
 _LEAST_DISTORTION = 3e-4  # of an echo's energy
 # While it seems flat, each echo is tested until there have been so many, or so much SNR; and then one in so many.
 _EAGER_DWELLS, _EAGER_SNR, _LATER_DWELLS = 32, 2e4, 32
+_ENOUGH_SAMPLES = 1 << 17
 _ROUNDS, _MOST_SURPRISE = 5, 300.0
 
 
@@ -51,7 +53,7 @@ class ReceiverResponse:
     @cached_property
     def _spectrum(self) -> tuple[Floats, Floats]:
         """The waveform's power, summed in narrow bands, and their frequencies in radians for each sample."""
-        powers = np.abs(scipy.fft.fftshift(scipy.fft.fft(self._radar.waveform.period))).astype(float) ** 2
+        powers = np.abs(scipy.fft.fftshift(self._radar.waveform.spectrum)).astype(float) ** 2
         radians = 2 * np.pi * scipy.fft.fftshift(scipy.fft.fftfreq(len(powers)))
         edges = np.arange(0, len(powers), max(len(powers) // (512 * int(self._lags[1] - self._lags[0])), 1))
         sums = np.add.reduceat(powers, edges) + 1e-300
@@ -137,24 +139,45 @@ class ReceiverResponse:
         lags, count, start_ns = self._lags, radar.dwell_samples, dwell.start_tai_ns
         beam = radar.array.beamform(dwell.samples, echo.arrival.direction)
         motion = echo.peak._replace(range_m=echo.peak.range_m - self._delay * radar.metres_per_sample)
-        bare = radar.unblanked_replica(start_ns, motion, margin=int(lags[-1])).astype(complex)
-        replica, slope = echo.replica, self.applied(radar).replica(start_ns, echo.peak, kernels.SLOPE_TAPS)
-        amplitude = np.vdot(replica, beam) / np.vdot(replica, replica)
-        others = np.array([replica, -slope, beam / amplitude - replica], complex)
-        own = bare[lags[-1] :][:count] * (1 if radar.kept is None else radar.kept)
-        products = np.array([others @ bare[lags[-1] - lag :][:count].conj() for lag in lags])
-        # The copies' products depend only on how far apart they are, but for the dwell's ends.
-        gram = scipy.linalg.toeplitz([np.vdot(own[: count - lag], own[lag:]) for lag in lags - lags[0]])
-        nuisances = np.array([others[0], 1j * others[0], others[1]])
+        bare, stride = radar.unblanked_replica(start_ns, motion, margin=int(lags[-1])), int(lags[1] - lags[0])
+        filtered = self.applied(radar)
+        own = bare[lags[-1] :][:count] if radar.kept is None else bare[lags[-1] :][:count] * radar.kept
+        replica = own if self.is_flat else filtered.replica(start_ns, echo.peak)
+        slope = filtered.replica(start_ns, echo.peak, kernels.SLOPE_TAPS)
+        amplitude = _dot(replica, beam) / (energy := _dot(replica, replica).real)
+        misfit = beam * np.complex64(1 / amplitude)
+        misfit -= replica
+        table = tabulated(bare[:, None], 0, count, stride)
+        # What does not depend on the samples is the same in each period, so a few periods can stand for them all.
+        period = len(radar.waveform.period)
+        some = min(period * math.ceil(_ENOUGH_SAMPLES / period), count) if radar.kept is None else count
+        replica, some_slope, own = replica[:some], slope[:some], own[:some]
+        share = _dot(replica, replica).real / energy
+        with_slope, slopes = _dot(replica, some_slope) / share, _dot(some_slope, some_slope).real / share
+        products = np.column_stack([lagged_products(table, each) for each in (replica, some_slope, misfit)])
+        products = products[len(lags) - 1 :: -1].conj() * [1 / share, -1 / share, 1]
+        # The copies' products depend only on how far apart they are, but for the ends.
+        gram = (
+            scipy.linalg.toeplitz(lagged_products(tabulated(own[:, None], 0, some, stride), own)[: len(lags)]) / share
+        )
         crossed = np.column_stack([_as_real(each) for each in (products[:, 0], 1j * products[:, 0], products[:, 1])])
-        shares = np.linalg.solve((nuisances.conj() @ nuisances.T).real, crossed.T)
+        # The nuisances change the replica as itself, as j times itself, and as minus its slope.
+        along = -with_slope.real, -with_slope.imag
+        among = np.array([[energy, 0, along[0]], [0, energy, along[1]], [*along, slopes]])
+        pulls = np.array([0, 0, -_dot(slope, misfit).real])
+        shares = np.linalg.solve(among, crossed.T)
         information = np.block([[gram.real, -gram.imag], [gram.imag, gram.real]]) - crossed @ shares
         values, vectors = np.linalg.eigh((information + information.T) / 2)
         # Those ends must not lend it a hold on the nuisances.
-        values = np.maximum(values - 2 * values[-1] * (lags[1] - lags[0]) / count, 0)
-        pull = _as_real(products[:, 2]) - shares.T @ (nuisances.conj() @ others[2]).real
+        values = np.maximum(values - 2 * values[-1] * stride / some, 0)
+        pull = _as_real(products[:, 2]) - shares.T @ pulls
         scale = 2 * abs(amplitude) ** 2 / echo.noise.power
         return scale * (vectors * values) @ vectors.T, scale * vectors @ (pull @ vectors * (values > 0)), -shares[2]
+
+
+def _dot(one: Samples, other: Samples) -> complex:
+    """Their inner product. Single precision serves within each block, and would not for the whole sum."""
+    return sum(complex(np.vdot(one[rows], other[rows])) for rows in blocks(len(one)))
 
 
 def _as_real(values: Samples) -> Floats:

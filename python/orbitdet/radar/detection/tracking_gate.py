@@ -1,7 +1,6 @@
 """Gates: where to look for a target that was seen in earlier dwells."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,19 +9,33 @@ from ..radar import Candidate
 from .ml_fit import Echo
 
 GATE_SIGMAS = 5.0
-_MOST_MISSES = 4
+_MOST_MISSES, _STEADY_HITS = 4, 8
 _CUED_SHARE = 0.05  # of the doubt about the jerk is left by a cue
 
 
-@dataclass
 class Gate:
     """A Kalman filter on range, rate and acceleration. It steers the search and is never reported."""
 
-    tai_ns: int
-    motion: Candidate
-    covariance: Floats
-    power: float
-    misses: int = 0
+    def __init__(self, tai_ns: int, echo: Echo) -> None:
+        self.tai_ns, self.motion, self.covariance = tai_ns, echo.motion, echo.covariance
+        self._hits = 0
+        self._note(echo)
+
+    def _note(self, echo: Echo) -> None:
+        self.power, self.direction, self._snr = echo.power, echo.arrival.direction, echo.snr
+        self._seen_tai_ns, self._hits, self._misses = self.tai_ns, self._hits + 1, 0
+
+    def miss(self) -> None:
+        self._hits, self._misses = 0, self._misses + 1
+
+    def is_narrow(self, resolution: Floats) -> bool:
+        """Whether the prediction lies on the peak, so that a fit needs no search."""
+        return bool(np.all(GATE_SIGMAS * self.sigmas < resolution / 2))
+
+    def can_coast(self, longest_s: float, least_snr: float, resolution: Floats) -> bool:
+        """Whether the target has been steady, and was seen with `least_snr` within the last `longest_s`."""
+        is_fresh = 0 < self.tai_ns - self._seen_tai_ns < longest_s * 1e9
+        return is_fresh and self._hits >= _STEADY_HITS and self._snr >= least_snr and self.is_narrow(resolution)
 
     @property
     def sigmas(self) -> Floats:
@@ -30,7 +43,7 @@ class Gate:
 
     @property
     def is_lost(self) -> bool:
-        return self.misses >= _MOST_MISSES
+        return self._misses >= _MOST_MISSES
 
     def advance(self, tai_ns: int, cued: tuple[Floats, Floats] | None = None) -> None:
         """Predict to `tai_ns`. `cued` are a cue's motions before and after, which show how the path bends."""
@@ -58,7 +71,7 @@ class Gate:
         keep = np.eye(3) - gain
         self.motion = Candidate(*(self.motion + gain @ np.subtract(echo.motion, self.motion)).tolist())
         self.covariance = keep @ self.covariance @ keep.T + gain @ echo.covariance @ gain.T
-        self.power, self.misses = echo.power, 0
+        self._note(echo)
 
 
 def _fly_straight(motion: Candidate, dt: float) -> Candidate | None:

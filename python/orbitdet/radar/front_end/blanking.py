@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.ndimage import binary_dilation, binary_erosion, maximum_filter1d, median_filter
+import scipy
 
 from ..._numeric import Booleans, Floats, Samples
 from ...errors import warn
@@ -31,7 +31,7 @@ class Blanker:
             powers = np.abs(waveform.period) ** 2
             if waveform.mean_power < 0.9 and powers.any():
                 # A code's changes of phase may pass through zero.
-                self._sent = maximum_filter1d(powers > powers.max() / 100, 2 * _GUARD + 1, mode="wrap")
+                self._sent = scipy.ndimage.maximum_filter1d(powers > powers.max() / 100, 2 * _GUARD + 1, mode="wrap")
                 edges = np.flatnonzero(np.diff(np.roll(self._sent, -int(self._sent.argmin())), append=False))
                 window = min([window, *(edges[1::2] - edges[::2]).tolist()])
         # A dwell's end may cut a pulse short.
@@ -56,14 +56,18 @@ class Blanker:
             yield "the transmitted pulse", ~pulses
             energies = np.where(_of_blocks(pulses, count).any(axis=1), usual, energies)
         if self._window >= 3 and energies.max() > _LOUD * usual:
-            around = maximum_filter1d(median_filter(energies, self._window, mode=self._ends), self._window)
+            around = scipy.ndimage.maximum_filter1d(
+                scipy.ndimage.median_filter(energies, self._window, mode=self._ends), self._window
+            )
             around = np.maximum(around, usual)
             # Noise through a narrow filter has fewer independent values in a block, and so a longer tail.
             least = max(1.5 * _LOUD, 1 + _TAIL * (np.quantile(energies, 0.75) / usual - 1))
             if (loud := energies > least * around).any():
                 yield (
                     "impulses",
-                    ~_of_samples(binary_dilation(loud, iterations=0, mask=energies > 2 * around), len(samples)),
+                    ~_of_samples(
+                        scipy.ndimage.binary_dilation(loud, iterations=0, mask=energies > 2 * around), len(samples)
+                    ),
                 )
 
     def _transmitted(self, start_tai_ns: int, samples: Samples, energies: Floats) -> Booleans | None:
@@ -74,7 +78,9 @@ class Blanker:
         if on.sum() < 8 or blocks.all():
             return None
         quiet = float(np.median(energies[~blocks])) / _BLOCK
-        powers = np.sum(np.abs(samples[binary_erosion(on, iterations=_GUARD, border_value=1)]) ** 2, axis=1)
+        powers = np.sum(
+            np.abs(samples[scipy.ndimage.binary_erosion(on, iterations=_GUARD, border_value=1)]) ** 2, axis=1
+        )
         if not len(powers) or np.quantile(powers, 0.25) < 1.5 * quiet:
             return None
         if np.quantile(powers, 0.1) < 1.5 * quiet:
@@ -84,9 +90,9 @@ class Blanker:
             likeness = max(abs(np.vdot(sent[lag:][: len(heard)], heard)) for lag in range(_LATEST + 1))
             if likeness < 0.4 * np.linalg.norm(sent[_LATEST:]) * np.linalg.norm(heard[on]):
                 return None
-        near = binary_dilation(blocks, iterations=4)
+        near = scipy.ndimage.binary_dilation(blocks, iterations=4)
         ringing = near & ~blocks & (energies > _LOUD * _BLOCK * quiet)
-        return on | _of_samples(binary_dilation(ringing) & near, len(samples))
+        return on | _of_samples(scipy.ndimage.binary_dilation(ringing) & near, len(samples))
 
 
 def _of_blocks(values: Booleans, count: int) -> Booleans:

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import scipy.fft
-import scipy.signal
 
 from ..._numeric import Floats, Samples
 from ..radar import Radar

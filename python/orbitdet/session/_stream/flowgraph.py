@@ -1,9 +1,7 @@
 """GNU Radio, in a process of its own that never outlives this one."""
 
-import ctypes
 import os
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -14,12 +12,12 @@ from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from typing import Self
 
+from ..._child import PYTHON_MODULE, spawn
 from ...errors import InputError, NoResultError, OrbitdetError
 
 _GRACE_S = 3.0  # between asking a flowgraph to stop and killing it
 _POLL_S = 0.02
 _STOPPED_STATUSES = (-signal.SIGTERM, 128 + signal.SIGTERM, -signal.SIGKILL)
-_PR_SET_PDEATHSIG = 1
 _ERROR_PREFIX = "error: "  # of each line of the message with which gnuradio.orbitdet.run fails
 _CHATTER = ":info: set_min_output_buffer"  # GNU Radio logs this for every block
 _MAX_LINE = 10_000
@@ -36,7 +34,7 @@ def gnuradio_command(module: str) -> list[str]:
             "gnuradio), and run orbitdet in a venv of its interpreter made with --system-site-packages, "
             "as ./orbitdet does"
         )
-    return [sys.executable, "-P", "-m", f"gnuradio.orbitdet.{module}"]
+    return [*PYTHON_MODULE, f"gnuradio.orbitdet.{module}"]
 
 
 class FlowgraphProcess:
@@ -52,19 +50,7 @@ class FlowgraphProcess:
         """Start `command`, with `environment` added to ours. If it `reads_input`, it has our standard input."""
         self._kill_at_s: float | None = None
         self._error_lines: deque[str] = deque(maxlen=_MAX_ERROR_LINES)
-        # In a group of its own it misses the terminal's Ctrl-C, and is stopped once, by us, with all it started.
-        self._process = subprocess.Popen(
-            command,
-            stdin=None if reads_input else subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            # The number of BLAS threads changes rounding, and with it the last digits of a seeded run.
-            env=os.environ
-            | {"PYTHONUNBUFFERED": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", **(environment or {})},
-            errors="replace",
-            process_group=0,
-            preexec_fn=_die_with_parent(),
-        )
+        self._process = spawn(command, environment or {}, reads_input)
         self._relay = threading.Thread(target=self._relay_lines, args=(on_line,), daemon=True)
         self._relay.start()
 
@@ -125,17 +111,3 @@ def run_to_end(command: list[str], on_line: Callable[[str], None], stop: threadi
             time.sleep(_POLL_S)
     if failure := process.failure():
         raise failure
-
-
-def _die_with_parent() -> Callable[[], None] | None:
-    """What a child runs so that Linux kills it when its parent dies, even of SIGKILL."""
-    if sys.platform != "linux":
-        return None
-    prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
-
-    def arrange() -> None:
-        prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
-        if os.getppid() != parent:
-            os._exit(1)
-
-    return arrange

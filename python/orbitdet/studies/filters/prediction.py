@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._numeric import Floats
 from ...astro import Dynamics, Orbit
-from ...astro.integrator import EULER, RK4
+from ...astro._kernels.integrator import EULER, RK4
 from ...astro.settings import TWO_BODY
 from ...astro.time import SECOND_NS
 from ...estimation.filters.kalman import GaussianState

@@ -15,9 +15,9 @@ from ...estimation.direct.track_before_detect import REACH_SIGMAS
 from ...pipeline.in_process import Simulation, simulation_of
 from ...radar import Candidate, Radar
 from ...radar.detection.acquisition import search
-from ...radar.detection.ambiguity import Grid
 from ...radar.detection.cfar import FalseAlarms
 from ...radar.detection.ml_fit import fit_echo
+from ...radar.detection.range_grid import RangeGrid
 from ...radar.radar import Window
 from ..study import Study
 
@@ -67,7 +67,9 @@ def ordinary_trial(scenario: Scenario, seed: int) -> int:
     cued = dict(zip(Candidate._fields, zip(typical.lowest, typical.highest, strict=True), strict=True))
     false_alarms, hits = FalseAlarms(Radar(radar.settings.replace(**cued), radar.waveform)), 0
     for dwell, path, half in zip(dwells, paths, half_widths, strict=True):
-        cell = search(Grid(radar, Window.around(Candidate(*path[:3]), half), radar.dwell_samples), dwell, math.inf)[0]
+        cell = search(
+            RangeGrid(radar, Window.around(Candidate(*path[:3]), half), radar.dwell_samples), dwell, math.inf
+        )[0]
         if cell.snr > false_alarms.threshold / 2 and (truth := simulation.channel.returns(dwell.start_tai_ns)[0]):
             echo = fit_echo(radar, dwell, cell.motion, cell.direction)
             is_true = np.all(np.abs(np.subtract(echo.peak, truth.path[:3]))[:2] < radar.resolution()[:2])

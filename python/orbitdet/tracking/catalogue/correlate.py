@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from ..._numeric import Floats, Integers
 from ...astro import Orbit, Tle
@@ -36,7 +36,9 @@ def neighbours(orbits: Sequence[Orbit], states_at: Callable[[int], Floats]) -> I
         rows, others = np.flatnonzero((knots_ns == knot_ns) & np.isfinite(own).all(axis=1)), states_at(knot_ns)
         if len(known := np.flatnonzero(np.isfinite(others).all(axis=1))):
             ranks = list(range(1, min(_NEIGHBOURS, len(known)) + 1))
-            nearest = KDTree(others[known] * scale, balanced_tree=False).query(own[rows] * scale, ranks)[1]
+            nearest = scipy.spatial.KDTree(others[known] * scale, balanced_tree=False).query(own[rows] * scale, ranks)[
+                1
+            ]
             yield from zip(rows.tolist(), known[nearest].tolist(), strict=True)
 
 

@@ -36,8 +36,9 @@ class LiveTrack:
         self.recent: list[Observations] = []
         self._until_refit = _REFIT_GROWTH * len(track)
 
-    def update(self, detections: Observations) -> None:
+    def update(self, series: Series) -> None:
         """Take in detections that passed the gate."""
+        detections = series.raw
         self.recent.append(detections)
         if self._filter is not None:
             self._filter.add(detections)
@@ -45,7 +46,6 @@ class LiveTrack:
         self._until_refit -= len(detections)
         if self._until_refit <= 0 and self._refit():
             return
-        series = Series(detections, self.track.context.network)
         compared, _ = self.track.predict(series, self.posterior)
         values, covariance = self.posterior
         root, noise = np.linalg.cholesky(covariance), masked(self.track.noise(series), series.present)

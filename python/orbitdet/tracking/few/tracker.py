@@ -68,7 +68,7 @@ class Tracker:
             for index, live in enumerate(self._live):
                 own = np.where(distances.argmin(axis=0) == index, distances[index], np.inf)
                 if len(rows := nearest_in_each_dwell(own, observations.tai_ns)):
-                    live.update(observations.select(rows))
+                    live.update(series.select(rows))
                     free[rows] = False
         self._add_to_pool(observations.select(free))
         self._unsearched_tai_ns += observations.tai_ns[free].tolist()

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from ..._numeric import Floats, Integers, compiled
 from ...astro.constants import SPEED_OF_LIGHT_M_S
@@ -29,7 +29,7 @@ def find_tracklets(series: Series, settings: EstimatorSettings) -> list[Integers
     for rows in np.split(labels.copy(), np.flatnonzero(np.diff(series.observations.tai_ns)) + 1):
         ends = ends[table[ends, _TIME] >= table[rows[0], _TIME] - settings.max_gap_s]
         costs = _costs(table, ends, rows, settings.gate_sigma)
-        earlier, later = linear_sum_assignment(costs)
+        earlier, later = scipy.optimize.linear_sum_assignment(costs)
         linked = costs[earlier, later] < 0
         labels[rows[later[linked]]] = labels[ends[earlier[linked]]]
         ends[earlier[linked]] = -1

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._linalg import factorise, paste
 from ..._numeric import Floats, Integers, compiled
-from ...astro.forces import ForceModel
+from ...astro._kernels.forces import ForceModel
 from ...estimation.filters._kernels.measurement_update import kalman_update, linearise, wrapped
 from ...estimation.filters._kernels.measurements import ABSENT, PackedMeasurements
 from ...estimation.filters._kernels.time_update import FilterOptions, predict

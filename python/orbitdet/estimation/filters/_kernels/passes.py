@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._linalg import cut, paste, triangularise
 from ...._numeric import Booleans, Floats, compiled
-from ....astro.forces import ForceModel
+from ....astro._kernels.forces import ForceModel
 from ....observations.light_time import SignalPath
 from .curvilinear import advance, along_track_s, correct, curvilinear_transform, has_track
 from .measurement_update import measure, update, wrapped

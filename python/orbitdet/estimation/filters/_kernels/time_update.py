@@ -7,8 +7,8 @@ import numpy as np
 
 from ...._linalg import cut, paste, product, triangularise
 from ...._numeric import Floats, compiled
-from ....astro.forces import PARAMETERS, ForceModel, workspace
-from ....astro.integrator import (
+from ....astro._kernels.forces import PARAMETERS, ForceModel, workspace
+from ....astro._kernels.integrator import (
     DORMAND_PRINCE_8,
     SHORTEST_STEP_S,
     copy_into,
@@ -45,7 +45,8 @@ def _with_offsets(model: ForceModel, options: FilterOptions, values: Floats) -> 
     drag = model.drag_coefficient + (values[options.drag_column] if options.drag_column else 0.0)
     reflectivity = model.reflectivity + (values[options.reflectivity_column] if options.reflectivity_column else 0.0)
     return ForceModel(
-        model.mu_m3_s2, model.spin_rad_s, model.spin_at_start_rad, model.harmonics, model.field_radius_m, model.sky,
+        model.mu_m3_s2, model.spin_rad_s, model.spin_at_start_rad, model.field, model.degree, model.j2,
+        model.field_radius_m, model.sky,
         model.sun_moon, model.log_density, drag, model.radiation_pressure, reflectivity, model.area_to_mass_m2_kg,
         model.solid_tides, model.perturbations, model.perturbations_start_s, model.perturbations_step_s,
     )  # fmt: skip

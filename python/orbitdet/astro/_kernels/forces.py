@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numeric import Floats, compiled, in_place, in_place_vectorised
-from .._vectors import Triple, cross, dot, minus, norm, scaled
-from .constants import (
+from ..._numeric import Floats, compiled, in_place, inlined
+from ..._vectors import Triple, cross, dot, minus, norm, scaled
+from ..constants import (
     ASTRONOMICAL_UNIT_M,
     EARTH_FLATTENING,
     EARTH_LOVE_NUMBER,
@@ -17,14 +17,10 @@ from .constants import (
     SUN_MU_M3_S2,
     SUN_RADIUS_M,
 )
-from .environment import DENSITY_HEIGHTS_M, MAX_GRAVITY_DEGREE, SKY_KNOTS_PER_DAY
+from ..environment import DENSITY_HEIGHTS_M, SKY_KNOTS_PER_DAY
+from .geopotential import SUMS, field_acceleration
 
 PARAMETERS = 8  # the state, the drag coefficient and the reflectivity
-
-# The factors of Cunningham's recursion, by degree and order. Dividing anew would take most of the time.
-_DEGREE, _ORDER = np.mgrid[: MAX_GRAVITY_DEGREE + 2, : MAX_GRAVITY_DEGREE + 2].astype(float)
-_NEAR = (2 * _DEGREE - 1) / np.maximum(_DEGREE - _ORDER, 1)
-_FAR = (_DEGREE + _ORDER - 1) / np.maximum(_DEGREE - _ORDER, 1)
 
 
 class ForceModel(NamedTuple):
@@ -33,7 +29,9 @@ class ForceModel(NamedTuple):
     mu_m3_s2: float
     spin_rad_s: float
     spin_at_start_rad: float
-    harmonics: Floats  # empty where the Earth is a point mass
+    field: Floats  # as `field_table` gives it
+    degree: int  # zero where the Earth is a point mass
+    j2: float
     field_radius_m: float
     sky: Floats  # empty where no force needs it
     sun_moon: bool
@@ -54,13 +52,12 @@ class Workspace(NamedTuple):
     acceleration_m_s2: Floats  # (3,)
     partials: Floats  # (3, PARAMETERS)
     sky: Floats
-    legendre: Floats
+    field_sums: Floats
 
 
 @compiled
 def workspace(model: ForceModel) -> Workspace:
-    legendre = np.zeros((2, model.harmonics.shape[1] + 1, model.harmonics.shape[2] + 1))
-    return Workspace(np.zeros(3), np.zeros((3, PARAMETERS)), np.zeros(15), legendre)
+    return Workspace(np.zeros(3), np.zeros((3, PARAMETERS)), np.zeros(15), np.zeros(SUMS))
 
 
 @in_place
@@ -77,7 +74,7 @@ def accelerate(model: ForceModel, time_s: float, state: Floats, work: Workspace)
         return
     _interpolate_sky(model.sky, time_s, work.sky)
     sun_m = (work.sky[9], work.sky[10], work.sky[11])
-    if model.harmonics.size:
+    if model.degree:
         _add_harmonics(model, time_s, position_m, work)
     moon_m = (work.sky[12], work.sky[13], work.sky[14])
     if model.sun_moon:
@@ -97,7 +94,7 @@ def accelerate(model: ForceModel, time_s: float, state: Floats, work: Workspace)
             work.acceleration_m_s2[i] += model.reflectivity * work.partials[i, 7]
 
 
-@in_place
+@inlined
 def _interpolate_sky(table: Floats, time_s: float, row: Floats) -> None:
     place = time_s * SKY_KNOTS_PER_DAY / 86_400
     k = min(max(int(place), 1), len(table) - 3)
@@ -108,7 +105,7 @@ def _interpolate_sky(table: Floats, time_s: float, row: Floats) -> None:
         row[i] = a * table[k - 1, i] + b * table[k, i] + c * table[k + 1, i] + d * table[k + 2, i]
 
 
-@in_place
+@inlined
 def _attract(mu_m3_s2: float, offset_m: Triple, work: Workspace) -> None:
     distance_m = norm(offset_m)
     scale = mu_m3_s2 / distance_m**3
@@ -120,7 +117,7 @@ def _attract(mu_m3_s2: float, offset_m: Triple, work: Workspace) -> None:
             work.partials[i, j] += tidal * offset_m[i] * offset_m[j]
 
 
-@in_place
+@inlined
 def _add_third_body(mu_m3_s2: float, body_m: Triple, position_m: Triple, work: Workspace) -> None:
     _attract(mu_m3_s2, minus(position_m, body_m), work)
     on_earth = mu_m3_s2 / norm(body_m) ** 3
@@ -128,7 +125,7 @@ def _add_third_body(mu_m3_s2: float, body_m: Triple, position_m: Triple, work: W
         work.acceleration_m_s2[i] -= on_earth * body_m[i]
 
 
-@in_place
+@inlined
 def _add_tide(mu_m3_s2: float, body_m: Triple, position_m: Triple, work: Workspace) -> None:
     """The pull of the bulge of degree 2 that a body raises in the solid Earth."""
     distance_m, body_distance_m = norm(position_m), norm(body_m)
@@ -139,7 +136,7 @@ def _add_tide(mu_m3_s2: float, body_m: Triple, position_m: Triple, work: Workspa
         work.acceleration_m_s2[i] += scale * ((1 - 5 * cosine**2) * radial + 2 * cosine * toward_body)
 
 
-@in_place
+@inlined
 def _add_perturbations(model: ForceModel, time_s: float, state: Floats, work: Workspace) -> float:
     """Add the tabulated accelerations, and give the tabulated change of the drag coefficient."""
     table, place = model.perturbations, (time_s - model.perturbations_start_s) / model.perturbations_step_s
@@ -155,73 +152,31 @@ def _add_perturbations(model: ForceModel, time_s: float, state: Floats, work: Wo
     return (1 - later) * table[row, 3] + later * table[row + 1, 3]
 
 
-@in_place
+@inlined
 def _add_harmonics(model: ForceModel, time_s: float, position_m: Triple, work: Workspace) -> None:
     angle_rad = model.spin_at_start_rad + model.spin_rad_s * time_s
     cosine, sine, despun = math.cos(angle_rad), math.sin(angle_rad), work.sky
     x = despun[0] * position_m[0] + despun[3] * position_m[1] + despun[6] * position_m[2]
     y = despun[1] * position_m[0] + despun[4] * position_m[1] + despun[7] * position_m[2]
     z = despun[2] * position_m[0] + despun[5] * position_m[1] + despun[8] * position_m[2]
-    ax, ay, az = _field(model, (cosine * x + sine * y, cosine * y - sine * x, z), work.legendre)
+    per_m = 1 / model.field_radius_m
+    fixed = scaled(per_m, (cosine * x + sine * y, cosine * y - sine * x, z))
+    surface_m_s2 = model.mu_m3_s2 * per_m**2
+    ax, ay, az = scaled(surface_m_s2, field_acceleration(model.field, model.degree, fixed, work.field_sums))
     ax, ay = cosine * ax - sine * ay, cosine * ay + sine * ax
-    distance_m = norm(position_m)
-    sine_latitude = z / distance_m
-    oblate = 1.5 * model.harmonics[0, 2, 0] * model.mu_m3_s2 * model.field_radius_m**2 / distance_m**5
+    nearness = 1 / norm(position_m)
+    radial, pole, sine_latitude = scaled(nearness, position_m), (despun[2], despun[5], despun[8]), z * nearness
+    oblate = -1.5 * model.j2 * model.mu_m3_s2 * model.field_radius_m**2 * nearness**5
     for i in range(3):
         work.acceleration_m_s2[i] += despun[3 * i] * ax + despun[3 * i + 1] * ay + despun[3 * i + 2] * az
         work.partials[i, i] += oblate * (1 - 5 * sine_latitude**2)
+        by_radial = oblate * ((35 * sine_latitude**2 - 5) * radial[i] - 10 * sine_latitude * pole[i])
+        by_pole = oblate * (2 * pole[i] - 10 * sine_latitude * radial[i])
         for j in range(3):
-            radial_i, radial_j = position_m[i] / distance_m, position_m[j] / distance_m
-            pole_i, pole_j = despun[3 * i + 2], despun[3 * j + 2]
-            work.partials[i, j] += oblate * (
-                (35 * sine_latitude**2 - 5) * radial_i * radial_j
-                - 10 * sine_latitude * (radial_i * pole_j + pole_i * radial_j)
-                + 2 * pole_i * pole_j
-            )
+            work.partials[i, j] += by_radial * radial[j] + by_pole * pole[j]
 
 
-@in_place_vectorised
-def _field(model: ForceModel, fixed_m: Triple, legendre: Floats) -> Triple:
-    """The acceleration beyond the point mass in Earth-fixed axes, by Cunningham's recursion (1970)."""
-    c, s, v, w = model.harmonics[0], model.harmonics[1], legendre[0], legendre[1]
-    degree, order = c.shape[0] - 1, c.shape[1] - 1
-    scale = model.field_radius_m / norm(fixed_m) ** 2
-    x, y, z, squared = (
-        fixed_m[0] * scale,
-        fixed_m[1] * scale,
-        fixed_m[2] * scale,
-        model.field_radius_m * scale,
-    )
-    v[0, 0] = math.sqrt(squared)
-    for n in range(1, degree + 2):
-        older = max(n - 2, 0)  # where there is no such row, its factor is zero
-        near, far = _NEAR[n], _FAR[n]
-        v_new, v_last, v_older, w_new, w_last, w_older = v[n], v[n - 1], v[older], w[n], w[n - 1], w[older]
-        for m in range(min(n, order + 2)):
-            v_new[m] = near[m] * z * v_last[m] - far[m] * squared * v_older[m]
-            w_new[m] = near[m] * z * w_last[m] - far[m] * squared * w_older[m]
-        if n <= order + 1:
-            v[n, n] = (2 * n - 1) * (x * v[n - 1, n - 1] - y * w[n - 1, n - 1])
-            w[n, n] = (2 * n - 1) * (x * w[n - 1, n - 1] + y * v[n - 1, n - 1])
-    ax = ay = az = 0.0
-    for n in range(2, degree + 1):
-        ax -= 2 * c[n, 0] * v[n + 1, 1]
-        ay -= 2 * c[n, 0] * w[n + 1, 1]
-        az -= (n + 1) * c[n, 0] * v[n + 1, 0]
-        # Slices that start at each neighbour let the loop run from zero, which it needs to be vectorised.
-        c_n, s_n, v_down, w_down = c[n, 1:], s[n, 1:], v[n + 1], w[n + 1]
-        v_same, w_same, v_up, w_up = v_down[1:], w_down[1:], v_down[2:], w_down[2:]
-        for k in range(min(n, order)):
-            above = n - _ORDER[0, k]  # n - m + 1, where m = k + 1
-            v_lower, w_lower = above * (above + 1) * v_down[k], above * (above + 1) * w_down[k]
-            ax += c_n[k] * (v_lower - v_up[k]) + s_n[k] * (w_lower - w_up[k])
-            ay += s_n[k] * (v_lower + v_up[k]) - c_n[k] * (w_lower + w_up[k])
-            az -= above * (c_n[k] * v_same[k] + s_n[k] * w_same[k])
-    strength = model.mu_m3_s2 / model.field_radius_m**2
-    return strength * ax / 2, strength * ay / 2, strength * az
-
-
-@in_place
+@inlined
 def _add_drag(
     model: ForceModel, coefficient: float, time_s: float, state: Floats, sun_m: Triple, work: Workspace
 ) -> None:
@@ -237,17 +192,18 @@ def _add_drag(
     wind_m_s = (state[3] + model.spin_rad_s * state[1], state[4] - model.spin_rad_s * state[0], state[5])
     speed_m_s = norm(wind_m_s)
     scale = -0.5 * density_kg_m3 * model.area_to_mass_m2_kg * speed_m_s
+    by_position, by_wind = log_slope_per_m / distance_m, 1 / speed_m_s**2
     for i in range(3):
         work.partials[i, 6] = scale * wind_m_s[i]
         drag_m_s2 = coefficient * work.partials[i, 6]
         work.acceleration_m_s2[i] += drag_m_s2
         work.partials[i, 3 + i] += coefficient * scale
         for j in range(3):
-            work.partials[i, j] += drag_m_s2 * log_slope_per_m * state[j] / distance_m
-            work.partials[i, 3 + j] += drag_m_s2 * wind_m_s[j] / speed_m_s**2
+            work.partials[i, j] += drag_m_s2 * by_position * state[j]
+            work.partials[i, 3 + j] += drag_m_s2 * by_wind * wind_m_s[j]
 
 
-@in_place
+@inlined
 def _density(table: Floats, day: float, height_m: float, northward: float, hour: float) -> tuple[float, float]:
     """Density, and the slope of its logarithm in height. `northward` and `hour` run from 0 to 1."""
     days, _, latitudes, hours = table.shape

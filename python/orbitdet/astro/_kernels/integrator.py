@@ -7,15 +7,37 @@ further columns are its partials by the `forces.PARAMETERS`.
 import math
 
 import numpy as np
-from scipy.integrate import DOP853
 
-from .._numeric import Floats, compiled, in_place
+from ..._lanes import LANES, load, store, zeros_like
+from ..._numeric import Floats, compiled, in_place
 from .forces import ForceModel, Workspace, accelerate, shadow_depth_rad, workspace
 
+# Dormand and Prince's method of order 8, as Hairer, Nørsett and Wanner give it (Solving Ordinary Differential Equations
+# I, 1993). SciPy has the same numbers, but importing its integrators takes a third of a second.
+_WEIGHTS = (
+    (),
+    (0.05260015195876773,),
+    (0.0197250569845379, 0.0591751709536137),
+    (0.02958758547680685, 0, 0.08876275643042054),
+    (0.2413651341592667, 0, -0.8845494793282861, 0.924834003261792),
+    (0.037037037037037035, 0, 0, 0.17082860872947386, 0.12546768756682242),
+    (0.037109375, 0, 0, 0.17025221101954405, 0.06021653898045596, -0.017578125),
+    (0.03709200011850479, 0, 0, 0.17038392571223998, 0.10726203044637328, -0.015319437748624402, 0.008273789163814023),
+    (0.6241109587160757, 0, 0, -3.3608926294469414, -0.868219346841726, 27.59209969944671, 20.154067550477894,
+     -43.48988418106996),
+    (0.47766253643826434, 0, 0, -2.4881146199716677, -0.590290826836843, 21.230051448181193, 15.279233632882423,
+     -33.28821096898486, -0.020331201708508627),
+    (-0.9371424300859873, 0, 0, 5.186372428844064, 1.0914373489967295, -8.149787010746927, -18.52006565999696,
+     22.739487099350505, 2.4936055526796523, -3.0467644718982196),
+    (2.273310147516538, 0, 0, -10.53449546673725, -2.0008720582248625, -17.9589318631188, 27.94888452941996,
+     -2.8589982771350235, -8.87285693353063, 12.360567175794303, 0.6433927460157636),
+    (0.054293734116568765, 0, 0, 0, 0, 4.450312892752409, 1.8915178993145003, -5.801203960010585, 0.3111643669578199,
+     -0.1521609496625161, 0.20136540080403034, 0.04471061572777259),
+)  # fmt: skip
 # Runge-Kutta tableaux. Each row holds a stage's weights and then its time; the last row is the result.
 EULER = np.array([[0.0, 0], [1, 1]])
 RK4 = np.array([[0, 0, 0, 0, 0], [3, 0, 0, 0, 3], [0, 3, 0, 0, 3], [0, 0, 6, 0, 6], [1, 2, 2, 1, 6]]) / 6
-DORMAND_PRINCE_8 = np.column_stack([np.vstack([DOP853.A, DOP853.B]), np.append(DOP853.C, 1.0)])
+DORMAND_PRINCE_8 = np.array([[*row, *[0.0] * (len(_WEIGHTS) - 1 - len(row)), math.fsum(row)] for row in _WEIGHTS])
 _STEP_RAD = 0.06  # of orbital motion; a step chosen by geometry keeps the orbit smooth in its initial state
 _PENUMBRA_RAD = 0.005
 _THIN_AIR_M, _SCALE_HEIGHT_M = 120e3, 7e3
@@ -69,7 +91,7 @@ def copy_into(source: Floats, destination: Floats) -> None:
 @in_place
 def longest_step_s(model: ForceModel, state: Floats, radius_m: float, work: Workspace) -> float:
     speed_m_s = math.sqrt(state[3] ** 2 + state[4] ** 2 + state[5] ** 2)
-    step_rad = min(_STEP_RAD, 3.0 / max(model.harmonics.shape[1], 1))
+    step_rad = min(_STEP_RAD, 3.0 / (model.degree + 1))
     if model.radiation_pressure:
         depth_rad = shadow_depth_rad((state[0], state[1], state[2]), (work.sky[9], work.sky[10], work.sky[11]))
         # Sunlight switches within a fraction of a normal step, so approach the shadow's edge in short ones.
@@ -88,13 +110,19 @@ def take_step(
     model: ForceModel, tableau: Floats, time_s: float, step_s: float, stages: Floats, state: Floats, work: Workspace
 ) -> None:
     """Fill the stages that follow the whole node `stages[0]`. The one at the tableau's last row is the result."""
+    width = stages.shape[2]
     for stage in range(1, len(tableau)):
-        for row in range(2):
-            for i in range(stages.shape[2]):
-                slope = 0.0
-                for earlier in range(stage):
-                    slope += tableau[stage, earlier] * stages[earlier, row + 1, i]
-                stages[stage, row, i] = stages[0, row, i] + step_s * slope
+        # Six sums at a time keep the processor busy, where one would wait for itself.
+        for i in range(width // 3):
+            x = y = z = vx = vy = vz = 0.0
+            for earlier in range(stage):
+                weight, rates, changes = tableau[stage, earlier], stages[earlier, 1], stages[earlier, 2]
+                x, y, z = x + weight * rates[3 * i], y + weight * rates[3 * i + 1], z + weight * rates[3 * i + 2]
+                vx, vy = vx + weight * changes[3 * i], vy + weight * changes[3 * i + 1]
+                vz += weight * changes[3 * i + 2]
+            for k in range(3):
+                stages[stage, 0, 3 * i + k] = stages[0, 0, 3 * i + k] + step_s * (x, y, z)[k]
+                stages[stage, 1, 3 * i + k] = stages[0, 1, 3 * i + k] + step_s * (vx, vy, vz)[k]
         fill_acceleration(model, time_s + tableau[stage, -1] * step_s, stages[stage], state, work)
 
 
@@ -106,12 +134,14 @@ def fill_acceleration(model: ForceModel, time_s: float, node: Floats, state: Flo
     accelerate(model, time_s, state, work)
     for i in range(3):
         node[2, i * columns] = work.acceleration_m_s2[i]
-        for column in range(1, columns):
-            total = work.partials[i, column - 1] if column > 6 else 0.0
-            for j in range(3):
-                total += work.partials[i, j] * node[0, j * columns + column]
-                total += work.partials[i, 3 + j] * node[1, j * columns + column]
-            node[2, i * columns + column] = total
+    # The partials by the eight parameters just fill the lanes.
+    for i in range(3 if columns == 1 + LANES else 0):
+        total = zeros_like(node)
+        for j in range(6):
+            total = total + load(node, j * columns + 1, 0) * work.partials[i, j]
+        store(node, (6 + i) * columns + 1, 0, total)
+        for column in range(7, columns):
+            node[2, i * columns + column] += work.partials[i, column - 1]
 
 
 @compiled

@@ -1,0 +1,1 @@
+"""The compiled forces and their integration."""
