@@ -73,9 +73,9 @@ def call(arguments, capsys):
 @pytest.fixture
 def no_plots(monkeypatch):
     """Drawing would take a third of the time, and the reports have tests of their own."""
-    writers = ["_output.outcome.write_report", "identifying.write_identification_report"]
-    for writer in [*writers, "predicting.write_prediction_report", "predicting_several.write_prediction_report"]:
-        monkeypatch.setattr(f"orbitdet.session.{writer}", lambda path, *_, **__: path.touch())
+    writers = ["session._output.outcome.write_report", "report.identification.write_identification_report"]
+    for writer in [*writers, *(f"session.predicting{kind}.write_prediction_report" for kind in ("", "_several"))]:
+        monkeypatch.setattr(f"orbitdet.{writer}", lambda path, *_, **__: path.touch())
 
 
 def test_the_tutorial_runs_and_prints_what_it_says(folder, no_plots, capsys):

@@ -151,9 +151,9 @@ def test_a_lower_false_alarm_rate_loses_a_weak_carrier():
 
 
 def test_a_shorter_sweep_searches_everywhere_in_each_dwell(monkeypatch):
-    chain, searched, acquire = whole_chain(), [], MatchedFilter._acquire
+    chain, searched, acquire = whole_chain(), [], MatchedFilter._take_all
     monkeypatch.setattr(
-        MatchedFilter, "_acquire", lambda *each: searched.append(chain[2]._whole_dwells) or acquire(*each)
+        MatchedFilter, "_take_all", lambda *each: searched.append(chain[2]._whole_dwells) or acquire(*each)
     )
     chain[2].set_sweep_dwells(100)
     after_second_dwell(chain[2], lambda block: block.set_sweep_dwells(1))

@@ -20,7 +20,6 @@ from ._settings import BlockSettings, Changes, ScenarioLike
 from ._status import RefusedChange
 from ._tags import CANDIDATES, CHANGES, WAVEFORM, Tags, read_alteration, read_candidates, read_waveform
 
-MAP_INTERVAL_S = 20.0
 _PORTS = {"detection": "detections", "map": "maps"}
 
 
@@ -52,7 +51,7 @@ class peak_search(SearchBlock):
         changes: Changes | None = None,
         *,
         false_alarm_rate: float | None = None,
-        map_interval_s: float | None = MAP_INTERVAL_S,
+        map_interval_s: float | None = 20.0,
         elements_enu_m: ArrayLike | None = None,
     ) -> None:
         super().__init__(self._configured(locals()), _PORTS)

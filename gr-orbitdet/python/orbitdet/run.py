@@ -40,10 +40,8 @@ from . import (
 from ._grc import Program, compile_flowgraph, has_display
 from ._radio import Radio
 from ._status import RunStatus, as_failure, exit_now, report_failures
-from .peak_search import MAP_INTERVAL_S
 
 _POLL_S = 0.02
-_DWELLS_TO_A_MAP = 6
 # How long the blocks get to deliver what they hold, after a failure or after the stream's end.
 _DRAIN_S = 3.0
 _TRANSMITTING_DRAIN_S = 0.3  # a transmitter's buffer holds seconds, which nobody would hear
@@ -133,9 +131,7 @@ def _receivers(scenario: Scenario) -> list[Any]:
         return [*front, doppler_tracker(scenario)]
     if scenario.estimator.method == "likelihood":
         return [*front, dwell_decimator(scenario)]
-    # A run that goes flat out would spend much of its time on maps, if every dwell had one.
-    pause_s = 0 if scenario.source.is_radio else _DWELLS_TO_A_MAP * (scenario.source.dwell_interval_s or 0)
-    return [*front, matched_filter(scenario), peak_search(scenario, map_interval_s=max(MAP_INTERVAL_S, pause_s))]
+    return [*front, matched_filter(scenario), peak_search(scenario)]
 
 
 def _run_flowgraph(path: Path, scenario: str, endpoint: str, outcome: RunStatus) -> None:

@@ -7,6 +7,7 @@ import multiprocessing
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,12 @@ from .._numeric import compile_quietly
 from ..astro import Dynamics, Forces, Orbit
 from ..astro.time import parse_time
 from ..config.scenario import load_scenario
+from ..estimation.filters.pcrlb import posterior_bound
+from ..formats.orbits import read_initial
 from ..radar import Candidate, Dwell, FrontEnd, MatchedFilter, PeakSearch, kernels, range_doppler_map
 from ..radar.detection.acquisition import search
 from ..radar.detection.doppler_grid import DopplerGrid
+from ..simulation.measurements import MeasurementSource
 from .in_process import any_simulation_of
 from .radar import build_radar
 
@@ -44,7 +48,9 @@ def _signals() -> None:
 
 
 def _estimate(name: str, changes: dict[str, Any]) -> None:
-    any_simulation_of(load_scenario(name).changed(changes)).estimate(1)
+    scenario = load_scenario(name).changed(changes)
+    prior = scenario.estimator.initial
+    any_simulation_of(scenario).estimate(1, read_initial(prior) if prior else None)
 
 
 def _fits() -> None:
@@ -54,12 +60,16 @@ def _fits() -> None:
 
 def _filters() -> None:
     _estimate("filter-day", {"source.duration_s": 7000, "estimator.errors": "real"})
+    scenario = load_scenario("filter-day").changed({"source.duration_s": 7000})
+    source = MeasurementSource(scenario)
+    prior = replace(source.orbits[0], covariance=np.eye(6))
+    posterior_bound(source.measurements(1), scenario.network, scenario.dynamics, scenario.estimator, prior, paths=1)
 
 
 def _others() -> None:
     _estimate("real-world", {"source.dwell_interval_s": 30})
     _estimate("fence-population", {"population.count": 30, "source.duration_s": 7200})
-    _estimate("weak-echo", {"source.dwell_interval_s": 100})
+    _estimate("weak-echo", {"source.dwell_interval_s": 40, "target.snr_db": 15})
 
 
 def _run(job: Callable[[], None]) -> None:

@@ -152,7 +152,7 @@ class AntennaArray:
         return peaks
 
     def _peak_from(self, amplitudes: Samples, start: Floats) -> tuple[Floats, float]:
-        return _climb(self._centred_rad, amplitudes, start)
+        return _climb(self._centred_rad, amplitudes.astype(complex), start)
 
     def _spread_at(self, direction: Floats) -> Floats:
         return self._spread
