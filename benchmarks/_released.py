@@ -1,5 +1,6 @@
 """The first release, as a peer to be timed in the same run."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -20,6 +21,7 @@ def environment() -> dict[str, str]:
             raise MissingPeerError(f"the commit {COMMIT}")
         folder.mkdir()
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        compileall.compile_dir(folder, quiet=1)  # as the set-up does for ours
         # An editable installation finds each package through this table.
         (folder / "sitecustomize.py").write_text(
             "import sys\n"

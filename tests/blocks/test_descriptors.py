@@ -42,10 +42,9 @@ def test_every_setting_of_a_block_is_in_its_descriptor_its_help_and_the_manual(n
 
 
 @pytest.fixture(scope="module")
-def drop(tmp_path_factory):
+def drop():
     """Drops a block on Companion's canvas, and gives it with its faults other than unconnected ports."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("HOME", str(tmp_path_factory.mktemp("home")))
         patch.setenv("GRC_BLOCKS_PATH", "")
         platform = _grc._load(REPOSITORY / "grc_flowgraphs" / "replay.grc").parent_platform
 

@@ -37,11 +37,8 @@ class blk(gr.sync_block):
 
 
 @pytest.fixture(scope="module")
-def environment(tmp_path_factory):
-    """Keeps Companion's cache and Qt's settings out of the user's home."""
-    home = tmp_path_factory.mktemp("home")
-    kept = {key: value for key, value in os.environ.items() if key not in ("DISPLAY", "WAYLAND_DISPLAY")}
-    return kept | {"HOME": str(home)}
+def environment():
+    return {key: value for key, value in os.environ.items() if key not in ("DISPLAY", "WAYLAND_DISPLAY")}
 
 
 @pytest.fixture

@@ -50,7 +50,6 @@ BEACON = {
 @pytest.fixture
 def play(tmp_path, monkeypatch):
     """Runs a scenario, or a flowgraph, in this process. Gives the failure, the detections and the end record."""
-    monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("ORBITDET_SPOOL", str(tmp_path))
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(_usrp, "_SETTLE_S", 0.0)
@@ -275,7 +274,6 @@ def test_an_rtl_sdr_with_a_large_buffer_a_bad_crystal_and_an_overflow_gives_the_
 
 
 def test_the_target_emulators_flowgraph_answers_at_the_true_rate(tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(RunStatus, "_latest", None)
     board, path = (

@@ -82,8 +82,7 @@ def test_a_moved_pass_looks_the_same_from_the_ground(tmp_path):
     assert after[1:4] == pytest.approx(before[1:4], abs=1e-6)
 
 
-def test_a_radar_opposite_the_shipped_flowgraph_finds_the_orbit_within_three_sigma(tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
+def test_a_radar_opposite_the_shipped_flowgraph_finds_the_orbit_within_three_sigma(tmp_path):
     sky = small_scenario(tmp_path, {"radio.transmit": True, "source.duration_s": 200.02, "source.dwell_interval_s": 8})
     to_radar, to_emulator = free_endpoint(), free_endpoint()
     link = {"radio.receive_endpoint": to_radar, "radio.transmit_endpoint": to_emulator, "radio.silence_s": 100}

@@ -144,8 +144,7 @@ def test_a_flowgraph_must_match_the_scenario_and_have_permission(bench, tmp_path
         orbitdet.start_usrp(small_scenario(tmp_path, RADAR), {"radar.elements_enu_m": [[0, 0, 0]]}, source)
 
 
-def test_the_shipped_flowgraph_schedules_two_channels_and_has_no_transmitter(tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
+def test_the_shipped_flowgraph_schedules_two_channels_and_has_no_transmitter(tmp_path):
     pair = small_scenario(tmp_path, RADAR | {"radar.elements_enu_m": [[0, 0, 0], [1, 0, 0]]})
     write_scenario(tmp_path / "pair.toml", pair)
     parameters = {"scenario": str(tmp_path / "pair.toml")}

@@ -22,7 +22,7 @@ def run_scenario(folder, scenario, *arguments, **variables):
         command = ["-m", "gnuradio.orbitdet.run", "--scenario", folder / "run.toml", "--endpoint", peer.endpoint]
         done = subprocess.run(
             [sys.executable, *command, *arguments],
-            env=os.environ | {"HOME": str(folder)} | variables,
+            env=os.environ | variables,
             cwd=folder,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
