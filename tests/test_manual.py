@@ -83,14 +83,15 @@ def test_the_tutorial_runs_and_prints_what_it_says(folder, no_plots, capsys):
     brief += ["radar.sample_rate_hz=60e3", "radar.range_m=[600e3,1000e3]"]
     brief += ["virtual_radio.overflow_rate=0"]  # of so few dwells, two overflows would be over the limit
     write_scenario(folder / "virtual-radio", load_scenario("virtual-radio", brief))
-    printed = {words[0]: call(words, capsys) for words in orbitdet_commands("tutorial.md") if words[0] != "grc"}
-    assert list(printed) == ["run", "bench", "fit", "predict"]
+    outputs = [(words[0], call(words, capsys)) for words in orbitdet_commands("tutorial.md") if words[0] != "grc"]
+    assert [name for name, _ in outputs] == ["run", "bench", "fit", "predict", "fit", "predict"]
+    printed = dict(outputs[:4])
     lines = ["Epoch", "Elements", "Position sigma", "Residual RMS", "True error", "NEES"]
     assert all(f"`{line}`" in PAGES["tutorial.md"] and line in printed["run"] for line in lines)
     assert "The bench test passed" in printed["bench"] and "True error" not in printed["fit"]
     assert all((folder / path).exists() for path in re.findall(r"`(orbitdet-out/\S+)`", PAGES["tutorial.md"]))
-    sigmas = re.search(r"sigma (\S+) m at the start and (\S+) m", printed["predict"].replace(",", "")).groups()
-    assert [float(one) for one in sigmas] == pytest.approx([100, 7000], rel=0.2)
+    one, two = (re.search(r"(\S+) m at the start and (\S+) m", outputs[n][1].replace(",", "")) for n in (3, 5))
+    assert [float(one[1]), float(one[2]), float(two[2])] == pytest.approx([100, 7000, 2000], rel=0.2)
 
 
 FILE_COMMANDS = {

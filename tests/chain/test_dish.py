@@ -72,7 +72,7 @@ def test_an_echo_from_outside_the_beam_is_weak_and_is_not_measured(tmp_path):
 
 def test_the_aided_search_finds_what_the_blind_one_does_in_a_few_of_its_cells(tmp_path, monkeypatch):
     cells, search = [], matched_filter.search
-    monkeypatch.setattr(matched_filter, "search", lambda grid, *rest: cells.append(grid.cells) or search(grid, *rest))
+    monkeypatch.setattr(matched_filter, "search", lambda grid, *rest: cells.append(grid.points) or search(grid, *rest))
     found = []
     for is_aided in True, False:
         scenario = cued(tmp_path, late(1), **{"radar.aided": is_aided, "source.duration_s": 40})[0]

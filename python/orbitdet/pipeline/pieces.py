@@ -3,7 +3,6 @@
 The cuts depend on the recording and the radar alone, so the detections do not depend on where the pieces run.
 """
 
-import itertools
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -25,9 +24,12 @@ from .radar import build_radar
 from .radio import build_conditioner, needs_conditioning
 
 FEWEST_PIECES = 4  # of a recording that counts as long
-# Work is counted in samples of one channel. A piece is a few seconds of it, and several times its own first search.
+# Work is counted in samples of one channel. A piece holds a few seconds' work, or more if the search of the whole
+# window with which it opens would otherwise take most of its time.
 _PIECE_SAMPLES, _DWELL_OVERHEAD_SAMPLES, _SAMPLES_PER_SEARCH_POINT = 5e7, 1e5, 0.3
-_COUNTED = re.compile(r"(.* in )(\d+) of (the )?(\d+)( dwell.*)")
+_FEWEST_DWELLS = 8
+# The front end's notes count "in 3 of 40 dwell(s)", or "in 3 of the 40 dwell(s) looked at" where it skips some.
+_COUNTED = re.compile(r"(?P<head>.* in )(?P<count>\d+) of (?P<some>the )?(?P<among>\d+)(?P<tail> dwell.*)")
 
 Start = tuple[int, int]  # a dwell's first sample in the recording, and its time
 
@@ -51,10 +53,9 @@ def cut(scenario: Scenario) -> list[list[Start]]:
     """The dwells of each piece of the recording of `scenario`. Raises InputError if it cannot be replayed."""
     radar, recording = _opened(scenario)
     starts = list(taken_dwells(recording, radar.dwell_samples, scenario.source))
-    search = _SAMPLES_PER_SEARCH_POINT * affordable_grid(radar, radar.window).cost * radar.channels
-    count = max(
-        round(max(_PIECE_SAMPLES, search) / (radar.dwell_samples * radar.channels + _DWELL_OVERHEAD_SAMPLES)), 8
-    )
+    least_work = _SAMPLES_PER_SEARCH_POINT * affordable_grid(radar, radar.window).cost * radar.channels
+    dwell_work = radar.dwell_samples * radar.channels + _DWELL_OVERHEAD_SAMPLES
+    count = max(round(max(_PIECE_SAMPLES, least_work) / dwell_work), _FEWEST_DWELLS)
     return [starts[first : first + count] for first in range(0, len(starts), count)]
 
 
@@ -63,7 +64,10 @@ def _opened(scenario: Scenario) -> tuple[Radar, Recording]:
 
 
 def search_piece(scenario: Scenario, before: Start | None, starts: Sequence[Start]) -> dict[str, Any]:
-    """What the standard chain finds in the dwells at `starts`, which follow the one `before`, in a form for JSON."""
+    """What the standard chain finds in the dwells at `starts`, in a form for JSON.
+
+    `before` is the previous piece's last dwell, which is read only for its transmitted pulses.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OrbitdetWarning)
         found = _search(scenario, before, starts)
@@ -88,6 +92,7 @@ def _search(scenario: Scenario, before: Start | None, starts: Sequence[Start]) -
         candidates = matched_filter.process(cleaned := front_end.process(dwell))
         detections = peak_search.process(cleaned, candidates)
         log.add(cleaned, len(detections), peak_search.strongest)
+        # A piece keeps one map: that of its first dwell, until a dwell has a detection.
         if not dwells or (detections and not any(record["type"] == "detection" for record in records)):
             records = [map_record(range_doppler_map(peak_search.radar, cleaned, candidates[0]))]
         records += [record for one in detections for record in detection_records(one)]
@@ -102,7 +107,7 @@ def _search(scenario: Scenario, before: Start | None, starts: Sequence[Start]) -
 
 
 def _dwells(scenario: Scenario, radar: Radar, recording: Recording, starts: Sequence[Start]) -> Iterator[Dwell]:
-    """The dwells at `starts` as an ideal receiver would have given them, but for those with a gap."""
+    """The dwells at `starts` as an ideal receiver would have given them. Those that lack samples are skipped."""
     conditioner = build_conditioner(scenario, radar) if needs_conditioning(scenario) else None
     firsts = [capture.first_sample for capture in recording.captures]
     for first, tai_ns in starts:
@@ -118,18 +123,22 @@ def _dwells(scenario: Scenario, radar: Radar, recording: Recording, starts: Sequ
 def end_fields(pieces: Sequence[dict[str, Any]], has_detections: bool) -> dict[str, Any]:
     """The fields of a stream's end record, from what `search_piece` gave for all the `pieces`."""
     fields: dict[str, Any] = {key: sum(piece[key] for piece in pieces) for key in ("dwells", "dropped")}
-    alike: dict[str, list[re.Match[str]]] = {}
-    for note in itertools.chain.from_iterable(piece["notes"] for piece in pieces):
-        counted = _COUNTED.fullmatch(note)
-        alike.setdefault(counted[1] if counted else note, []).extend(filter(None, [counted]))
-    notes = []
-    for text, parts in alike.items():
-        if parts:
-            # A count "of the" dwells is of those looked at, and any other is of them all.
-            among = f"the {sum(int(part[4]) for part in parts)}" if parts[0][3] else fields["dwells"]
-            text += f"{sum(int(part[2]) for part in parts)} of {among}{parts[0][5]}"
-        notes.append(text)
     if pieces and not has_detections:
         cause = max(piece["why_nothing"] for piece in pieces)[1]
         fields["why_nothing"] = f"in the most promising of {len(pieces)} piece(s) of the recording, {cause}"
-    return fields | {"notes": notes}
+    return fields | {"notes": _merged([note for piece in pieces for note in piece["notes"]], fields["dwells"])}
+
+
+def _merged(notes: Sequence[str], dwells: int) -> list[str]:
+    """Each of the `notes` once. Those that differ only in their counts are added up, for a run of so many `dwells`."""
+    alike: dict[str, list[re.Match[str]]] = {}
+    for note in notes:
+        counted = _COUNTED.fullmatch(note)
+        alike.setdefault(counted["head"] if counted else note, []).extend(filter(None, [counted]))
+    merged = []
+    for text, parts in alike.items():
+        if parts:
+            among = f"the {sum(int(part['among']) for part in parts)}" if parts[0]["some"] else dwells
+            text += f"{sum(int(part['count']) for part in parts)} of {among}{parts[0]['tail']}"
+        merged.append(text)
+    return merged

@@ -25,14 +25,19 @@ _CONVERGED_SIGMAS = 0.01
 _STALLED_SIGMAS = 0.1  # rounding may stop the descent this near the minimum, which is near enough
 _MOST_DIRECTIONS, _LEADING_DIRECTIONS = 16, 8  # in which the nonlinearity is probed, each at the cost of a propagation
 _EDITS = 10  # measurements that lie on the limit can go in and out for ever
+_EMPTY_SPAN = (1, 0)
 _NONLINEARITY_MARGIN = 1.5  # on its mean square: a bend is the square of a Gaussian error, so its tail is long
 _LEAST_CURVATURE_RADIUS_M = 1e6  # about the least radius of curvature: that of an arc about the station
 
 
 class DifferentialCorrection:
-    """One fit: `reweighted_fit`, and then `finish`. Raises PropagationError if the start cannot reach the arc."""
+    """One fit from one start. Call `reweighted_fit`, before which there is no covariance, and then `finish`.
+
+    Raises PropagationError if the start cannot reach the arc.
+    """
 
     errors: ErrorModel | None = None  # what it allows for beyond white noise
+    _system: Linearised  # the whitened linear system at the current values
     _may_be_stopped = True  # at the limit of work
 
     def __init__(
@@ -54,7 +59,7 @@ class DifferentialCorrection:
     @property
     def covariance(self) -> Floats:
         """The linear one, which is the one that predicts measurements."""
-        return self._here.root @ self._here.root.T
+        return self._system.root @ self._system.root.T
 
     @property
     def orbit(self) -> Orbit:
@@ -66,29 +71,29 @@ class DifferentialCorrection:
         return self._descent.point
 
     @property
-    def path(self) -> SolveForParameters:
-        """The unknowns under such forces that `values` give the best path through the arc."""
+    def fitted_unknowns(self) -> SolveForParameters:
+        """The parameters with which to propagate `values`. A reduced-dynamic fit adds the forces that it has solved."""
         return self.unknowns
 
     @property
     def dynamics(self) -> Dynamics:
         """With all that was solved of the forces."""
-        return self.path.dynamics_of(self.values)
+        return self.fitted_unknowns.dynamics_of(self.values)
 
     def orbit_at(self, tai_ns: int) -> Orbit:
         """At any instant, with the linear covariance."""
         state, partials = self.unknowns.state_at(self._ephemeris_to(tai_ns, self.values), tai_ns)
-        mapping = np.vstack([partials, np.eye(self.unknowns.size)[6:]]) @ self._here.root
+        mapping = np.vstack([partials, np.eye(self.unknowns.size)[6:]]) @ self._system.root
         return replace(self.unknowns.orbit(state, mapping @ mapping.T), epoch_tai_ns=tai_ns)
 
     def budget_at(self, tai_ns: int) -> dict[str, float]:
         """The parts of the position variance at an instant that come from sources other than the white noise."""
         partials = self.unknowns.state_at(self._ephemeris_to(tai_ns, self.values), tai_ns)[1]
-        return self._prior_shares(partials, self._here.root, self.unknowns.prior_sigmas, self._prior_partials())
+        return self._prior_shares(partials, self._system.root, self.unknowns.prior_sigmas, self._prior_partials())
 
     def _prior_partials(self) -> Floats:
         """The whitened partials of the prior orbit, which are the last rows."""
-        return self._here.partials[len(self._here.partials) - 6 * (self.prior is not None) :]
+        return self._system.partials[len(self._system.partials) - 6 * (self.prior is not None) :]
 
     def _prior_shares(self, partials: Floats, root: Floats, sigmas: Floats, of_orbit: Floats) -> dict[str, float]:
         """How far an error of one sigma in each prior moves a position that has these partials."""
@@ -129,7 +134,7 @@ class DifferentialCorrection:
     def spreads(self, fitted: Span | None = None) -> list[Floats]:
         """The robust spread, in sigmas, of each series' columns: of all rows, or else of those outside `fitted`."""
         return [
-            robust.robust_scale(whitened, one.present & ~is_within(one.tai_ns, fitted or (1, 0))[:, None])
+            robust.robust_scale(whitened, one.present & ~is_within(one.tai_ns, fitted or _EMPTY_SPAN)[:, None])
             for one, whitened in zip(self.arc.series, self._whitened(), strict=True)
         ]
 
@@ -149,8 +154,8 @@ class DifferentialCorrection:
                 whiten * robust.soft_weights(whitened, scale)[:, :, None]
                 for whiten, whitened, scale in zip(self._whiteners, self._whitened(), scales, strict=True)
             ]
-            self._here = self._weigh(self.point)
-            if self._here.step_sigmas < _NEAR_SIGMAS or not self._descent.step(self._weigh, self._here):
+            self._system = self._weigh(self.point)
+            if self._system.step_sigmas < _NEAR_SIGMAS or not self._descent.step(self._weigh, self._system):
                 break
 
     def finish(self) -> None:
@@ -161,17 +166,18 @@ class DifferentialCorrection:
             self.converged = self._minimise()
         # A negative drag coefficient or reflectivity is unphysical, so it is held at zero and keeps its sigma.
         coefficients = np.isin(np.arange(self.unknowns.size), range(6, len(self.unknowns.dynamic)))
-        while self.converged and (negative := coefficients & ~self._pinned & (self._whole < 0)).any():
+        while self.converged and (negative := coefficients & ~self._pinned & (self._absolute_values < 0)).any():
             self._pinned |= negative
             self.converged = self._minimise()
-        self.values[coefficients] -= np.minimum(self._whole[coefficients], 0)
+        self.values[coefficients] -= np.minimum(self._absolute_values[coefficients], 0)
         if self._pinned.any():
             self._pinned[:] = False
             self._edit()
-            self._here = self._weigh(self.point)
+            self._system = self._weigh(self.point)
 
     @property
-    def _whole(self) -> Floats:
+    def _absolute_values(self) -> Floats:
+        """Beyond the state, `values` are offsets from what was assumed."""
         return self.unknowns.assumed + self.values
 
     def _edit(self) -> bool:
@@ -181,7 +187,7 @@ class DifferentialCorrection:
             covariance = series.covariance
             if self._kept and len((left_out := np.nonzero(series.present & ~self._kept[index]))[0]):
                 # What was left out is being predicted, so it may also miss by the orbit's own uncertainty.
-                covariance, spread = covariance.copy(), compared.partials[left_out] @ self._here.root
+                covariance, spread = covariance.copy(), compared.partials[left_out] @ self._system.root
                 covariance[*left_out, left_out[1]] += np.sum(spread**2, axis=1)
             passed = robust.screen(compared.residuals, covariance, series.present, self.settings.reject_sigma)
             kept.append(series.usable(passed))
@@ -198,13 +204,15 @@ class DifferentialCorrection:
         return True
 
     def _minimise(self) -> bool:
-        self._here = self._weigh(self.point)
+        self._system = self._weigh(self.point)
         for _ in range(self.settings.max_iterations):
-            patient = self._here.step_sigmas >= _STALLED_SIGMAS
-            if self._here.step_sigmas < _CONVERGED_SIGMAS or not self._descent.step(self._weigh, self._here, patient):
+            patient = self._system.step_sigmas >= _STALLED_SIGMAS
+            if self._system.step_sigmas < _CONVERGED_SIGMAS or not self._descent.step(
+                self._weigh, self._system, patient
+            ):
                 break
-            self._here = self._descent.reached
-        return self._here.step_sigmas < _STALLED_SIGMAS
+            self._system = self._descent.reached
+        return self._system.step_sigmas < _STALLED_SIGMAS
 
     @cached_property
     def residuals(self) -> tuple[Residuals, ...]:
@@ -236,11 +244,11 @@ class DifferentialCorrection:
         comparisons[index] = replace(
             compared, residuals=compared.residuals + np.eye(compared.residuals.shape[1])[column]
         )
-        change = self._weigh(replace(self.point, comparisons=comparisons)).residuals - self._here.residuals
-        return 1 / max(float(np.linalg.norm(change - self._here.partials @ self._here.solve(change))), 1e-12)
+        change = self._weigh(replace(self.point, comparisons=comparisons)).residuals - self._system.residuals
+        return 1 / max(float(np.linalg.norm(change - self._system.partials @ self._system.solve(change))), 1e-12)
 
     def nonlinearity_at(self, linear: Orbit) -> Floats:
-        """What the covariance of this orbit, carried to some instant, lacks because the likely states lie on a bend.
+        """The second-order term to add to the covariance of `linear`, which is this orbit carried to some instant.
 
         A weakly observed direction is an arc about the station, not a line. A few kilometres along it, the
         state has left the linear covariance's thin ellipsoid. The bend (Bates and Watts's parameter-effects
@@ -255,11 +263,11 @@ class DifferentialCorrection:
         for i, sigma in enumerate(root.T[: size if size <= _MOST_DIRECTIONS else _LEADING_DIRECTIONS]):
             with suppress(PropagationError):
                 displaced = self._evaluate(values + sigma)
-                change = (self._weigh(displaced).partials - self._here.partials) @ root
+                change = (self._weigh(displaced).partials - self._system.partials) @ root
                 hessians[:, i] = (
                     self._transition(displaced.values, linear.epoch_tai_ns, displaced) - transition
                 ) @ root
-                hessians[:, i] -= transition @ self._here.solve(change)
+                hessians[:, i] -= transition @ self._system.solve(change)
         hessians = (hessians + hessians.swapaxes(1, 2)) / 2
         offset = np.trace(hessians, axis1=1, axis2=2) / 2
         factor = np.column_stack([offset, hessians.reshape(6, -1) / np.sqrt(2)])
@@ -267,7 +275,7 @@ class DifferentialCorrection:
 
     def _directions(self) -> Floats:
         """A root of the parameters' covariance. Its columns beyond the first six leave the epoch's state alone."""
-        return self._here.root if self.unknowns.size <= _MOST_DIRECTIONS else triangle_of(self._here.root.T).T
+        return self._system.root if self.unknowns.size <= _MOST_DIRECTIONS else triangle_of(self._system.root.T).T
 
     def _ephemeris_to(self, tai_ns: int, values: Floats, point: Linearisation | None = None) -> Ephemeris:
         if min(self._ends_tai_ns) <= tai_ns <= max(self._ends_tai_ns):

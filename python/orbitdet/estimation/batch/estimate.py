@@ -49,7 +49,7 @@ class Estimate:
         fitted, self.has_revolution_ambiguity, self.started_well = extended_fit(
             arc, unknowns, settings, values, seed.span, prior.orbit if prior else None, quick
         )
-        self.correction, self.unknowns = fitted, fitted.path
+        self.correction, self.unknowns = fitted, fitted.fitted_unknowns
         self.values, self.covariance, self.orbit = fitted.values, fitted.covariance, fitted.orbit
         self.dynamics, self.residuals = fitted.dynamics, fitted.residuals
         misfits = checks.misfits(fitted, prior)

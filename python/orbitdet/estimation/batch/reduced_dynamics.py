@@ -230,7 +230,7 @@ class ReducedDynamicFit(DifferentialCorrection):
         return np.append(self.state_at(self.unknowns.epoch_tai_ns), (self._descent.parameters + self._change)[6:])
 
     @property
-    def path(self) -> SolveForParameters:
+    def fitted_unknowns(self) -> SolveForParameters:
         perturbations = self._new_forces.perturbations if self._is_real else None
         return self.unknowns.under(replace(self.unknowns.dynamics, perturbations=perturbations))
 
@@ -278,11 +278,11 @@ class ReducedDynamicFit(DifferentialCorrection):
         is_sure = not self._is_bent and self.orbit.position_sigma_m < _SURE_M
         if is_sure or (is_linear(linear) and is_linear(self.orbit)):
             return curvature
-        self._here = self._weigh(self.point)
+        self._system = self._weigh(self.point)
         return super().nonlinearity_at(linear)
 
     def offset_sigma(self, index: int, column: int) -> float:
-        self._here = self._weigh(self.point)
+        self._system = self._weigh(self.point)
         return super().offset_sigma(index, column)
 
     def _whitened(self) -> list[Floats]:

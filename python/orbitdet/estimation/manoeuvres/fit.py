@@ -150,7 +150,7 @@ def _refitted(
             return fit
         return _refitted(fit, arc, settings, search, hypothesis, *unknowns.without(null_ns, values), epoch_ns)
     values = fitted.values
-    ephemeris = fitted.path.propagate(values, [*arc.ends_tai_ns, epoch_ns])
+    ephemeris = fitted.fitted_unknowns.propagate(values, [*arc.ends_tai_ns, epoch_ns])
     sound_ns = np.array([middle_tai_ns(span) for span in spans if span not in faults])
     manoeuvres = tuple(
         _manoeuvre(number, fitted, unknowns, search, hypothesis, sound_ns)
@@ -250,7 +250,9 @@ def _with_rejected(
     """The residuals of the whole arc, of which the fit left out some spans."""
     parts, whole = {part.observations.link: part for part in fitted.residuals}, []
     for series in arc.series:
-        misses = np.where(series.present, fitted.path.compare(series, ephemeris, fitted.values).residuals, np.nan)
+        misses = np.where(
+            series.present, fitted.fitted_unknowns.compare(series, ephemeris, fitted.values).residuals, np.nan
+        )
         rejected, scale = series.present.copy(), np.ones(len(series.quantities))
         if part := parts.get(series.link):
             rows = ~np.any([is_within(series.tai_ns, span) for span in (*spans, (1, 0))], axis=0)

@@ -20,15 +20,17 @@ from .doppler_ambiguity import ridge_step
 from .doppler_grid import DopplerGrid
 from .range_grid import RangeGrid
 
-GRID_LOSS = 0.62  # nearly every peak keeps this much of its power at the nearest cell
+STRADDLE_FACTOR = 0.62  # nearly every peak keeps this much of its power at the nearest cell: a loss of 2.1 dB
 _MOST_CELLS = 32
-_MOST_EXTENDED = 8
+_MOST_SEARCHED_AGAIN = 8
 _MOST_BEAMFORMED = 20_000
 _WORTH_A_THREAD = 4e6  # points to transform
 _KINDS = RangeGrid, DopplerGrid
 
 
 class Cell(NamedTuple):
+    """A cell of the grid that is a local maximum, before the exact fit. Its `snr` is a ratio of powers."""
+
     snr: float
     motion: Candidate
     direction: Floats
@@ -50,7 +52,7 @@ def affordable_samples(
     is_pulsed = radar.waveform.mean_power < 0.9
     shortest, samples = min(len(radar.waveform.period) if is_pulsed else 256, radar.dwell_samples), radar.dwell_samples
     most = (most_cells or radar.settings.search_cells) / radar.channels
-    while samples - 2 >= shortest and all(kind(radar, window, samples).least_cells > most for kind in kinds):
+    while samples - 2 >= shortest and all(kind(radar, window, samples).least_points > most for kind in kinds):
         samples -= 2 * min(max(samples // 20, 1), (samples - shortest) // 2)
     return samples
 
@@ -61,30 +63,34 @@ def affordable_grid(radar: Radar, window: Window, most_cells: float | None = Non
 
 
 def search(grid: Grid, dwell: Dwell, threshold: float) -> list[Cell]:
-    """The cells that could refine to `threshold`, strongest first. The strongest is given in any case."""
+    """The peaks of `grid` in `dwell` whose exact fit might reach `threshold`, strongest first, and at least one.
+
+    If the grid covers only part of the dwell, its best peaks are searched again over all of it, each in its own beam.
+    With a threshold of infinity, only the strongest is given.
+    """
     radar = grid.radar
     share = grid.samples / radar.dwell_samples
-    cells = _scan(grid, dwell.start_tai_ns, dwell.samples, GRID_LOSS * share * threshold)
+    cells = _scan(grid, dwell.start_tai_ns, dwell.samples, STRADDLE_FACTOR * share * threshold)
     if share == 1:
         return cells
     extended = []
-    for cell in cells[:_MOST_EXTENDED]:
+    for cell in cells[:_MOST_SEARCHED_AGAIN]:
         near = Window.around(cell.motion, grid.resolution).within(radar.window)
         beam = radar.array.beamform(dwell.samples, cell.direction)[:, None]
         best = _scan(cheapest_grid(radar, near, radar.dwell_samples), dwell.start_tai_ns, beam, math.inf)[0]
         extended.append(best._replace(direction=cell.direction))
     extended.sort(key=lambda cell: -cell.snr)
-    return extended[:1] + [cell for cell in extended[1:] if cell.snr > GRID_LOSS * threshold]
+    return extended[:1] + [cell for cell in extended[1:] if cell.snr > STRADDLE_FACTOR * threshold]
 
 
 def _scan(grid: Grid, start_tai_ns: int, samples: Samples, threshold: float) -> list[Cell]:
     array, channels = grid.radar.array, samples.shape[1]
     gather = partial(_gather, start_tai_ns, samples, _power_floor(grid, channels, threshold))
-    # The shares are the same on any machine, and so is the result.
+    # The split depends on the cost and never on the number of cores, so the result is the same on any machine.
     first, *others = grid.halves() if grid.cost * channels > _WORTH_A_THREAD else [grid]
     with ThreadPoolExecutor(1) as helper:
-        later = [helper.submit(gather, share) for share in others]
-        found = gather(first) + [batch for share in later for batch in share.result()]
+        later = [helper.submit(gather, half) for half in others]
+        found = gather(first) + [batch for half in later for batch in half.result()]
     if not found:
         return [Cell(0.0, grid.window.centre, array.beams[0])]
     places, strengths, amplitudes = zip(*found, strict=True)
@@ -117,7 +123,7 @@ def _gather(start_tai_ns: int, samples: Samples, floor: float, grid: Grid) -> li
 
 
 def _is_apart(grid: Grid, offsets: Floats) -> Booleans:
-    """Whether cells lie on another peak. A ridge counts as one for as long as it keeps half its height."""
+    """Whether cells lie on another peak. A range-Doppler ridge counts as one peak, out to half its height."""
     if (ridge := grid.radar.waveform.ridge) is not None:
         step, reach = ridge_step(grid.radar, ridge), 0.5 / max(1 - ridge.correlation, 1e-9)
         steps = offsets[:, 1] / step[1]
@@ -135,7 +141,7 @@ def _power_floor(grid: Grid, channels: int, threshold: float) -> float:
     others = channels - 1
     needed = threshold + max(others - 2 * math.sqrt(others), 0)
     # Beamforming the cells that noise lifts over the floor must cost less than finding them did.
-    share = min(0.5 * channels / grid.radar.array.beam_count, _MOST_BEAMFORMED / grid.cells, 0.5)
+    share = min(0.5 * channels / grid.radar.array.beam_count, _MOST_BEAMFORMED / grid.points, 0.5)
     return max(needed, float(gammainccinv(channels, share)))
 
 
@@ -151,9 +157,13 @@ def _best_beams(radar: Radar, amplitudes: Samples) -> tuple[Floats, Integers]:
 @vectorised
 def _peaks(
     correlations: Floats, bins: Integers, positions: Integers, rows: Integers, cells: int, noise: float,
-    floor: float, record: float,
+    floor: float, best_snr: float,
 ) -> tuple[Integers, Integers, Floats, Samples]:  # fmt: skip
-    """Row, cell, power over noise, and amplitudes over noise, of the peaks along each row that pass floor or record."""
+    """The local maxima along each row whose SNR exceeds `floor`, or exceeds `best_snr`, the best so far.
+
+    Returns their rows, cells, SNRs, and amplitudes in each channel in units of the noise's RMS. With a `noise` of zero,
+    the mean power of each row is taken as its noise.
+    """
     groups, channels, points = correlations.shape[:3]
     most, count = 64 * LANES * groups, 0
     found, levels = np.empty((2, most), np.int64), np.empty((2, most), np.float32)
@@ -172,7 +182,7 @@ def _peaks(
         store(noises, 0, 0, total)
         for lane in range(LANES):
             noises[lane] = noise if noise else noises[lane] / (channels * points)
-        _set_limits(limits, noises, rows[group], min(floor, record))
+        _set_limits(limits, noises, rows[group], min(floor, best_snr))
         for i in range(points):
             if not exceeds(load(powers, i * LANES, 0), load(limits, 0, 0)) or bins[i] >= cells:
                 continue
@@ -181,12 +191,12 @@ def _peaks(
                 here = powers[i, lane]
                 if here > limits[lane] and here >= powers[before, lane] and here >= powers[after, lane]:
                     snr = here / noises[lane]
-                    # When the list is full, only a new record may displace the last entry.
-                    if (snr > floor and count < most) or snr > record:
-                        count, record = min(count + 1, most), max(record, snr)
+                    # When the list is full, only a new best may displace the last entry.
+                    if (snr > floor and count < most) or snr > best_snr:
+                        count, best_snr = min(count + 1, most), max(best_snr, snr)
                         found[0, count - 1], found[1, count - 1] = group * LANES + lane, bins[i]
                         levels[0, count - 1], levels[1, count - 1] = snr, noises[lane]
-                        _set_limits(limits, noises, rows[group], min(floor, record))
+                        _set_limits(limits, noises, rows[group], min(floor, best_snr))
     amplitudes = np.empty((count, channels), np.complex64)
     for n in range(count):
         for channel in range(channels):
@@ -210,7 +220,10 @@ def strongest_cued(radar: Radar, aim: Aim, dwell: Dwell) -> Candidate:
 
 
 def _windows(radar: Radar, cued_m_s: float, reach_m_s: float) -> list[Window]:
-    """A ridge has a Doppler ambiguity in every Doppler step, so one step finds it, until range walk smears the peak."""
+    """A chirp's response repeats at each Doppler step, so a window that is one step wide finds it.
+
+    Several are needed if the range walk over the cue's uncertainty, `reach_m_s`, exceeds a range cell.
+    """
     window, ridge, resolution = radar.window, radar.waveform.ridge, radar.resolution()
     if ridge is None or not ridge.is_chirp:
         return [window]

@@ -44,9 +44,10 @@ def rows_in_groups(count: int, groups: int) -> Integers:
 class Grid:
     """The cells that cover a window, for the middle `samples` of a dwell."""
 
-    cells: int  # the points that one pass transforms for each channel
-    least_cells: float  # the same, if transforms could have any length
-    cost: float  # of one pass for each channel, in units of one such point
+    # Work is counted for one channel and one search, in points of an FFT.
+    points: int  # those that are transformed, and their equivalent in products
+    least_points: float  # the same, if transforms could have any length
+    cost: float  # all the work, with the overheads
     fixed_cost: float  # the part of that cost which a narrower window of rates would not save
 
     def __init__(self, radar: Radar, window: Window, samples: int) -> None:

@@ -50,8 +50,8 @@ class RangeGrid(Grid):
 
         count, dwell_points = len(self.accelerations_m_s2), self._repeats * self._period
         rows = LANES * math.ceil(len(self.rate_bins) / LANES)
-        self.cells = count * (len(self.rate_bins) * self.delays + dwell_points)
-        self.least_cells = count * (len(self.rate_bins) * least_delays + dwell_points)
+        self.points = count * (len(self.rate_bins) * self.delays + dwell_points)
+        self.least_points = count * (len(self.rate_bins) * least_delays + dwell_points)
         # Range walk moves a line by up to so many bins.
         offsets = (
             rows + 2 + walk_m * self._repeats * min(self.delays, self._period) / (samples * radar.metres_per_sample)
