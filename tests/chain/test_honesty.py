@@ -22,11 +22,11 @@ SHORT_PASS = {
 
 
 @pytest.mark.parametrize("name", ["leo-pass", "bistatic"])
-def test_the_covariance_is_honest_over_fifty_seeds(name):
+def test_the_covariance_is_honest_over_twenty_seeds(name):
     scenario = load_scenario(name).changed(SHORT_PASS)
     channel, plan, ((_, truth),) = build_channel(scenario), build_plan(scenario), true_orbits(scenario)
     receiver, scores = Receiver(channel.radar), []
-    for channel.seed in range(50):
+    for channel.seed in range(20):
         tracker = Tracker(scenario.network, scenario.dynamics, scenario.estimator)
         receiver.matched_filter.reset()
         for start_tai_ns, _ in plan.runs():

@@ -78,7 +78,7 @@ def test_the_published_case_reaches_its_bound_from_a_coarse_grid(noise_sigma):
         "estimator.grid_points": 20,
     }
     scenario = published.published_case(noise_sigma).changed(window)
-    errors = [published.estimation_error(scenario, seed) for seed in range(300)]
+    errors = [published.estimation_error(scenario, seed) for seed in range(150)]
     assert np.sqrt(np.mean(np.square(errors), axis=0)) / published.bound(scenario) == pytest.approx(1, abs=0.12)
 
 

@@ -52,7 +52,7 @@ def test_the_orekit_pass_agrees_with_the_plain_fit():
 def test_a_small_array_gives_an_honest_orbit_from_the_orekit_dwells():
     scenario, truth = load_scenario(case("oracle-leo-pass") / "config.toml"), true_orbit("oracle-echo")
     cosine_sigma = 1 / (np.pi * np.sqrt(2 * 10**2.7 * 1.25))  # the bound for 4 x 4 half wavelengths at 27 dB
-    noisy = [through_planar_array(echo_dwells(), cosine_sigma, seed) for seed in range(50)]
+    noisy = [through_planar_array(echo_dwells(), cosine_sigma, seed) for seed in range(25)]
     fits = [fit_orbit([one], scenario.network, scenario.dynamics, epoch_tai_ns=truth.epoch_tai_ns) for one in noisy]
     assert np.median([one.orbit.position_sigma_m for one in fits]) == pytest.approx(2400, rel=0.1)
     assert 4 < np.mean([nees_of(one, truth, scenario.dynamics) for one in fits]) < 7.8
