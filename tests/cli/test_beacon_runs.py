@@ -5,12 +5,14 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from scipy.io import wavfile
 
 from orbitdet.config.scenario import load_scenario
 from orbitdet.formats.orbits import scenario_initial
 from orbitdet.pipeline.beacon import build_beacon_channel, build_carrier_tracker
 from orbitdet.pipeline.tracker import build_tracker
+from support.data import case
 
 SCENARIO = """
 [[station]]
@@ -52,6 +54,27 @@ def test_lower_sideband_from_a_pipe_is_measured_once_in_each_interval(tmp_path):
     _, detections = run(tmp_path, *keys, piped=AUDIO.tobytes())
     expected_hz = 145.9e6 - 900 - 40 * (0.125 + 0.5 * np.arange(8))
     np.testing.assert_allclose([each["frequency_hz"] for each in detections], expected_hz, rtol=0, atol=0.3)
+
+
+def run_real_beacon(folder, name):
+    keys = ["radar.sample_rate_hz=", "beacon.modulation=bpsk", "beacon.symbol_rate_hz=1200"]
+    return run(folder, f"source.path={case('beacon-audio') / name}.wav", *keys)
+
+
+@pytest.mark.parametrize(("name", "heard", "tone_hz"), [("gr01", 13, 1500), ("ao73", 22, 1100)])
+def test_a_real_beacon_is_measured_within_its_sigma(tmp_path, name, heard, tone_hz):
+    """`heard` counts the quarter-seconds in which a periodogram of the squared signal shows a line."""
+    _, detections = run_real_beacon(tmp_path, name)
+    tones_hz = np.array([each["frequency_hz"] for each in detections]) - 145.9e6
+    times_s = [float(each["time"][17:-1]) for each in detections]
+    weights = [each["covariance"][0][0] ** -0.5 for each in detections]
+    (chi_square,) = np.polyfit(times_s, tones_hz, 2, w=weights, full=True)[1]
+    assert len(detections) >= 0.85 * heard and np.mean(tones_hz) == pytest.approx(tone_hz, abs=50)
+    assert 1 / 1.5 < np.sqrt(chi_square / (len(detections) - 3)) < 1.5
+
+
+def test_a_real_beacon_that_rises_is_reported_so(tmp_path):
+    assert "was rising by" in run_real_beacon(tmp_path, "itasat1")[0]
 
 
 def test_a_pass_of_fsk_packets_improves_its_tle():
