@@ -39,6 +39,7 @@ class RunStatus:
         self.is_interrupted = False
         self.has_stopped_listening = False
         self.stream_ends: list[threading.Event] = []
+        self.wants_only_strongest_map = False  # for a report, where nobody watches the maps
         self.is_standard_chain = False  # if so, no stock block can have delayed the signal
         self.has_scenario = False  # whether any running block has one
         self.simulators: dict[int, Any] = {}  # the running block that simulates each chain's signal

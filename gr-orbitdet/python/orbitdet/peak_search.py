@@ -20,6 +20,7 @@ from ._settings import BlockSettings, Changes, ScenarioLike
 from ._status import RefusedChange
 from ._tags import CANDIDATES, CHANGES, WAVEFORM, Tags, read_alteration, read_candidates, read_waveform
 
+_STRONGER = 1.6  # 2 dB, which noise alone seldom adds to a steady echo
 _PORTS = {"detection": "detections", "map": "maps"}
 
 
@@ -55,7 +56,7 @@ class peak_search(SearchBlock):
         elements_enu_m: ArrayLike | None = None,
     ) -> None:
         super().__init__(self._configured(locals()), _PORTS)
-        self._map_interval_s = map_interval_s
+        self._map_interval_s, self._last_map_snr = map_interval_s, 0.0
         self._last_map_tai_ns: int | None = None
         self._has_mapped_detection = False
         self._candidates: list[Candidate] | None = None
@@ -110,17 +111,20 @@ class peak_search(SearchBlock):
         if detections and channel is not None and not self._status.is_standard_chain:
             self._delays.see(channel, self._radar, start_tai_ns, detections[0])
         records = [record for found in detections for record in detection_records(found)]
-        if candidates and self._is_map_due(start_tai_ns, bool(detections)):
+        snr = self._search.strongest.snr if self._search.strongest else 0.0
+        if candidates and self._is_map_due(start_tai_ns, bool(detections), snr):
             records.append(map_record(range_doppler_map(self._radar, dwell, candidates[0])))
-            self._last_map_tai_ns = start_tai_ns
+            self._last_map_tai_ns, self._last_map_snr = start_tai_ns, snr
             self._has_mapped_detection |= bool(detections)
         self._finish_dwell(records)
 
-    def _is_map_due(self, tai_ns: int, has_detection: bool) -> bool:
+    def _is_map_due(self, tai_ns: int, has_detection: bool, snr: float) -> bool:
         if (interval_s := self._map_interval_s) is None:
             return False
         if self._last_map_tai_ns is None or (has_detection and not self._has_mapped_detection):
             return True
+        if self._status.wants_only_strongest_map and snr < _STRONGER * self._last_map_snr:
+            return False
         return abs(tai_ns - self._last_map_tai_ns) >= interval_s * 1e9
 
 

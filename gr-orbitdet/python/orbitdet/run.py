@@ -60,9 +60,11 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     parser.add_argument("--scenario", required=True, help="a scenario file, or the name of a built-in one")
     parser.add_argument("--endpoint", default=DEFAULT_ENDPOINT, help="where the estimator listens")
     parser.add_argument("--flowgraph", type=Path, help="a .grc file to run in place of the standard chain")
+    parser.add_argument("--strongest-map", action="store_true", help="map only an echo that is the strongest so far")
     options = parser.parse_args(arguments)
     report_failures()
     outcome = RunStatus.forming()
+    outcome.wants_only_strongest_map = options.strongest_map
     _watch_signals(outcome)
     try:
         if options.flowgraph is None:

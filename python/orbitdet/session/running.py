@@ -190,7 +190,10 @@ def _sender_command(scenario: Scenario, flowgraph: Path | None, scheduler: str |
         return [*PYTHON_MODULE, _REPLAY_SENDER, "--scheduler", scheduler]
     if not unsplit and len(cut(scenario)) >= FEWEST_PIECES:
         return [*PYTHON_MODULE, _REPLAY_SENDER]
-    return [*PYTHON_MODULE, _MEASUREMENT_SENDER] if scenario.source.kind == "measurements" else gnuradio_command("run")
+    if scenario.source.kind == "measurements":
+        return [*PYTHON_MODULE, _MEASUREMENT_SENDER]
+    # The report shows one map, and only a subscriber would see the others.
+    return [*gnuradio_command("run"), *([] if scenario.stream.publish else ["--strongest-map"])]
 
 
 def _for_private_link(scenario: Scenario) -> Scenario:

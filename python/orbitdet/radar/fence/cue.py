@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,8 @@ class Cue:
         self._orbit_near = orbit if callable(orbit) else lambda _: orbit
         self._span_ns = 0, -1
         self._ephemerides: list[Ephemeris] = []
+        # Each stage of a chain asks about the same dwell, and the gates about the one before.
+        self._aim = lru_cache(maxsize=16)(self._aimed)
 
     def _sight(self, tai_ns: Integers) -> tuple[Floats, Floats]:
         """Range and rate (7, instants, 2), and directions (7, instants, 3)."""
@@ -72,6 +75,9 @@ class Cue:
 
     def aim(self, tai_ns: int) -> Aim:
         """What is expected at `tai_ns`."""
+        return self._aim(tai_ns)
+
+    def _aimed(self, tai_ns: int) -> Aim:
         seen, directions = self._sight(tai_ns + np.array([-1, 0, 1]) * (SECOND_NS // 2))
         motions = np.column_stack([seen[:, 1], seen[:, 2, 1] - seen[:, 0, 1]])
         direction, turns = directions[0, 1], directions[1:, 1] - directions[0, 1]
