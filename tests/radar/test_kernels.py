@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from orbitdet.radar import kernels
+from orbitdet.radar import Candidate, kernels
+from support.radars import START, small_radar
 
 
 @pytest.mark.parametrize("frequency", [0.0, 0.11, -0.3, 0.42])
@@ -16,6 +17,18 @@ def test_a_moving_delay_of_a_tone_matches_the_formula(frequency):
     expected = np.exp(2j * np.pi * (frequency * place + np.polyval(cycles[::-1], x)))
     assert np.std(value - expected) < 5e-4 + 6e-3 * abs(frequency)
     assert np.std(slope - 2j * np.pi * frequency * expected) < 0.01
+
+
+@pytest.mark.parametrize("table", [kernels.VALUE_TAPS, kernels.SLOPE_TAPS], ids=["value", "slope"])
+@pytest.mark.parametrize(("rate_m_s", "margin"), [(0.0, 0), (-25.0, 0), (40.0, 700)])
+def test_a_slow_targets_replica_from_repeated_periods_is_the_same(rate_m_s, margin, table, monkeypatch):
+    radar, motion = small_radar({"period_s": 0.00571}, dwell_s=0.5), Candidate(812_345.0, rate_m_s, 0.3)
+    with monkeypatch.context() as patch:
+        patch.setattr(radar, "echo_of", None)
+        quick = radar.unblanked_replica(START + 12_345, motion, table, margin)
+    monkeypatch.setattr(kernels, "HELD_SAMPLES", 0.0)
+    plain = radar.unblanked_replica(START + 12_345, motion, table, margin)
+    assert np.linalg.norm(quick - plain) < 1e-3 * np.linalg.norm(plain)
 
 
 def test_samples_from_outside_the_source_are_silence():

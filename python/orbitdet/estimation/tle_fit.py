@@ -195,7 +195,7 @@ class _TleProblem:
             ).ravel()
 
         def partials(steps: Floats) -> Floats:
-            return np.transpose([(misses_km(steps + one) - misses_km(steps - one)) / 2 for one in np.eye(count)])
+            return (np.array([misses_km(steps + one) for one in np.eye(count)]) - misses_km(steps)).T
 
         found = scipy.optimize.least_squares(
             misses_km, np.zeros(count), partials, method="lm", x_scale="jac", ftol=1e-6, max_nfev=60

@@ -45,6 +45,7 @@ def _signals() -> None:
         PeakSearch(radar).process(dwell, MatchedFilter(radar).process(dwell))
         search(DopplerGrid(radar, radar.window, radar.dwell_samples), dwell, np.inf)
         range_doppler_map(radar, dwell, motion)
+        radar.replica(start_ns, motion._replace(acceleration_m_s2=0.0))  # a slow target has a kernel of its own
 
 
 def _estimate(name: str, changes: dict[str, Any]) -> None:

@@ -13,6 +13,8 @@ from .._numeric import Floats, Samples, in_place_vectorised, vectorised
 TAPS = 32  # flat to -70 dB within 0.43 of the sample rate
 _PHASES = 512
 _BLOCK = 64  # samples that share one set of taps; at 8 km/s the delay moves 0.003 samples across them
+HELD_SAMPLES = 0.002  # the most that a delay may move while it is taken as constant
+SPARE = _BLOCK
 _RUN = 2 * LANES  # floats
 _f32 = np.float32
 
@@ -76,6 +78,23 @@ def delay_and_shift(source: Samples, table: Floats, position: Floats, cycles: Fl
     """
     taps, filtered = np.empty(TAPS, _f32), np.empty(2 * _BLOCK, _f32)
     _delay_blocks(source.view(_f32), table, position, cycles, taps, filtered, out.view(_f32))
+
+
+@vectorised
+def repeat_and_shift(
+    source: Samples, period: int, repeats: int, table: Floats, position: Floats, cycles: Floats, out: Samples
+) -> None:
+    """As `delay_and_shift`, for a source that has this `period`, and a delay that hardly moves in so many `repeats`.
+
+    One filtered period serves for those, so the source need hold only one, and `SPARE` samples more.
+    """
+    one, stretch, still = np.empty(period + _BLOCK, np.complex64), period * repeats, np.zeros(4)
+    for first in range(0, len(out), stretch):
+        pairs, x, held = out[first : first + stretch].view(_f32), first - len(out) / 2, np.zeros(4)
+        held[0] = _cubic(position, x + (len(pairs) // 2 - 1) / 2)
+        delay_and_shift(source, table, held, still, one)
+        for n in range(0, len(pairs) // 2, _BLOCK):
+            _turn(one.view(_f32)[2 * (n % period) :], cycles, x + n, pairs[2 * n : 2 * (n + _BLOCK)])
 
 
 @in_place_vectorised

@@ -24,6 +24,7 @@ from .waveforms import Waveform
 
 CUE_SIGMAS = 5.0
 _ORBITAL_SPEED_M_S = 8000.0
+_WORTH_REPEATING_SAMPLES = 2048
 _LOWEST_ORBIT_M = 160e3
 
 
@@ -221,13 +222,17 @@ class Radar:
         with its first three time derivatives. `table` holds the taps of the interpolating filter. The result reaches
         `margin` samples beyond each end of the dwell.
         """
+        echo = np.empty(self.dwell_samples + 2 * margin, np.complex64)
+        kernels.delay_and_shift(source, table, *self._position_and_cycles(origin - margin, path), echo)
+        return echo
+
+    def _position_and_cycles(self, origin: float, path: tuple[float, ...]) -> tuple[Floats, Floats]:
+        """The place in the source and the carrier's phase, as cubics in samples from the dwell's centre."""
         range_m = np.array(path) / [1, self.sample_rate_hz, 2 * self.sample_rate_hz**2, 6 * self.sample_rate_hz**3]
         position, cycles = -range_m / self.metres_per_sample, -2 * range_m / self.wavelength_m
-        position[0] += origin - margin
+        position[0] += origin
         cycles[0] = 0.0
-        echo = np.empty(self.dwell_samples + 2 * margin, np.complex64)
-        kernels.delay_and_shift(source, table, position, cycles, echo)
-        return echo
+        return position, cycles
 
     def replica(self, start_tai_ns: int, motion: Candidate, table: Floats = kernels.VALUE_TAPS) -> Samples:
         """The noise-free echo from a target with this `motion`, in the dwell that starts at `start_tai_ns`.
@@ -246,6 +251,16 @@ class Radar:
         reach = kernels.TAPS + math.ceil(walk_m / self.metres_per_sample) + max(margin, 2 * margin)
         origin = self.waveform.position(start_tai_ns) + self._delay_samples
         first = math.floor(origin - motion.range_m / self.metres_per_sample) - reach
-        source = self.waveform.segment(first, self.dwell_samples + 2 * reach)
-        echo = self.echo_of(source, origin - first, (*motion, motion.jerk_m_s3), table, margin)
+        path, period = (*motion, motion.jerk_m_s3), len(self.waveform.period)
+        steady_share = min(kernels.HELD_SAMPLES * self.metres_per_sample / max(walk_m, 1e-9), 1.0)
+        repeats = int(steady_share * self.dwell_samples / period)
+        if repeats * period > 2 * period + _WORTH_REPEATING_SAMPLES:
+            # The delay of a slow target, such as a geostationary one, is the same for several periods.
+            source = self.waveform.segment(first, period + kernels.SPARE + 2 * reach)
+            echo = np.empty(self.dwell_samples + 2 * margin, np.complex64)
+            position, cycles = self._position_and_cycles(origin - first - margin, path)
+            kernels.repeat_and_shift(source, period, repeats, table, position, cycles, echo)
+        else:
+            source = self.waveform.segment(first, self.dwell_samples + 2 * reach)
+            echo = self.echo_of(source, origin - first, path, table, margin)
         return echo if self._taps is None else scipy.signal.fftconvolve(echo, self._taps, "valid")
