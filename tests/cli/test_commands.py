@@ -63,7 +63,7 @@ def flowgraph_of(parent):
             fields = path.read_text().rpartition(")")[2].split()
         except OSError:
             continue
-        if int(fields[1]) == parent and "orbitdet._child" in path.with_name("cmdline").read_text():
+        if int(fields[1]) == parent and re.search(r"orbitdet\.(run|_child)", path.with_name("cmdline").read_text()):
             children.append(int(path.parent.name))
     (child,) = children
     return child

@@ -71,6 +71,7 @@ def _others() -> None:
     _estimate("real-world", {"source.dwell_interval_s": 30})
     _estimate("fence-population", {"population.count": 30, "source.duration_s": 7200})
     _estimate("weak-echo", {"source.dwell_interval_s": 40, "target.snr_db": 15})
+    _estimate("equatorial-circular", {})
 
 
 def _run(job: Callable[[], None]) -> None:
