@@ -114,6 +114,17 @@ def test_a_false_alarm_rate_that_the_matched_filter_would_undercut_is_pointed_ou
         records_of(*simulator(scenario, duration_s=1), orbitdet.matched_filter(scenario), search)
 
 
+def test_for_a_report_only_a_stronger_echo_is_mapped(scenario):
+    search = orbitdet.peak_search(scenario)
+    search._status.wants_only_strongest_map = True
+    source, channel = simulator(scenario)
+    later_db, receive = iter([30, 40, 25, 35, 45, 45]), channel._process
+    channel._process = lambda *dwell: receive(*dwell) or channel.set_snr_db(next(later_db))
+    channel.set_snr_db(30)
+    maps = of_type(records_of(source, channel, orbitdet.matched_filter(scenario), search), "map")
+    assert [(parse_time(one["time"]) - START) // SECOND_NS for one in maps] == [0, 40, 100]
+
+
 @pytest.mark.parametrize(("interval_s", "seconds"), [(40, [0, 40, 80]), (0, [0, 20, 40, 60, 80, 100]), (None, [])])
 def test_maps_follow_stream_time_and_records_are_published_as_pdus(scenario, interval_s, seconds):
     search, sink = orbitdet.peak_search(scenario, map_interval_s=interval_s), blocks.vector_sink_b()

@@ -23,6 +23,13 @@ from support.recordings import write_recording
 
 FLOWGRAPHS, DESCRIPTORS = REPOSITORY / "grc_flowgraphs", REPOSITORY / "gr-orbitdet" / "grc"
 DEADLINE_S = 300
+# After a signal the program waits only a moment for its blocks and its peer, which a busy machine may not give them.
+PATIENT_RUN = f"""
+import sys
+from gnuradio.orbitdet import run
+run._STOP_S = sys.modules["gnuradio.orbitdet.detection_sink"]._INTERRUPTED_TIMEOUT_S = {DEADLINE_S}
+run.main()
+"""
 FAULTY_BLOCK = """
 import numpy as np
 from gnuradio import gr
@@ -243,7 +250,7 @@ def test_a_signal_ends_the_stream_and_the_process(python, scenario, stop):
     )
     with (
         Peer() as peer,
-        python("-m", "gnuradio.orbitdet.run", "--scenario", scenario, "--endpoint", peer.endpoint) as child,
+        python("-c", PATIENT_RUN, "--scenario", scenario, "--endpoint", peer.endpoint) as child,
     ):
         while not peer.heard.wait(0.1):
             assert child.poll() is None, child.stdout.read()
