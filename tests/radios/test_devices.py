@@ -77,7 +77,8 @@ def play(tmp_path, monkeypatch):
 
 def with_echo(name, **world):
     echo = round(2 * ECHO_M / SPEED_OF_LIGHT_M_S * load_scenario(name).radar.sample_rate_hz)
-    return devices.MODELS[name](echo=echo, echo_gain=0.002, **world)
+    # The clock decides which noise meets which dwell, so the echo is strong enough for 30 m to be nine sigmas.
+    return devices.MODELS[name](echo=echo, echo_gain=0.01, **world)
 
 
 def tone(start_s, step_s, count, tuning_hz):

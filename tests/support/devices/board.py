@@ -60,7 +60,11 @@ class Board:
         return min(room, self.sent_count - self.lead() - self.taken) if "sink" in self.blocks else room
 
     def hear(self, port, count):
-        heard = self.noise * NOISE[self.random.integers(len(NOISE) - count) :][:count]
+        # The noise follows from the sample's number, however the scheduler cuts the stream.
+        buffer, within = divmod(self.taken, self.BUFFER)
+        channel = next(n for n, one in enumerate(self.rx) if one is port)
+        first = np.random.default_rng([buffer, channel]).integers(len(NOISE) - self.BUFFER) + within
+        heard = self.noise * NOISE[first : first + count]
         for delay, gain in ((self.latency, self.direct), (self.latency + self.echo, self.echo_gain)):
             if "sink" in self.blocks and gain:
                 places = self.lead() + self.taken - delay + np.arange(count)
