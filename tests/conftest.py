@@ -3,8 +3,11 @@ import os
 import pytest
 from hypothesis import settings
 
+from orbitdet._child import KEEP_FREED_MEMORY
+
 # Two test workers on two cores leave none for BLAS threads, which would only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.update(KEEP_FREED_MEMORY | os.environ)  # for the workers, which start after this
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")

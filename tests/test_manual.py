@@ -40,8 +40,20 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page, code", examples("python"))
-def test_a_python_example_runs(page, code, folder):
+def needs_a_process(example):
+    return re.search(r"gnuradio|:5590|__main__|View|matplotlib", example.values[1])
+
+
+@pytest.mark.filterwarnings("ignore::orbitdet.errors.OrbitdetWarning")
+@pytest.mark.parametrize("page, code", [one for one in examples("python") if not needs_a_process(one)])
+def test_a_python_example_runs(page, code, folder, capsys):
+    (folder / "example.py").write_text(code)
+    runpy.run_path("example.py")
+    assert bool(capsys.readouterr().out) or "print(" not in code
+
+
+@pytest.mark.parametrize("page, code", list(filter(needs_a_process, examples("python"))))
+def test_a_python_example_runs_as_a_program(page, code, folder):
     with Listener("tcp://127.0.0.1:*") as listener, closing(Journal(folder / "heard.jsonl")) as journal:
         (folder / "example.py").write_text(code.replace("tcp://127.0.0.1:5590", listener.endpoint))
         headless = {key: value for key, value in os.environ.items() if "DISPLAY" not in key}

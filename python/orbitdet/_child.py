@@ -23,7 +23,7 @@ _PR_SET_PDEATHSIG = 1
 # The number of BLAS threads changes rounding, and with it the last digits of a seeded run.
 _ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 # Otherwise glibc gives each large array fresh pages, and clearing them takes as long as the work on them.
-_KEEP_FREED_MEMORY = {"MALLOC_ARENA_MAX": "1", "MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 30)}
+KEEP_FREED_MEMORY = {"MALLOC_ARENA_MAX": "1", "MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(1 << 30)}
 _waiting: list[tuple["subprocess.Popen[str]", int]] = []  # a child, and the pipe on which it awaits its orders
 
 
@@ -60,7 +60,7 @@ def _start(command: Sequence[str], environment: Mapping[str, str], **options: An
         command,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        env={**_KEEP_FREED_MEMORY, **os.environ, **_ONE_BLAS_THREAD, "PYTHONUNBUFFERED": "1", **environment},
+        env={**KEEP_FREED_MEMORY, **os.environ, **_ONE_BLAS_THREAD, "PYTHONUNBUFFERED": "1", **environment},
         errors="replace",
         process_group=0,
         preexec_fn=_die_with_parent(),

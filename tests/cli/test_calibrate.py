@@ -12,6 +12,7 @@ from orbitdet.config.scenario import load_scenario, write_scenario
 from orbitdet.errors import InputError, NoResultError, OrbitdetError
 from orbitdet.formats.results.calibration import read_calibration
 from orbitdet.formats.results.result import read_result
+from orbitdet.pipeline.in_process import Simulation
 from orbitdet.pipeline.radar import build_radar
 from orbitdet.pipeline.radio import build_impairments
 from orbitdet.session import calibrating, run
@@ -50,7 +51,7 @@ def test_after_calibrating_the_orbit_is_as_good_as_through_an_ideal_radio_even_f
     assert "dropped" in done.stderr + done.stdout
     assert "uncalibrated" not in done.stdout
     (orbit,) = read_result(tmp_path / "orbitdet-out/radio/result.json")
-    (clean,) = run(SCENARIO.changed({"source.kind": "simulation"}), tmp_path / "clean").solution.orbits
+    (clean,) = Simulation(SCENARIO.changed({"source.kind": "simulation"})).estimate(SCENARIO.source.seed)
     truth = SCENARIO.dynamics.propagate(true_orbits(SCENARIO)[0][1], [orbit.epoch_tai_ns]).states(orbit.epoch_tai_ns)[0]
     sigma_m, clean_sigma_m = (np.sqrt(np.trace(one.covariance[:3, :3])) for one in (orbit, clean))
     assert np.linalg.norm(orbit.state[:3] - truth[:3]) < 3 * sigma_m
