@@ -55,6 +55,11 @@ def test_the_latest_tle_of_an_object_is_used(path):
         ("", None, "is empty"),
         ("CCSDS_TDM_VERS = 2.0", None, "is a CCSDS TDM"),
         (tle("90001") + tle("90002"), None, "2 objects .* --norad-id"),
+        (
+            "EPOCH,MEAN_MOTION,ECCENTRICITY,INCLINATION,RA_OF_ASC_NODE,ARG_OF_PERICENTER,MEAN_ANOMALY\n",
+            None,
+            "holds no element set",
+        ),
         (tle("90001"), 7, "no TLE of object 7"),
         ("NAME\n" + tle("90001").replace("51.6", "51.7"), None, "line 3: TLE line 2 has checksum"),
         (tle("90001").replace("  ", " "), None, "line 1: TLE line 1 has 6. characters"),

@@ -131,7 +131,7 @@ def one_state(table: TabulatedOrbit, near_tai_ns: int | None) -> Orbit:
 def _one_tle(tles: list[Tle], norad_id: int | None, near_tai_ns: int | None, path: Path) -> Tle:
     numbers = sorted({tle.norad_id for tle in tles})
     if not numbers:
-        raise InputError(f"holds no TLE of object {norad_id}", path)
+        raise InputError("holds no element set" if norad_id is None else f"holds no TLE of object {norad_id}", path)
     if len(numbers) > 1:
         listed = ", ".join(map(str, numbers[:5])) + (", ..." if len(numbers) > 5 else "")
         raise InputError(f"holds {len(numbers)} objects ({listed}); choose one with --norad-id", path)

@@ -102,6 +102,8 @@ def _climb(radar: Radar, start_tai_ns: int, beam: Samples, start: Candidate) -> 
     prior, resolution = _prior_information(radar), radar.resolution()
     expected_m_s2, total = radar.window.centre.acceleration_m_s2, float(np.vdot(beam, beam).real)
     here = match(radar, start_tai_ns, beam, start)
+    # Behind a filter the peak may be blunter than the replica's, so that each step falls short.
+    must_check = len(beam) <= _CHECKED_SAMPLES or radar.is_filtered
 
     def score(trial: Match, noise_power: float) -> float:
         return trial.power / noise_power - prior[2, 2] * (trial.motion.acceleration_m_s2 - expected_m_s2) ** 2 / 2
@@ -116,7 +118,7 @@ def _climb(radar: Radar, start_tai_ns: int, beam: Samples, start: Candidate) -> 
         gain = step @ gradient / 2
         # Noise bends the peak by a share of about 1 / SNR in power, so a short step lands near enough unchecked.
         unchecked = min(_UNCHECKED_MISS_NATS * here.power / noise_power / 4, _MOST_UNCHECKED_NATS)
-        if gain < max(_CONVERGED_NATS, unchecked if len(beam) > _CHECKED_SAMPLES else 0.0):
+        if gain < max(_CONVERGED_NATS, 0.0 if must_check else unchecked):
             here = here._replace(motion=Candidate(*(here.motion + step).tolist()), gain=gain * noise_power)
             break
         step /= max(1.0, 2 * np.abs(step / resolution).max())

@@ -15,6 +15,7 @@ from .cfar import FalseAlarms, Peak
 from .clean import Clean
 from .ml_fit import Echo, fit_echo, signal_snr
 from .receiver_response import ReceiverResponse
+from .sharpness import Sharpness
 
 _REFITS = 2
 
@@ -27,6 +28,7 @@ class PeakSearch:
         self._pointing = None if radar.dish is None else Pointing(radar.dish)
         self.strongest: Peak | None = None  # of the last dwell, whether or not it was detected
         self._response = ReceiverResponse(radar)
+        self._sharpness = Sharpness()
         self._learns = radar.settings.front_end
 
     def retune(self, radar: Radar) -> None:
@@ -36,12 +38,12 @@ class PeakSearch:
             self._response = ReceiverResponse(radar)
 
     def notes(self) -> list[str]:
-        """In words, that a filter in the receiver was found and allowed for, if one was."""
+        """In words, any filter in the receiver, or fault of the replica, that was found and allowed for."""
         note = (
             "the receiver's filter distorts the echoes, so its shape was learnt from them. Ranges still hold its delay "
             "for an echo at rest; give that as station.range_bias_m, or calibrate"
         )
-        return [] if self._response.is_flat else [note]
+        return self._sharpness.notes() if self._response.is_flat else [note]
 
     def process(self, dwell: Dwell, candidates: Sequence[Candidate]) -> list[Observations]:
         """One detection, with its covariance, for each of the `candidates` in `dwell` that passes; strongest first."""
@@ -79,6 +81,8 @@ class PeakSearch:
     def _detection(self, radar: Radar, dwell: Dwell, echo: Echo) -> Observations:
         values, covariance = list(echo.motion[:2]), echo.covariance[:2, :2].copy()
         covariance[0, 0] += self._response.range_variance_m2(radar, echo, dwell)
+        if radar.is_filtered and self._response.is_flat:
+            covariance += self._sharpness.covariance(radar, echo, dwell)
         if echo.arrival.is_unique:
             east, north, up = direction = echo.arrival.direction
             values += [math.atan2(east, north) % math.tau, math.atan2(up, math.hypot(east, north))]
