@@ -1,4 +1,5 @@
 import os
+import threading
 
 import pytest
 from hypothesis import settings
@@ -19,6 +20,14 @@ def _own_home(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("HOME", str(tmp_path_factory.mktemp("home")))
         yield
+
+
+@pytest.fixture(autouse=True)
+def _no_sender_is_left():
+    """One that is left open keeps calling its old port, which the system may give to a later test's listener."""
+    before = set(threading.enumerate())
+    yield
+    assert "orbitdet courier" not in {thread.name for thread in set(threading.enumerate()) - before}
 
 
 @pytest.fixture(autouse=True)

@@ -90,6 +90,8 @@ def test_a_stream_that_died_does_not_hold_up_its_successor(tmp_path, monkeypatch
 
     with pytest.warns(OrbitdetWarning, match="fell silent"):
         found = listen_to(tmp_path, start, on_status=restart)
+    dead[0].timeout_s = 0
+    dead[0].close()
     assert found.error is None and found.solution.fits[0].used == PASS.values.size
 
 
