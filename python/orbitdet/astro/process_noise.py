@@ -114,14 +114,19 @@ def chained(transitions: Floats, covariances: Floats, restarts: Booleans) -> tup
     for step in range(1, len(transitions)):
         if restarts[step]:
             continue
+        products[step], half[:] = 0.0, 0.0
+        # Most of a transition is zeros, so its entries lead the loops.
         for i in range(size):
-            for j in range(size):
-                products[step, i, j] = half[i, j] = 0.0
-                for k in range(size):
-                    products[step, i, j] += transitions[step, i, k] * products[step - 1, k, j]
-                    half[i, j] += transitions[step, i, k] * sums[step - 1, k, j]
+            for k in range(size):
+                entry = transitions[step, i, k]
+                if entry != 0:
+                    for j in range(size):
+                        products[step, i, j] += entry * products[step - 1, k, j]
+                        half[j, i] += entry * sums[step - 1, k, j]
         for i in range(size):
-            for j in range(size):
-                for k in range(size):
-                    sums[step, i, j] += half[i, k] * transitions[step, j, k]
+            for k in range(size):
+                entry = transitions[step, i, k]
+                if entry != 0:
+                    for j in range(size):
+                        sums[step, i, j] += entry * half[k, j]
     return products, sums

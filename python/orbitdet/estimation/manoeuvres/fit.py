@@ -108,9 +108,11 @@ def _explained(
         change, burns = search.solve(hypothesis)
         unknowns = ManoeuvreParameters(plain, [tai_ns for tai_ns, _ in burns])
         values = np.concatenate([values[: plain.size] + change, *(np.append(size, 0.0) for _, size in burns)])
+        if is_near and not hypothesis.events:
+            break
         earlier, ephemeris = ephemeris, unknowns.propagate(values, arc.ends_tai_ns)
         moved_m = np.abs(ephemeris.states(middles_ns) - earlier.states(middles_ns)).max()
-        if moved_m < _LINEAR_M or (is_near and not hypothesis.events) or effort.is_spent():
+        if moved_m < _LINEAR_M or effort.is_spent():
             break
     return search, hypothesis, unknowns, values
 

@@ -6,6 +6,7 @@ from what the other gaps between passes show.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -133,13 +134,34 @@ class ManoeuvreSearch:
         delta_v_m_s = np.linalg.solve(normal, effects.swapaxes(1, 2) @ left)
         return np.sum((left - effects @ delta_v_m_s) ** 2, axis=(1, 2)), delta_v_m_s[:, :, 0]
 
-    def _faults(self, events: Sequence[Event]) -> Iterator[Event]:
+    @cached_property
+    def _faults(self) -> list[list[Event]]:
+        """What may be wrong with each pass: one of its biases, its times, or last, the whole of it."""
+        faults = []
+        for index, one in enumerate(self.normal_points):
+            rows = np.eye(len(self._owner))[:, self._owner == index]
+            kinds = ("a bias", 1e5 * one.offsets), ("an error in its times", 100 * one.clocks)
+            biases = [
+                Event(rows @ column[:, None], _BIAS_PENALTY, None, index, fault)
+                for fault, columns in kinds
+                for column in columns.T
+            ]
+            loss = Event(1e7 * rows, _LOSS_PENALTY + _LOSS_PENALTY_PER_ROW * rows.shape[1], None, index)
+            faults.append([*biases, loss])
+        return faults
+
+    def _fault_gains(self, events: Sequence[Event], remainder: Floats, misses: Floats) -> Iterator[tuple[float, Event]]:
+        """Each fault of a pass that has none among `events`, with what it gains beyond its price."""
         for index in sorted(set(range(len(self.normal_points))) - {event.index for event in events}):
-            one, rows = self.normal_points[index], np.eye(len(self._owner))[:, self._owner == index]
-            for fault, columns in ("a bias", 1e5 * one.offsets), ("an error in its times", 100 * one.clocks):
-                for column in columns.T:
-                    yield Event(rows @ column[:, None], _BIAS_PENALTY, None, index, fault)
-            yield Event(1e7 * rows, _LOSS_PENALTY + _LOSS_PENALTY_PER_ROW * rows.shape[1], None, index)
+            rows = np.flatnonzero(self._owner == index)
+            own = remainder[:, rows]
+            for fault in self._faults[index]:
+                effects = own @ fault.columns[rows]
+                if (count := effects.shape[1]) == 1:
+                    explained = (misses @ effects[:, 0]) ** 2 / (effects[:, 0] @ effects[:, 0] + 1)
+                else:
+                    explained = np.sum((misses @ np.linalg.qr(np.vstack([effects, np.eye(count)]))[0][:-count]) ** 2)
+                yield float(explained) - fault.penalty, fault
 
     def _candidates(self, events: Sequence[Event], level: Level) -> list[tuple[float, Event]]:
         """The best further burn and the best further fault, with what each gains beyond its price."""
@@ -157,12 +179,7 @@ class ManoeuvreSearch:
         costs, delta_v_m_s = self._scan(remainder, fine_ns)
         best = int(np.argmin(costs + _size_penalty(delta_v_m_s)))
         burn = self._burn(int(fine_ns[best]))
-        faults = []
-        for fault in self._faults(events):
-            rows = np.flatnonzero(self._owner == fault.index)
-            effects = remainder[:, rows] @ fault.columns[rows]
-            basis = np.linalg.qr(np.vstack([effects, np.eye(effects.shape[1])]))[0][: len(misses)]
-            faults.append((float(np.sum((misses @ basis) ** 2)) - fault.penalty, fault))
+        faults = self._fault_gains(events, remainder, misses)
         return [(misses @ misses - costs[best] - burn.penalty, burn), *sorted(faults, key=lambda pair: -pair[0])[:1]]
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from ..._lanes import LANES, exceeds, load, power, store, zeros_like
-from ..._numeric import Booleans, Floats, Integers, Samples, vectorised
+from ..._numeric import Floats, Integers, Samples, compiled, vectorised
 from ..dwells import Dwell
 from ..fence.cue import Aim
 from ..lane_fft import POINT
@@ -100,12 +100,8 @@ def _scan(grid: Grid, start_tai_ns: int, samples: Samples, threshold: float) -> 
         snr, beams = _best_beams(grid.radar, np.concatenate(amplitudes)[kept])
     order = np.argsort(-snr, kind="stable")
     order = order[: max(int(np.sum(snr >= threshold)), 1)]
-    cells: list[Cell] = []
-    while len(order) and len(cells) < _MOST_CELLS:
-        best = order[0]
-        cells.append(Cell(float(snr[best]), Candidate(*motions[best].tolist()), array.beams[beams[best]]))
-        order = order[_is_apart(grid, motions[order] - motions[best])]
-    return cells
+    order = order[_separate_peaks(motions[order], 1.1 * grid.resolution, *_ridge_steps(grid.radar))]
+    return [Cell(float(snr[best]), Candidate(*motions[best].tolist()), array.beams[beams[best]]) for best in order]
 
 
 def _gather(start_tai_ns: int, samples: Samples, floor: float, grid: Grid) -> list[tuple[Floats, Floats, Samples]]:
@@ -122,15 +118,32 @@ def _gather(start_tai_ns: int, samples: Samples, floor: float, grid: Grid) -> li
     return found
 
 
-def _is_apart(grid: Grid, offsets: Floats) -> Booleans:
-    """Whether cells lie on another peak. A range-Doppler ridge counts as one peak, out to half its height."""
-    if (ridge := grid.radar.waveform.ridge) is not None:
-        step, reach = ridge_step(grid.radar, ridge), 0.5 / max(1 - ridge.correlation, 1e-9)
-        steps = offsets[:, 1] / step[1]
-        # Pulses of noise fall off with the square of the distance, and a chirp in proportion to it.
-        reach = reach if ridge.is_chirp else math.sqrt(reach)
-        offsets = offsets - np.outer(np.clip(np.rint(steps), -int(reach), int(reach)), step)
-    return np.any(np.abs(offsets) > 1.1 * grid.resolution, axis=1)
+def _ridge_steps(radar: Radar) -> tuple[Floats, int]:
+    """The step along a range-Doppler ridge, and how many such steps lead to half its height."""
+    if (ridge := radar.waveform.ridge) is None:
+        return np.ones(3), 0
+    reach = 0.5 / max(1 - ridge.correlation, 1e-9)
+    # Pulses of noise fall off with the square of the distance, and a chirp in proportion to it.
+    return ridge_step(radar, ridge), int(reach if ridge.is_chirp else math.sqrt(reach))
+
+
+@compiled
+def _separate_peaks(motions: Floats, widths: Floats, step: Floats, most_steps: int) -> Integers:
+    """The rows of `motions`, strongest first, that lie on no stronger peak. A ridge counts as one peak."""
+    peaks, count = np.empty(_MOST_CELLS, np.int64), 0
+    for row in range(len(motions)):
+        for peak in peaks[:count]:
+            steps = min(max(np.rint((motions[row, 1] - motions[peak, 1]) / step[1]), -most_steps), most_steps)
+            for axis in range(3):
+                if abs(motions[row, axis] - motions[peak, axis] - steps * step[axis]) > widths[axis]:
+                    break
+            else:
+                break
+        else:
+            peaks[count], count = row, count + 1
+            if count == _MOST_CELLS:
+                break
+    return peaks[:count]
 
 
 def _power_floor(grid: Grid, channels: int, threshold: float) -> float:
