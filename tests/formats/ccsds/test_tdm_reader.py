@@ -245,3 +245,11 @@ def test_names_in_any_script_stay_distinct_and_are_read_back(tmp_path):
     assert text.isascii() and "PARTICIPANT_1 = Pulkovo-2" in text
     assert (found.object_name, [each.link.receiver for each in found.observations]) == ("风云三号", names)
     assert read_tracking([saved(tdm(RANGE, PARTICIPANT_1="Troms_"))], network_of("Tromsø")).observations
+
+
+def test_case_and_underscores_do_not_count_in_a_participant():
+    sent = tdm(f"TRANSMIT_FREQ_1 = {T} 2e9", PARTICIPANT_1="my_dish", PARTICIPANT_2="SAT A")
+    heard = tdm(f"RECEIVE_FREQ_1 = {T} 2.00001e9", RANGE, PARTICIPANT_1="MY  DISH", PARTICIPANT_2="sat_a")
+    ranged = tdm(RANGE.replace("09:10", "09:11"), PARTICIPANT_1="MY_DISH", PARTICIPANT_2="Sat A")
+    found = read_tracking([saved(sent + heard + ranged)], network_of("My Dish")).observations
+    assert {part.link for part in found} == {Link("My Dish", "My Dish", carrier_hz=2e9), Link("My Dish", "My Dish")}

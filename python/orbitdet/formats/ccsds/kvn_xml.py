@@ -223,6 +223,11 @@ def format_name(name: str) -> str:
     return re.sub(r"[^ -~]|[\[\]=]", "_", name).strip()[:200] or "UNKNOWN"
 
 
+def canonical_name(name: str) -> str:
+    """`name` as CCSDS compares text: case does not count, and any run of underscores and blanks is one blank."""
+    return " ".join(name.upper().replace("_", " ").split())
+
+
 def distinct_names(names: Iterable[str]) -> dict[str, str]:
     """`format_name` of each of `names`, numbered where two would otherwise be spelled alike."""
     spellings = {name: name for name in names}

@@ -8,7 +8,7 @@ import numpy as np
 from ..._numeric import Floats, Integers
 from ...errors import InputError
 from ..parts import Reading
-from .kvn_xml import KeywordBlock
+from .kvn_xml import KeywordBlock, canonical_name
 
 _TURNAROUND = ("TURNAROUND_NUMERATOR", "TURNAROUND_DENOMINATOR")
 
@@ -27,13 +27,13 @@ class Transmission:
 
     def serves(self, metadata: KeywordBlock, route: list[str]) -> bool:
         """Whether it can be the source of another segment, which has this `metadata` and the names on `route`."""
-        names = {entry.value.upper() for key, entry in self.metadata.items() if key.startswith("PARTICIPANT_")}
+        names = {canonical_name(entry.value) for key, entry in self.metadata.items() if key.startswith("PARTICIPANT_")}
         bands = {block.text("TRANSMIT_BAND").upper() for block in (self.metadata, metadata)} - {""}
         # One uplink may be heard at several stations, but a satellite's two beacons are not the same.
         return (
             (len(route) == 3 or not self.is_received)
             and len(bands) < 2
-            and (len(names) == 1 or route[-2].upper() in names)
+            and (len(names) == 1 or canonical_name(route[-2]) in names)
         )
 
 
@@ -59,7 +59,9 @@ class Carriers:
                 each for each in (self._unpaired if own else self.transmissions) if ("RATE" in each.key) == of_rate
             )
             found = [
-                each for each in others if each.sender.upper() == route[0].upper() and each.serves(metadata, route)
+                each
+                for each in others
+                if canonical_name(each.sender) == canonical_name(route[0]) and each.serves(metadata, route)
             ]
         self._used.update(found)
         return found

@@ -11,6 +11,7 @@ from ...astro.constants import SPEED_OF_LIGHT_M_S
 from ...astro.time import seconds_between, to_ns
 from ...observations import Observations, Quantity
 from ..parts import Reading
+from .kvn_xml import canonical_name
 
 _UTC = "UTC"
 
@@ -71,11 +72,8 @@ class Clocks:
 
 def _clock_name(participant: str) -> str:
     """Every laboratory's UTC, such as UTC-NIST or UTC(PTB), is near enough to the one."""
-    return (
-        _UTC
-        if re.match(r"UTC\b|UTC_", participant.upper())
-        else " ".join(participant.upper().replace("_", " ").split())
-    )
+    name = canonical_name(participant)
+    return _UTC if re.match(r"UTC\b", name) else name
 
 
 def _latest(times_ns: Integers, values: Floats, tai_ns: Integers) -> tuple[Integers, Floats]:

@@ -10,24 +10,26 @@ from pathlib import Path
 from ...astro import Station
 from ...errors import InputError
 from ...observations import FIXES, Network, Observations
-from ..ccsds.kvn_xml import format_name
+from ..ccsds.kvn_xml import canonical_name, format_name
 from ..parts import Part
 
 _CODE_PAGES = ("utf-8", "cp850", "cp932", "cp936", "cp949", "cp950", *(f"cp{page}" for page in range(1250, 1259)))
 
 
 class StationNames:
-    """A name matches exactly, or else the one station that differs only in case, leading zeros or encoding."""
+    """A name matches exactly, or else the one station that differs only in case, blanks, leading zeros or encoding."""
 
     def __init__(self, stations: tuple[Station, ...]) -> None:
         self._network, self._exact = Network(stations), {station.name for station in stations}
         self._loose: dict[str, set[str]] = {}
         for station in stations:
             for spelling in _spellings(station.name):
-                self._loose.setdefault(_folded(spelling), set()).add(station.name)
+                for key in _folded(spelling), canonical_name(spelling):
+                    self._loose.setdefault(key, set()).add(station.name)
 
     def find(self, name: str) -> str | None:
         alike = {name} if name in self._exact else self._loose.get(_folded(name), set())
+        alike = alike or self._loose.get(canonical_name(name), set())
         return next(iter(alike)) if len(alike) == 1 else None
 
     def station(self, name: str) -> Station | None:
