@@ -19,9 +19,11 @@ from orbitdet.session.running import run
 from orbitdet.simulation.measurements import MeasurementSource
 from orbitdet.simulation.population import band_counts
 from orbitdet.simulation.truth import true_orbits
+from orbitdet.studies.fence import campaign
 from orbitdet.studies.fence.scoring import score
 from orbitdet.tracking import Tracker
 from orbitdet.tracking.many.jpda import association_probabilities
+from orbitdet.tracking.many.rivals import Rivals
 from support.catalogues import neighbour, overhead_tle
 from support.passes import EPOCH, HERE
 
@@ -70,6 +72,36 @@ def test_each_object_gets_one_honest_orbit(changes, passes):
     assert np.mean(nees) == pytest.approx(6, abs=4 * np.sqrt(12 / len(nees)))
     gaps_ns = [np.diff(fit.observations[0].tai_ns) for fit in solution.fits]
     assert max(1 + np.sum(each > 3000 * SECOND_NS) for each in gaps_ns) >= passes
+
+
+@pytest.mark.parametrize(
+    "costs, log_odds",
+    [
+        ({"aA": 80}, np.inf),
+        ({"aA": 80, "bA": 86}, 3),  # another first crossing is free
+        ({"aA": 80, "aB": 83}, 1.5),  # another second crossing wants this one
+        ({"aA": 80, "bB": 90, "aB": 81, "bA": 93}, 2),  # the two could change places
+        ({"aA": 80, "bB": 80, "bA": 70}, 8),  # the better first is needed by another, which would be left alone
+        ({"aA": 80, "bB": 80, "cC": 80, "bA": 79, "cB": 79, "aC": 80}, -1),  # three could
+    ],
+)
+def test_the_odds_of_a_pair_are_against_the_best_assignment_without_it(costs, log_odds):
+    rivals = Rivals(alone_cost=36)
+    for (first, second), cost in costs.items():
+        rivals.add(first, second, cost)
+    chosen = {first: second for first, second in costs if first == second.lower()}
+    assert rivals.log_odds("a", chosen) == log_odds
+
+
+def test_neighbours_that_may_have_changed_places_are_not_trusted():
+    scenario = campaign._scenario(campaign._CASES[1], seed=3).changed({"population.inclination_sigma_deg": 0.02})
+    scenario = scenario.changed({"population.count": 200, "population.mean_eccentricity": 0.0005})
+    detections, objects, fans = MeasurementSource(scenario).fence.labelled(5)
+    solution = tracked(scenario, detections)
+    is_false = np.array(score(scenario, solution, detections, objects, fans).owners) < 0
+    is_doubted = np.array(["different objects" in " ".join(fit.problems) for fit in solution.fits])
+    assert is_false.sum() >= 2 and is_doubted[is_false].all() and is_doubted.mean() < 0.5
+    assert not solution.problems and "marked as not trustworthy" in solution.notes[-1]
 
 
 def test_the_orbits_depend_on_neither_batches_nor_order_of_arrival():

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict, deque
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +19,7 @@ from ...estimation.core.linearisation import solve_orbit
 from ...estimation.core.series import Series
 from ...radar.fence.geometry import CrossingPredictor, Fence
 from .pairing import PairingHypothesis, TrackletPool
+from .rivals import Rivals
 from .settings import TrackerSettings
 from .tracklets import Tracklet
 
@@ -68,6 +70,7 @@ class FenceTrack:
     misses: float = 0.0  # looks in a row, while predicted inside a fan
     lost_tai_ns: int | None = None
     is_withdrawn: bool = False  # its first crossing went to a better second
+    log_odds: float = math.inf  # that its two crossings are of one object; worked out when the watch is over
     due: list[tuple[int, int, float]] = field(default_factory=list)  # passages to be seen: from, until, looks
 
 
@@ -96,6 +99,8 @@ class Correlator:
         self.unpaired = 0  # confirmed crossings for which no second one came
         self._pool = TrackletPool(self._mu_m3_s2, settings.gate_sigmas)
         self._pairs: dict[Tracklet, _Pair] = {}  # by first crossing, while that is in the pool
+        self._settled: dict[Tracklet, _Pair] = {}  # and after it has left
+        self._rivals = Rivals(settings.gate_sigmas**2)
         self._forecasts: dict[int, list[_Forecast]] = defaultdict(list)  # by bucket of time
         self._unforecast: deque[FenceTrack] = deque()
         self._predictor: CrossingPredictor | None = None
@@ -103,13 +108,21 @@ class Correlator:
     def add(self, tracklet: Tracklet) -> None:
         self._advance(tracklet.tai_ns)
         if not self._extend(tracklet):
-            self._pair(tracklet, self._pool.hypotheses(tracklet))
+            hypotheses = self._pool.hypotheses(tracklet)
+            for hypothesis in hypotheses:
+                self._rivals.add(hypothesis.first, tracklet, hypothesis.cost)
+            self._pair(tracklet, hypotheses)
 
     def close(self, end_tai_ns: int) -> None:
         """The watch is over, and nothing more will come."""
         self._advance(end_tai_ns)
         self._count_misses(end_tai_ns)
         self._expire(end_tai_ns + DAY_NS)
+        chosen: dict[Hashable, Hashable] = {first: pair.second for first, pair in self._settled.items()}
+        for first, pair in self._settled.items():
+            # A third crossing that fits the orbit is proof enough.
+            is_proved = pair.track.seen.tai_ns[-1] > pair.second.seen.tai_ns[-1]
+            pair.track.log_odds = math.inf if is_proved else self._rivals.log_odds(first, chosen)
 
     def _advance(self, now_ns: int) -> None:
         """Go through a lull forecast by forecast, since tracks can be missed in it."""
@@ -125,7 +138,9 @@ class Correlator:
     def _expire(self, tai_ns: int) -> None:
         """Settle the pairs, and give up the crossings, that have waited long enough for a second."""
         for first in self._pool.expired(tai_ns - to_ns(self._settings.longest_gap_s)):
-            if self._pairs.pop(first, None) is None:
+            if first in self._pairs:
+                self._settled[first] = self._pairs.pop(first)
+            else:
                 self.unpaired += self._is_confirmed(first)
 
     def _is_confirmed(self, *crossings: Tracklet) -> bool:

@@ -1,5 +1,6 @@
 """The tracker of a fence."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -26,6 +27,7 @@ from .settings import TrackerSettings
 from .tracklets import TrackletFinder
 
 _BATCH = 5000  # detections that wait before they are worked on together, unless the orbits are asked for
+_LEAST_ODDS = 100  # that the two crossings of a trustworthy orbit are of one object
 _NEEDED = (Quantity.RANGE, Quantity.AZIMUTH, Quantity.ELEVATION)
 
 
@@ -135,6 +137,12 @@ class FenceTracker:
             fit = final_fit(Estimate(arc, self._dynamics, self._estimator, start), None, epoch_tai_ns)
         except NoResultError as error:
             fit = Fit(track.fit.last, (unfitted(track.seen),), (str(error),), dynamics=self._dynamics)
+        if track.log_odds < math.log(_LEAST_ODDS):
+            doubt = (
+                "its two crossings may be of different objects, since a neighbour's fit almost as well; "
+                "a later pass would settle it"
+            )
+            fit = replace(fit, problems=(*fit.problems, doubt))
         if track.lost_tai_ns is None:
             return fit
         note = f"its track was deleted at {format_utc(track.lost_tai_ns, 0)}, as it did not come when due"
