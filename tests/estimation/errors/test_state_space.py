@@ -47,6 +47,17 @@ def test_wandering_noise_is_measured():
     assert 15 < noise.time_s < 35
 
 
+@pytest.mark.parametrize("share, fewest, most", [(0.0, 0, 2), (0.25, 75, 100)])
+def test_the_quantities_of_one_pass_show_together_a_wander_that_each_would_hide(share, fewest, most):
+    times_s, rng = 5 * np.arange(120), np.random.default_rng(3)
+    root = np.linalg.cholesky((1 - share) * np.eye(120) + markov_covariance(times_s, np.sqrt(share), 20.0))
+    quantities = Quantity.RANGE, Quantity.RANGE_RATE, Quantity.RIGHT_ASCENSION, Quantity.DECLINATION
+    covariance, values = np.tile(np.eye(4), (120, 1, 1)), np.tile([1e6, 0, 1, 1], (120, 1))
+    series = Series(Observations(MONOSTATIC, quantities, EPOCH + times_s * SECOND_NS, values, covariance), NETWORK)
+    passes = [learn_noises(series, root @ rng.normal(size=(120, 4)), series.present, True) for _ in range(100)]
+    assert fewest <= sum(all(one.noise.wander for one in found) for found in passes) <= most
+
+
 def test_white_noise_of_the_stated_size_is_left_as_stated():
     assert sum(learnt(10.0, 0.0, 1.0, seed) != Noise() for seed in range(30)) <= 1
 

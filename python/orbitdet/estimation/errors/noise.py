@@ -28,8 +28,10 @@ _FEW_PASSES, _PIECES = 3, 4
 _WALKS = np.geomspace(1e-11, 1e-9, 15)  # of a crystal's frequency in one second, as a share of it
 _LEAST_WANDER = 0.1  # of the white sigma; less changes nothing
 # By how much twice the log-likelihood must rise before the stated noise is doubted. White noise does so once in
-# some hundred times. Where one quantity of a link wanders, less evidence serves for the others.
-_EVIDENCE, _EVIDENCE_IN_COMPANY = 10.0, 3.0
+# some hundred times. The quantities of a link may also show it together, which is as rare with a little more for each.
+_EVIDENCE, _EVIDENCE_OF_EACH_OTHER = 10.0, 1.5
+# A sensor that wanders does so in every quantity, unless white noise explains that one better.
+_EVIDENCE_IN_COMPANY = -1.0
 _NEAR_MISS, _NOISY_CHANCE = 3.0, 0.02
 _SKY_SHARE = 0.7
 _SMALLER = 0.7  # noise under this share of what is stated leaves room for offsets, which no pass shows alone
@@ -47,7 +49,9 @@ def learn_noises(series: Series, residuals: Floats, kept: Booleans, may_wander: 
     may_share, columns = are_diagonal(series.covariance), range(len(series.quantities))
     channels = [(series.tai_ns[kept[:, i]], residuals[kept[:, i], i], series.sigmas[kept[:, i], i]) for i in columns]
     found = [_learn(*channel, may_share, _EVIDENCE if may_wander else np.inf) for channel in channels]
-    if any(one.noise.wander for one in found):
+    gains = [one.gain for one in found if one.gain > 0]
+    is_shown_together = may_wander and sum(gains) > _EVIDENCE + _EVIDENCE_OF_EACH_OTHER * (len(found) - 1)
+    if is_shown_together or any(one.noise.wander for one in found):
         for i in (i for i in columns if _EVIDENCE_IN_COMPANY < found[i].gain <= _EVIDENCE):
             found[i] = _learn(*channels[i], may_share, _EVIDENCE_IN_COMPANY)
     if may_wander and Quantity.FREQUENCY in series.quantities and len(passes(series.tai_ns)) <= _FEW_PASSES:
