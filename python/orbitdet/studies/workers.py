@@ -31,6 +31,8 @@ def _local() -> Iterator[tuple[Executor, int]]:
         yield executor, cores
     except BaseException:
         held.close()
+        # A worker may end halfway through a result. While our end of their pipe is open, the rest would be awaited.
+        executor._result_queue._writer.close()  # type: ignore[attr-defined]
         raise
     finally:
         executor.shutdown(cancel_futures=True)
