@@ -91,9 +91,10 @@ def _outcome(number: int, seed: int) -> dict[str, Any]:
     errors = np.array([(match.error.reshape(2, 3) @ rtn_axes(orbit.state).T).ravel() for orbit, match in pairs])
     return {
         "tracked": len(pairs),
-        "false": int(np.sum(~is_true & is_trusted)),
+        "true": int(np.sum(is_true)),
+        "false": scored.false,
+        "trusted_false": int(np.sum(~is_true & is_trusted)),
         "doubted": int(np.sum(~is_trusted)),
-        "doubted_false": int(np.sum(~is_true & ~is_trusted)),
         "means": errors.mean(axis=0).tolist(),
         "spreads": errors.std(axis=0, ddof=1).tolist(),
         "nees": float(np.mean([match.nees for _, match in pairs])),
@@ -108,7 +109,7 @@ def conduct(study: Study) -> None:
         f"In each, {_OBJECTS} objects of the band's least radar cross-section reach the fence together, "
         "and the tracker knows none of them. An object is tracked if its own two crossings give a trustworthy orbit. "
         "A track that mixes two objects is false. One pass cannot always tell neighbours apart, so the tracker marks "
-        "such orbits as not trustworthy, and those are counted apart. Errors are those at the last "
+        "such orbits as not trustworthy. Errors are those at the last "
         "detection, with the beam broadening as it scans. A spread is the root sum square over the three axes. "
         "The published means are far from zero for no stated reason, so they are shown but not followed.",
     )
@@ -123,9 +124,9 @@ def _add_rows(study: Study, case: _Case, found: dict[str, Any]) -> None:
         f"{name}: circular orbits through both fans", "", found["crossing"], expected=share, tolerance=0.03 / share
     )
     study.row(f"{name}: tracked", "", found["tracked"], published=case.tracked, at_least=0.9 * case.tracked)
-    study.row(f"{name}: false tracks", "", found["false"], at_most=0.002 * found["tracked"])
+    study.row(f"{name}: false tracks", "", found["false"], at_most=0.01 * found["true"])
+    study.row(f"{name}: false tracks that are trusted", "", found["trusted_false"], at_most=0.002 * found["tracked"])
     study.row(f"{name}: marked as not trustworthy", "", found["doubted"], at_most=0.05 * found["tracked"])
-    study.row(f"{name}: false tracks among those", "", found["doubted_false"])
     ours, theirs = (np.linalg.norm(np.reshape(one, (2, 3)), axis=1) for one in (found["spreads"], case.spreads))
     if case[:2] == _HELD_TO_SPREAD:
         limits = {"expected": 47.0, "at_least": theirs[0] / 2, "at_most": 2 * theirs[0]}
