@@ -11,7 +11,7 @@ import pytest
 from gnuradio import blocks, gr, zeromq
 
 from orbitdet.config.scenario import load_scenario, write_scenario
-from orbitdet.errors import InputError
+from orbitdet.errors import InputError, OrbitdetError
 from orbitdet.session.benching import bench
 from support.data import REPOSITORY
 from support.programs import DEADLINE_S, free_endpoint, small_scenario
@@ -57,6 +57,24 @@ def test_the_shipped_zeromq_scenario_passes_through_a_cable_that_drops_its_tags(
         top.stop()
         top.wait()
     assert outcome.error is None and outcome.figures["calibration"]["delay_s"] == pytest.approx(55e-5, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("channels", "has_tags", "remedy"), [(1, False, "turn on Pass Tags"), (2, True, "the same type, vector length")]
+)
+def test_a_far_end_that_sends_another_format_is_named(tmp_path, channels, has_tags, remedy):
+    far_end = zeromq.push_sink(gr.sizeof_gr_complex, 1, "tcp://127.0.0.1:*", 100, has_tags)
+    top, ends = gr.top_block(), {"radio.receive_endpoint": far_end.last_endpoint()}
+    top.connect(blocks.vector_source_c([1] * 101), far_end)
+    array = {"radar.elements_enu_m": [[0.3 * index, 0, 0] for index in range(channels)]}
+    scenario = load_scenario("zeromq").changed(BRIEF | ends | array | {"radio.transmit_endpoint": free_endpoint()})
+    top.start()
+    try:
+        with pytest.raises(OrbitdetError, match=remedy):
+            bench(scenario.changed({"radio.transmit": True}), tmp_path)
+    finally:
+        top.stop()
+        top.wait()
 
 
 def test_a_real_radio_needs_permission(tmp_path):

@@ -7,6 +7,12 @@ from orbitdet import OrbitdetError
 from orbitdet.session._stream import flowgraph
 from orbitdet.session._stream.flowgraph import FlowgraphProcess, gnuradio_command
 
+NO_USB = "a GNU Radio block failed: no USB"
+
+
+def aborting(*lines):
+    return f"print(*{lines}, sep='\\n', flush=True); os.kill(os.getpid(), 6)"
+
 
 @pytest.mark.parametrize(
     ("ending", "status", "message"),
@@ -14,6 +20,8 @@ from orbitdet.session._stream.flowgraph import FlowgraphProcess, gnuradio_comman
         ("print('error: bad key\\nerror:   on line 3'); sys.exit(2)", 2, "bad key\n  on line 3"),
         ("sys.exit(5)", 1, "exit status 5"),
         ("os.kill(os.getpid(), 9)", 1, "died of signal 9"),
+        (aborting("terminate reached from thread id: 7f3Got std::runtime_error", "no USB", "0x7f1: (f)"), 1, NO_USB),
+        (aborting("terminate called after throwing an instance of 'io_error'", "  what():  no USB"), 1, NO_USB),
     ],
 )
 def test_a_failure_keeps_its_message_and_status(ending, status, message):

@@ -16,7 +16,7 @@ import pmt
 from orbitdet._numeric import Samples
 from orbitdet.config.scenario import Scenario, load_scenario
 from orbitdet.errors import InputError, NoResultError
-from orbitdet.pipeline.device import radio_channels
+from orbitdet.pipeline.device import no_samples_message, radio_channels
 
 from . import _tags
 from ._block import Block, sample_port
@@ -67,7 +67,7 @@ class _Recorder(Block):
         radio, silent_s = self._scenario.radio, time.monotonic() - self._heard_s
         if not self._done:
             if silent_s > radio.wait_s + radio.start_delay_s:
-                self._fail(NoResultError(f"no sample came from the radio in {radio.wait_s:g} s (radio.wait_s)"))
+                self._fail(NoResultError(no_samples_message(self._scenario)))
             return False
         # The last samples are only there to cover the latency.
         is_nearly_all = self._done + self._lost >= self._count - self._scenario.bench.latency_s * self._rate_hz

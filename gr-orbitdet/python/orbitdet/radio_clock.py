@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from orbitdet.astro.time import SECOND_NS, seconds_between
 from orbitdet.errors import InputError, OrbitdetError, warn
-from orbitdet.pipeline.device import radio_channels, reference_of
+from orbitdet.pipeline.device import no_samples_message, radio_channels, reference_of
 from orbitdet.radar.dwells import duration_ns, is_gap
 
 from . import _tags
@@ -115,7 +115,7 @@ class radio_clock(Block):
         self._silent_since_s = self._silent_since_s or time.monotonic()
         silent_s = time.monotonic() - self._silent_since_s
         if not self.nitems_read(0) and silent_s > self._radio.wait_s + self._scheduled_s:
-            raise OrbitdetError(f"no sample came from the radio in {self._radio.wait_s:g} s (radio.wait_s)")
+            raise OrbitdetError(no_samples_message(self._settings.scenario))
         if self.nitems_read(0) and silent_s > self._radio.silence_s:
             self._pass_on_timed(self._host.finish() if self._host else ())
             if not self._is_finished:

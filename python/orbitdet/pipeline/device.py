@@ -73,6 +73,16 @@ def check_calibration_in_run(scenario: Scenario) -> None:
     LoopbackMeter(build_radar(scenario))
 
 
+def no_samples_message(scenario: Scenario) -> str:
+    """What to say when the radio of `scenario` has given nothing in `radio.wait_s`."""
+    radio = scenario.radio
+    message = f"no sample came from the radio in {radio.wait_s:g} s (radio.wait_s)"
+    if scenario.source.kind == "zeromq":
+        where = f" at {radio.receive_endpoint}" if radio.receive_endpoint else ""
+        message += f"; check that the far end runs, with Pass Tags on and a PUSH sink{where}"
+    return message
+
+
 def host_sigma_s(scenario: Scenario) -> float:
     """How well the computer at the station of `scenario` knows UTC, in seconds: as stated, or else as NTP does."""
     stated = [one.time_sigma_s for one in scenario.station if one.name == scenario.radar.station]

@@ -1,6 +1,7 @@
 """GNU Radio, in a process of its own that never outlives this one."""
 
 import os
+import re
 import signal
 import sys
 import threading
@@ -20,6 +21,14 @@ _POLL_S = 0.02
 _STOPPED_STATUSES = (-signal.SIGTERM, 128 + signal.SIGTERM, -signal.SIGKILL)
 _ERROR_PREFIX = "error: "  # of each line of the message with which gnuradio.orbitdet.run fails
 _CHATTER = ":info: set_min_output_buffer"  # GNU Radio logs this for every block
+# An exception in a C++ block aborts the process. This line comes first, then the exception's text, then the stack.
+_ABORT = re.compile(r"terminate (reached from thread|called after throwing)")
+_STACK_FRAME = re.compile(r"0x[0-9a-f]+: ")
+# What GNU Radio's ZeroMQ sources throw, and what a user can do about it.
+_REMEDIES = {
+    r"gr (tag )?header": "turn on Pass Tags in the ZeroMQ sink at the far end",
+    r"Incompatible vector sizes": "both ends of a ZeroMQ stream need the same type, vector length and Pass Tags",
+}
 _MAX_LINE = 10_000
 _MAX_ERROR_LINES = 50
 
@@ -50,6 +59,7 @@ class FlowgraphProcess:
         """Start `command`, with `environment` added to ours. If it `reads_input`, it has our standard input."""
         self._kill_at_s: float | None = None
         self._error_lines: deque[str] = deque(maxlen=_MAX_ERROR_LINES)
+        self._exception: str | None = None  # of a C++ block
         self._process = spawn(command, environment or {}, reads_input)
         self._relay = threading.Thread(target=self._relay_lines, args=(on_line,), daemon=True)
         self._relay.start()
@@ -85,6 +95,9 @@ class FlowgraphProcess:
         status, message = self._process.returncode, "\n".join(self._error_lines)
         if status == 0 or (status in _STOPPED_STATUSES and self._kill_at_s is not None):
             return None
+        if status < 0 and self._exception:
+            remedies = [remedy for text, remedy in _REMEDIES.items() if re.search(text, self._exception)]
+            return OrbitdetError("; ".join([f"a GNU Radio block failed: {self._exception}", *remedies]))
         if status < 0:
             hint = "; it may have run out of memory" if status == -signal.SIGKILL else ""
             return OrbitdetError(f"the flowgraph died of signal {-status} ({signal.strsignal(-status)}){hint}")
@@ -98,6 +111,10 @@ class FlowgraphProcess:
             while line := output.readline(_MAX_LINE):
                 if line.startswith(_ERROR_PREFIX):
                     self._error_lines.append(line.removeprefix(_ERROR_PREFIX).rstrip())
+                elif _ABORT.search(line):
+                    self._exception = output.readline(_MAX_LINE).strip().removeprefix("what():").strip(" !")
+                elif self._exception and _STACK_FRAME.match(line):
+                    continue
                 elif line.strip() and _CHATTER not in line:
                     on_line(line.rstrip())
 
