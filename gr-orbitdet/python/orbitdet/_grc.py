@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import gnuradio.gr as gr
 import numpy as np
 
 from orbitdet._files import read_text
 from orbitdet.errors import InputError, warn
+from orbitdet.session.doctor.probes import companion_platform
 
 _PACKAGE = Path(__file__).resolve().parent
 _MAX_BYTES = 16 << 20
@@ -107,15 +107,11 @@ def _add_recorder(flowgraph: Any, path: Path) -> None:
 
 
 def _load(path: Path) -> Any:
-    from gnuradio.grc.core.platform import Platform
-
     read_text(path, _MAX_BYTES)  # Names the cause if the file is missing or is not text.
     register_blocks()
     # The compiler logs a traceback for each fault that it also reports through the flowgraph.
     logging.getLogger("gnuradio.grc").setLevel(logging.CRITICAL)
-    version_parts = (gr.major_version(), gr.api_version(), gr.minor_version())
-    platform = Platform(name="orbitdet", prefs=gr.prefs(), version=gr.version(), version_parts=version_parts)
-    platform.build_library()
+    platform = companion_platform()
     try:
         flowgraph = platform.make_flow_graph()
         flowgraph.grc_file_path = str(path.absolute())

@@ -1,4 +1,4 @@
-"""What the doctor tries, each in a process of its own: `python doctor_probes.py NAME`.
+"""What the doctor tries, each in a process of its own: `python probes.py NAME`.
 
 The last line printed is JSON: what was found, or an `error`. No probe looks for devices, since that broadcasts.
 """
@@ -7,6 +7,7 @@ import ctypes
 import ctypes.util
 import importlib
 import importlib.metadata
+import inspect
 import json
 import logging
 import os
@@ -60,12 +61,21 @@ def descriptors() -> Found:
 
 def own_descriptors() -> Found:
     """Those that Companion finds unaided."""
-    gr, platforms = (importlib.import_module(f"gnuradio.{name}") for name in ("gr", "grc.core.platform"))
     logging.disable()
-    parts = gr.major_version(), gr.api_version(), gr.minor_version()
-    platform = platforms.Platform(name="orbitdet", prefs=gr.prefs(), version=gr.version(), version_parts=parts)
+    keys = companion_platform().blocks
+    return {"names": [key.removeprefix("orbitdet_") for key in keys if key.startswith("orbitdet_")]}
+
+
+def companion_platform() -> Any:
+    """Companion's library of blocks, loaded. It is here because this file also runs where orbitdet is not installed."""
+    gr, platforms = (importlib.import_module(f"gnuradio.{name}") for name in ("gr", "grc.core.platform"))
+    options = {"version_parts": (gr.major_version(), gr.api_version(), gr.minor_version())}
+    # The builds of conda-forge and radioconda require this argument, and others refuse it.
+    if "install_prefix" in inspect.signature(platforms.Platform.Config).parameters:
+        options["install_prefix"] = gr.prefix()
+    platform = platforms.Platform(name="orbitdet", prefs=gr.prefs(), version=gr.version(), **options)
     platform.build_library()
-    return {"names": [key.removeprefix("orbitdet_") for key in platform.blocks if key.startswith("orbitdet_")]}
+    return platform
 
 
 def gtk() -> Found:
