@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 import yaml
 from gnuradio import gr, orbitdet
+from gnuradio.grc.core.platform import Platform
 from gnuradio.orbitdet import _grc, _status, companion
 
+from orbitdet.session.doctor.probes import companion_platform
 from support.data import REPOSITORY
 from support.recordings import write_recording
 
@@ -39,6 +41,16 @@ def test_every_setting_of_a_block_is_in_its_descriptor_its_help_and_the_manual(n
         # Companion underlines a parameter whose name is in a callback, so the fixed ones are named in capitals.
         assert (f"set_{key}(" if hasattr(block, f"set_{key}") else f"'{key.upper()}'") in callbacks
         assert (key in callbacks) == hasattr(block, f"set_{key}")
+
+
+def test_a_companion_that_asks_for_its_prefix_is_given_it(monkeypatch):
+    class CondaConfig:
+        def __init__(self, version, install_prefix, version_parts=None, name=None, prefs=None):
+            self.install_prefix = install_prefix
+
+    monkeypatch.setattr(Platform, "Config", CondaConfig)
+    monkeypatch.setattr(Platform, "build_library", lambda _: None)
+    assert companion_platform().config.install_prefix == gr.prefix()
 
 
 @pytest.fixture(scope="module")

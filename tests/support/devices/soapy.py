@@ -55,6 +55,9 @@ class Block:
 
     set_frequency_correction = set_dc_offset_mode = set_dc_offset = set_iq_balance = _nothing
 
+    def get_setting_info(self):
+        return []
+
     def has_gain_mode(self, _):
         return self.side == RX and self.board.HAS_AGC
 
