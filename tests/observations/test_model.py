@@ -91,6 +91,20 @@ def test_the_atmosphere_has_its_textbook_size():
     assert extra[2, 0] * np.sin(vacuum[2, 3]) == pytest.approx(2.4, abs=0.05)
 
 
+@pytest.mark.parametrize(("carrier_hz", "zenith_m"), [(400e6, 25.19), (1575.42e6, 1.624)])
+def test_ten_tecu_delay_the_range_and_advance_the_carrier(carrier_hz, zenith_m):
+    # One TECU is 0.1624 m at the GPS L1 frequency, and the delay goes as the inverse square of the carrier.
+    link = Link("HERE", "HERE", carrier_hz=carrier_hz)
+    networks = AIR, Network((HERE.replace(atmosphere=True, vertical_tec_tecu=10),))
+    tai_ns = TIMES[1] + np.array([-1, 0, 1]) * SECOND_NS
+    track = HERE.track(Earth(), tai_ns)
+    above = np.hstack([track.position_m + 800e3 * track.axes[:, 2], track.velocity_m_s])
+    clear, charged = (MeasurementModel(one, link, (Quantity.RANGE,), tai_ns).values(above) for one in networks)
+    assert charged - clear == pytest.approx(zenith_m, rel=1e-3)
+    added = predicted(networks[1], link, tai_ns) - predicted(AIR, link, tai_ns)
+    assert added[1, 1] > 0 and added[1, 1] == pytest.approx((added[0, 0] - added[2, 0]) / 2, rel=0.01)
+
+
 def test_calibration_applies_sign_bias_and_sigma():
     station = HERE.replace(range_rate_sign=-1, range_bias_m=80, range_sigma_m=3, range_rate_sigma_m_s=0.5)
     raw = Observations(LINKS[0], RADAR_QUANTITIES[:2], TIMES[:1], np.array([[1000.0, 7.0]]))

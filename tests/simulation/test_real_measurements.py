@@ -10,7 +10,7 @@ from orbitdet.astro.time import SECOND_NS, julian_date_tt
 from orbitdet.config.scenario import load_scenario, write_scenario
 from orbitdet.errors import InputError
 from orbitdet.formats import write_oem
-from orbitdet.observations import Link, MeasurementModel, Observations, Quantity
+from orbitdet.observations import MeasurementModel, Observations
 from orbitdet.pipeline.checks import check_runnable
 from orbitdet.radar.antenna import AntennaArray
 from orbitdet.report.truth import match_truths
@@ -86,14 +86,7 @@ def test_a_beacon_has_an_offset_and_a_drift_for_each_pass_and_walks():
     assert np.std(np.diff(added[:, 0]) / np.sqrt(np.diff(part.tai_ns) / 1e9)) == pytest.approx(0.3, rel=0.08)
 
 
-def test_the_ionosphere_delays_the_range_and_advances_the_carrier():
-    tai_ns = START + SECOND_NS * np.arange(3)
-    track = PASS.station[0].track(PASS.earth, tai_ns)
-    above = np.hstack([track.position_m + 800e3 * track.axes[:, 2], track.velocity_m_s])
-    networks = PASS.network, PASS.changed({"station.vertical_tec_tecu": 10}).network
-    link = Link("RADAR", "RADAR", carrier_hz=400e6)
-    clear, charged = (MeasurementModel(one, link, (Quantity.RANGE,), tai_ns).values(above) for one in networks)
-    assert charged - clear == pytest.approx(25.2, abs=0.02)
+def test_a_simulated_ionosphere_delays_the_range_and_advances_the_carrier():
     for key in "station.vertical_tec_tecu", "truth.vertical_tec_tecu":
         _, added = shift(PASS, {key: 10})
         assert 25.2 < added[:, 0].min() < 30 and added[0, 0] > 60 and added[30, 1] > 0.05
