@@ -55,6 +55,9 @@ class Block:
 
     set_frequency_correction = set_dc_offset_mode = set_dc_offset = set_iq_balance = _nothing
 
+    def get_gain_mode(self, channel):
+        return self.ports[channel].is_automatic
+
     def get_setting_info(self):
         return []
 
