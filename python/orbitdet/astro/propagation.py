@@ -179,7 +179,8 @@ class Dynamics:
         forces, craft = self.forces, self.spacecraft
         margin_ns = 2 * DAY_NS // environment.SKY_KNOTS_PER_DAY
         days = range((start_tai_ns - margin_ns) // DAY_NS, (stop_tai_ns + margin_ns) // DAY_NS + 1)
-        gravity, degree, j2, field_radius_m = np.empty((0, 0)), 0, 0.0, self.earth.radius_m
+        gravity: Floats = np.empty((0, 0))
+        degree, j2, field_radius_m = 0, 0.0, self.earth.radius_m
         sky, log_density = np.empty((0, 15)), np.empty((0, 0, 0, 0))
         if forces.gravity_degree >= 2:
             degree = forces.gravity_degree

@@ -95,7 +95,7 @@ class Aperture:
 
         The result is a complex amplitude, which is one at the target when the focus is perfect.
         """
-        image, places = np.zeros(pixels_m.shape[:-1], complex), np.arange(self._lines.shape[1])
+        image, places = np.zeros(pixels_m.shape[:-1], np.complex128), np.arange(self._lines.shape[1])
         for antenna_m, first_m, line in zip(track_m, self._first_gates_m, self._lines, strict=True):
             distance_m = np.linalg.norm(pixels_m - antenna_m, axis=-1)
             gate = (distance_m - first_m) / self._chirp.metres_per_sample * _UPSAMPLING

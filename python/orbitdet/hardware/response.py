@@ -31,7 +31,7 @@ class ResponseFit:
 
     def taps(self) -> Samples | None:
         """The impulse response, with no delay at its middle tap. None if it cannot be told from a flat one."""
-        taps = np.linalg.solve(self._normal, self._right)
+        taps = np.linalg.solve(self._normal, self._right).astype(complex)
         if np.vdot(self._right, taps).real < len(taps) + _SIGNIFICANT_SIGMAS * len(taps) ** 0.5:
             return None
         taps[REACH] += 1

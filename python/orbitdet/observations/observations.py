@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum
+from typing import Any
 
 import numpy as np
 
@@ -115,7 +116,8 @@ class Observations:
         if any((getattr(self, name) is None) != (getattr(later, name) is None) for name in _ROW_FIELDS):
             return _concatenate([self, later])
         given = [name for name in _ROW_FIELDS if getattr(self, name) is not None]
-        return replace(self, **{name: np.concatenate([getattr(self, name), getattr(later, name)]) for name in given})
+        rows: dict[str, Any] = {name: np.concatenate([getattr(self, name), getattr(later, name)]) for name in given}
+        return replace(self, **rows)
 
     def select(self, rows: Integers | Booleans | slice) -> "Observations":
         """Only the `rows` given, as indices, a mask or a slice."""
@@ -158,7 +160,7 @@ def without_repeats(part: Observations) -> Observations:
     for column in values.T:
         order = np.lexsort((np.isnan(part.values).sum(axis=1), column, part.tai_ns))
         column[order[1:][(np.diff(part.tai_ns[order]) == 0) & (np.diff(column[order]) == 0)]] = np.nan
-    return replace(part, values=values, raw_ids=part.ids).select(~np.isnan(values).all(axis=1))
+    return replace(part, values=values, raw_ids=part.ids).select(np.flatnonzero(~np.isnan(values).all(axis=1)))
 
 
 def _mixed(bits: Integers) -> Integers:

@@ -39,7 +39,8 @@ class ContinuousChannel:
         self._states, self._network, self._link = states, network, link
         self._rate_hz, self._start_tai_ns = sample_rate_hz, start_tai_ns
         self._step = _BLOCK * math.ceil(_STEP_S * sample_rate_hz / _BLOCK)
-        self._first_knot, self._knots = 0, np.empty((0, 2))
+        self._first_knot = 0
+        self._knots: Floats = np.empty((0, 2))
         self._held, self._taken, self._given = np.zeros(0, np.complex64), 0, 0
         self.has_been_up = False
 

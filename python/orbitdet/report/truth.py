@@ -68,7 +68,7 @@ def _match_many(orbits: Sequence[Orbit], truths: Truths, dynamics: Dynamics) -> 
         with suppress(PropagationError):
             near = replace(truths[column][1], epoch_tai_ns=own_ns[row], state=at_knot[own_ns[row]][column])
             truth = restated(near, dynamics, orbits[row].epoch_tai_ns)
-            error = orbits[row].state - truth.state
+            error: Floats = orbits[row].state - truth.state
             if column not in closest or np.linalg.norm(error[:3]) < np.linalg.norm(closest[column][1][:3]):
                 closest[column] = row, error
     matches: list[TruthMatch | None] = [None] * len(orbits)

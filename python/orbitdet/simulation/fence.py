@@ -1,8 +1,8 @@
 """The detections of a fence radar, simulated from its link budget at just the looks when something is in a fan."""
 
 import math
-from collections.abc import Sequence
-from typing import cast
+from collections.abc import Iterable, Sequence
+from typing import Any, cast
 
 import numpy as np
 
@@ -53,9 +53,8 @@ class FenceSource:
     def labelled(self, seed: int) -> tuple[Observations, Integers, Integers]:
         """All the detections in order of time, with the object of each (-1 for a false alarm) and its fan."""
         random, world = np.random.default_rng(seed), self._world.reseeded(seed)
-        tai_ns, values, snr, objects, fans = (
-            np.concatenate(pair) for pair in zip(self._echoes(world, random), self._false_alarms(random), strict=True)
-        )
+        pairs: Iterable[Any] = zip(self._echoes(world, random), self._false_alarms(random), strict=True)
+        tai_ns, values, snr, objects, fans = map(np.concatenate, pairs)
         covariance, columns = self._covariance(values, snr, fans), self._columns
         exact = Observations(
             self._link,
@@ -71,7 +70,7 @@ class FenceSource:
     def _near_fans(self, world: World) -> tuple[Integers, Floats, Integers, Integers]:
         """The instants, states, objects and fans of the looks about each passage."""
         watch = CrossingPredictor(self._fence, self._start_ns, self._start_ns + self._step_ns * (self._looks - 1))
-        found = [(np.empty(0, np.int64), np.empty((0, 6)), np.empty(0, int), np.empty(0, int))]
+        found: list[tuple[Any, ...]] = [(np.empty(0, np.int64), np.empty((0, 6)), np.empty(0, int), np.empty(0, int))]
         fallen = 0
         for number, orbit in enumerate(self._orbits if self._scenario.is_ideal_simulation else world.orbits):
             try:
@@ -99,7 +98,8 @@ class FenceSource:
 
     def _echoes(self, world: World, random: np.random.Generator) -> tuple[Integers, Floats, Floats, Integers, Integers]:
         scenario, (tai_ns, states, objects, fans) = self._scenario, self._near_fans(world)
-        values, powers = np.empty((0, 4)), np.empty(0)
+        values: Floats = np.empty((0, 4))
+        powers: Floats = np.empty(0)
         if len(tai_ns):
             values, powers = sighted(world, self._link, RADAR_QUANTITIES, tai_ns, states, objects)
         range_m, directions, fixed_db = values[:, 0], direction_enu(values[:, 2], values[:, 3]), self._fixed_db[objects]

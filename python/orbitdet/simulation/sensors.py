@@ -58,7 +58,7 @@ def sighted(
 
 
 def _as_antenna_sees(world: World, station: str, angles_rad: Floats) -> Floats:
-    directions = direction_enu(*angles_rad.T) @ world.attitude(station)
+    directions: Floats = direction_enu(*angles_rad.T) @ world.attitude(station)
     phases_rad = world.element_phases_rad(station)
     if phases_rad.any() and world.network.elements_of(station) is not None:
         directions = _best_plane_wave(array_of(world.scenario), directions, phases_rad)

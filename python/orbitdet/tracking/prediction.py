@@ -109,7 +109,7 @@ def predict_orbit(
         pointing.append(_pointing(network, link, *seen))
     passes.sort(key=lambda one: one.rise_tai_ns or int(tai_ns[0]))
     breaks_ns = np.array([one for one in motion.breaks_tai_ns if tai_ns[0] < one <= tai_ns[-1]], np.int64)
-    sides = states_at((breaks_ns[:, None] - [1, 0]).ravel()) if len(breaks_ns) else np.empty((0, 6))
+    sides = states_at(np.column_stack([breaks_ns - 1, breaks_ns]).ravel()) if len(breaks_ns) else np.empty((0, 6))
     breaks = breaks_ns, sides.reshape(-1, 2, 6)
     return Prediction(tai_ns, states, covariances, tuple(passes), tuple(pointing), carrier_hz, *breaks)
 

@@ -51,7 +51,7 @@ class Site:
 
     def _crosses_all(self, altitude_m: float, inclination_rad: float, east_rad: Floats) -> Booleans:
         states = np.array([self.passing(altitude_m, inclination_rad, east).state for east in east_rad])
-        return np.isfinite([self.crossing_times_s(fan, states, 0) for fan in self.fans]).all(axis=0)
+        return np.asarray(np.isfinite([self.crossing_times_s(fan, states, 0) for fan in self.fans]).all(axis=0))
 
     def crossing_fraction(self, altitude_m: float, inclination_rad: float) -> float:
         """The share of circular orbits that cross every fan, on their nearest northward pass."""

@@ -177,7 +177,7 @@ def _floors(part: Residuals, correction: DifferentialCorrection) -> dict[Quantit
             quick = noise.wander * (noise.time_s * _QUICK_SPELLS < longest_s)
             largest = _LARGEST_FLOORS[quantity]
             if quantity is Quantity.FREQUENCY:
-                largest *= np.median(part.observations.values[used, column]) / SPEED_OF_LIGHT_M_S
+                largest *= float(np.median(part.observations.values[used, column])) / SPEED_OF_LIGHT_M_S
             rms, expected = (
                 np.sqrt(np.mean(values**2)),
                 np.hypot(noise.white_scale * stated, math.hypot(noise.floor, quick)),

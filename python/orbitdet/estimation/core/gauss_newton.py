@@ -26,7 +26,7 @@ class Linearised:
     @cached_property
     def _factors(self) -> tuple[Floats, Floats]:
         """A square root of the covariance, and the same with the unobserved directions left out."""
-        triangle = np.zeros((self.partials.shape[1],) * 2)
+        triangle: Floats = np.zeros((self.partials.shape[1],) * 2)
         for rows in blocks(len(self.partials)):
             triangle = triangle_of(np.vstack([triangle, self.partials[rows]]))
         lengths = np.linalg.norm(triangle, axis=0)

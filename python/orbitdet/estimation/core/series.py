@@ -74,7 +74,7 @@ class Series:
         """The rows that hold all of these."""
         if not set(quantities) <= set(self.quantities):
             return np.zeros(len(self), dtype=bool)
-        return self.present[:, [self.quantities.index(quantity) for quantity in quantities]].all(axis=1)
+        return np.asarray(self.present[:, [self.quantities.index(quantity) for quantity in quantities]].all(axis=1))
 
     def sigma(self, quantity: Quantity) -> Floats:
         return self.sigmas[:, self.quantities.index(quantity)]

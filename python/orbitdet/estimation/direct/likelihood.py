@@ -104,7 +104,7 @@ class DwellLikelihood:
             if cells < _FEWEST_NOISE_CELLS:
                 power, cells = np.mean(np.abs(beam - echo.amplitude * replica) ** 2) / self._noise_gain, len(beam)
             # Dividing by an estimate of the noise raises the mean of the SNR by this much.
-            self.noise_powers[n] = max(power * cells / (cells - 1), 1e-8 * echo.power, np.finfo(np.float32).tiny)
+            self.noise_powers[n] = np.max([power * cells / (cells - 1), 1e-8 * echo.power, np.finfo(np.float32).tiny])
 
     def terms(self, paths: Floats) -> Terms:
         count, channels = len(self.dwells), self.radar.channels

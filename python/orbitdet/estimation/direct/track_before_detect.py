@@ -122,7 +122,8 @@ def search_lattice(maps: PowerMaps, metrics: Floats) -> Floats:
     sizes = [count]
     while _lattice_size(metrics[order[: sizes[0]]].mean(axis=0)) * sizes[0] > _MOST_LOOK_UPS and sizes[0] > 1:
         sizes.insert(0, sizes[0] * 2 // 3)
-    offsets, region = np.zeros((1, 6)), np.eye(6) / REACH_SIGMAS**2
+    offsets: Floats = np.zeros((1, 6))
+    region = np.eye(6) / REACH_SIGMAS**2
     for size in sizes:
         metric = metrics[order[:size]].mean(axis=0)
         offsets = _children(offsets, region, _basis(metric), _MOST_LOOK_UPS / size)

@@ -81,7 +81,7 @@ class ErrorSystem:
                 self._designs[-1][:, :, column] = effect
         self._draws = self._draw_counts()
         # The errors have a mean of zero, so what the orbit already holds of them goes back into the residuals.
-        self.held = np.zeros((len(self._draws), 6))
+        self.held: Floats = np.zeros((len(self._draws), 6))
         if applied is not None:
             self.held[:, 3:] = times(self.noise.impulses, applied.accelerations)
             self.held[1:] += self.noise.transitions[1:, :6, 6] * applied.drag_coefficients[:-1, None]

@@ -155,7 +155,7 @@ def _ranges_at(series: Series, tai_ns: Integers, earth: Earth) -> tuple[Floats, 
     second_s, third_s = np.roll(offsets_s, 1, axis=1), np.roll(offsets_s, 2, axis=1)
     weights = second_s * third_s / ((offsets_s - second_s) * (offsets_s - third_s))
     squares_m2 = np.sum(weights * known_m[three] ** 2, axis=1)
-    widest_s = turn_time_s(_WIDEST_GAP_RAD, earth.radius_m + abs(np.median(known_m)), earth.mu_m3_s2)
+    widest_s = turn_time_s(_WIDEST_GAP_RAD, earth.radius_m + abs(float(np.median(known_m))), earth.mu_m3_s2)
     # Large weights mean extrapolation.
     sound = (np.abs(offsets_s).max(axis=1) < widest_s) & (np.abs(weights).sum(axis=1) < 4) & (squares_m2 > 0)
     return np.where(sound, np.sqrt(np.abs(squares_m2)), exact_m), rows[nearest]

@@ -61,7 +61,7 @@ def searched_orbits(arc: Arc, earth: Earth) -> list[InitialOrbit]:
 def _window_s(arc: Arc, earth: Earth) -> float:
     ranges_m = np.concatenate([one.observations.column(Quantity.RANGE)[one.has(Quantity.RANGE)] for one in arc.series])
     if len(ranges_m):
-        return turn_time_s(WINDOW_RAD, earth.radius_m + abs(np.median(ranges_m)) / 2, earth.mu_m3_s2)
+        return turn_time_s(WINDOW_RAD, earth.radius_m + abs(float(np.median(ranges_m))) / 2, earth.mu_m3_s2)
     if seen := geometry.sightings(arc):
         return sky_window_s(seen)
     longest_s = max(duration_s(span_of(arc.instants_tai_ns[rows])) for rows in passes(arc.instants_tai_ns))
@@ -74,8 +74,9 @@ class _MultiStart:
         row = len(series) // 2
         self.earth, self.epoch_tai_ns = earth, int(series.tai_ns[row])
         self.elements = _scattered(series.select(slice(max(row - 2, 0), row + 3)), series.model.receivers[row], earth)
-        self.cost, self.axis_sigmas = np.zeros(_MEMBERS), np.ones(_MEMBERS)
-        self.misses, self.span = np.zeros((_MEMBERS, 1)), seed.span
+        self.cost: Floats = np.zeros(_MEMBERS)
+        self.misses: Floats = np.zeros((_MEMBERS, 1))
+        self.axis_sigmas, self.span = np.ones(_MEMBERS), seed.span
 
     def fit(self, arc: Arc, extends: bool) -> None:
         """Levenberg and Marquardt's method, on all members at once."""

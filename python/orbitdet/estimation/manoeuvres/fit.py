@@ -255,7 +255,8 @@ def _with_rejected(
         misses = np.where(
             series.present, fitted.fitted_unknowns.compare(series, ephemeris, fitted.values).residuals, np.nan
         )
-        rejected, scale = series.present.copy(), np.ones(len(series.quantities))
+        rejected = series.present.copy()
+        scale: Floats = np.ones(len(series.quantities))
         if part := parts.get(series.link):
             rows = ~np.any([is_within(series.tai_ns, span) for span in (*spans, (1, 0))], axis=0)
             misses[rows], rejected[rows], scale = part.values, part.rejected, part.noise_scale

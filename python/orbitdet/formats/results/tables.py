@@ -29,7 +29,7 @@ def write_residuals(path: Path, fits: Sequence[Fit]) -> None:
             where = rows, which = np.nonzero(np.isfinite(measured.values))
             times, keys = format_utc_each(measured.tai_ns), [quantity.key for quantity in measured.quantities]
             units = np.array([quantity.si_per_unit for quantity in measured.quantities])
-            cells = (
+            cells: tuple[list[Any], ...] = (
                 [number] * len(rows),
                 [times[row] for row in rows],
                 [measured.link.receiver] * len(rows),

@@ -205,4 +205,4 @@ def _upright(observations: Observations) -> Observations:
 def _once(observations: Observations) -> Observations:
     """Without repeats or empty rows. What is left counts as received, since users may edit it."""
     kept = without_repeats(_upright(observations))
-    return replace(kept, raw_ids=None).select(~np.isnan(kept.values).all(axis=1))
+    return replace(kept, raw_ids=None).select(np.flatnonzero(~np.isnan(kept.values).all(axis=1)))

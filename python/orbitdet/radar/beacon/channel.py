@@ -91,8 +91,8 @@ class BeaconChannel:
                     carrier = MeasurementModel(as_carrier_sees(self._network), beacon.link, _QUANTITIES, tai_ns)
                     turns += (ranges_m[1] - carrier.values(ephemeris.states(tai_ns))[1, 0]) * beacon.hz_per_m_s
                 samples[:, 0] += amplitude * self._downlink(elapsed_s, delays_s, turns)
-        for snr, delays_s in self._clutter(elapsed_s):
-            samples[:, 0] += math.sqrt(snr / beacon.dwell_samples) * self._downlink(elapsed_s, delays_s, 0.0)
+        for snr, clutter_s in self._clutter(elapsed_s):
+            samples[:, 0] += math.sqrt(snr / beacon.dwell_samples) * self._downlink(elapsed_s, clutter_s, 0.0)
         return Dwell(start_tai_ns, samples)
 
     def _clutter(self, elapsed_s: Floats) -> Iterator[tuple[float, Floats]]:

@@ -58,7 +58,7 @@ def fit_chirp(samples: Samples, dwell_s: float, frequency_hz: float, rate_hz_s: 
     times = instants(len(samples))
     mixed = samples * turned_back((frequency_hz * dwell_s + rate_hz_s * dwell_s**2 / 2 * times) * times)
     edges, levers, trials = _layout(len(samples))
-    sums = np.add.reduceat(mixed, edges[:-1]) / math.sqrt(len(samples))
+    sums = np.asarray(np.add.reduceat(mixed, edges[:-1]) / math.sqrt(len(samples)), mixed.dtype)
     levels = np.abs(np.einsum("ijk,k->ij", trials, sums))
     is_start = (levels == scipy.ndimage.maximum_filter(levels, 3)) & (levels >= _RIVAL_SHARE * levels.max())
     starts = _NEARBY[is_start][np.argsort(-levels[is_start])[:_MOST_RIVALS]]

@@ -106,7 +106,8 @@ def _scan(grid: Grid, start_tai_ns: int, samples: Samples, threshold: float) -> 
 
 def _gather(start_tai_ns: int, samples: Samples, floor: float, grid: Grid) -> list[tuple[Floats, Floats, Samples]]:
     """For each batch with peaks: their motions, their powers, and their amplitudes in each channel."""
-    found, strongest = [], 0.0
+    found: list[tuple[Floats, Floats, Samples]] = []
+    strongest = 0.0
     for batch in grid.correlate(start_tai_ns, samples):
         plan, count = batch.plan, len(batch.cell_motions)
         rows, cells, snr, amplitudes = _peaks(

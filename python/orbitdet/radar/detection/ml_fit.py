@@ -55,7 +55,8 @@ def fit_echo(radar: Radar, dwell: Dwell, start: Candidate, direction: Floats | N
     beam = array.beamform(dwell.samples, direction)
     peak, noise = _climb(radar, start_ns, beam, start)
 
-    offset, spread = np.zeros(3), np.zeros((3, 3))
+    offset: Floats = np.zeros(3)
+    spread: Floats = np.zeros((3, 3))
     if (ridge := radar.waveform.ridge) is not None and peak.power > 0:
         for _ in range(3):
             best, offset, spread = walk_ridge(radar, ridge, start_ns, beam, peak, noise.power)

@@ -51,7 +51,8 @@ class Gate:
         transition = np.array([[1, dt, dt**2 / 2], [0, 1, dt], [0, 0, 1]])
         # Gravity, and a transmitter apart from the receiver, bend the range history away from a straight flight.
         jerk_m_s3 = 0.02 + 0.2 * abs(self.motion.jerk_m_s3) + 0.002 * abs(self.motion.acceleration_m_s2)
-        t, bend = abs(dt), np.zeros(3)
+        t = abs(dt)
+        bend: Floats = np.zeros(3)
         if cued is not None and (straight := _fly_straight(Candidate(*cued[0]), dt)):
             bend, jerk_m_s3 = cued[1] - straight, jerk_m_s3 * _CUED_SHARE
         white_jerk = [[t**5 / 20, t**4 / 8, t**3 / 6], [t**4 / 8, t**3 / 3, t**2 / 2], [t**3 / 6, t**2 / 2, t]]

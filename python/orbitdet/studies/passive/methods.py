@@ -166,8 +166,8 @@ def accuracy(study: Study) -> None:
     )
     caption = "Doppler terms gain little; the regularisers gain much, and may beat the bound for free positions."
     with study.figure("methods", caption, columns=2, height_in=6, sharey=True) as pair:
-        for axes, noise, column in zip(pair, _LEVELS, errors_m.T, strict=True):
-            axes.barh(list(METHODS), column / 1e3, color="lightsteelblue", log=True)
+        for axes, noise, each_m in zip(pair, _LEVELS, errors_m.T, strict=True):
+            axes.barh(list(METHODS), each_m / 1e3, color="lightsteelblue", log=True)
             axes.axvline(
                 position_bound_m(view_of(noise, None), true_states()) / 1e3, color="C1", label="bound, free positions"
             )

@@ -117,7 +117,7 @@ def identify_object(
 def _prepared(observations: Sequence[Observations], network: Network, carrier: CarrierModel) -> list[Observations]:
     if carrier not in get_args(CarrierModel):
         raise InputError(f"the carrier model must be one of {', '.join(get_args(CarrierModel))}; got {carrier!r}")
-    parts = merge(part.select(np.isfinite(part.values).any(axis=1)) for part in observations)
+    parts = merge(part.select(np.flatnonzero(np.isfinite(part.values).any(axis=1))) for part in observations)
     if not parts:
         raise InputError("there are no measurements to identify")
     return [

@@ -62,7 +62,7 @@ def _match(arc: Arc, owner: SpaceObject, slid: Floats, context: FitContext) -> M
     settings, mu_m3_s2 = context.settings, context.dynamics.earth.mu_m3_s2
     expected = owner.expected(arc.middle_tai_ns, settings)
     sigma_m, along_m = owner.reach_m(expected)
-    late_m = (slid - expected.state)[:3] @ slid[3:] / np.linalg.norm(slid[3:])
+    late_m = float((slid - expected.state)[:3] @ slid[3:] / np.linalg.norm(slid[3:]))
     if late_m**2 > 2 * _GATE * along_m**2 + sigma_m**2:
         slid, late_m = expected.state, 0.0
     # The prior is centred where the pass puts the object, since far along the track its axes have turned.

@@ -71,7 +71,8 @@ def _rows(series: Series, number: int, width: int, unknowns: SolveForParameters)
         carriers_hz[:, column], tuned = unknowns.carrier_partials(series)
         carrier_partials[:, column] = tuned[:, 6:]
     if link == FIXES:
-        receivers = transmitters = np.zeros((count, light_time.SITE_ROWS, 3))
+        nowhere: Floats = np.zeros((count, light_time.SITE_ROWS, 3))
+        receivers = transmitters = nowhere
     else:
         receivers, transmitters = series.model.receivers, series.model.transmitters
     return PackedMeasurements(

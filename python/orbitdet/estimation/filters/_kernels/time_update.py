@@ -132,7 +132,7 @@ def _held_transition(earlier: Floats, later: Floats, step_s: float, step: Floats
         rates[i, 3 + i] = step_s
         for j in range(PARAMETERS):
             rates[3 + i, j] = step_s * (earlier[i, j] + later[i, j]) / 2
-    series = rates
+    series: Floats = rates
     for order in (4, 3, 2, 1):
         for i in range(PARAMETERS):
             for j in range(PARAMETERS):
