@@ -6,12 +6,18 @@ from hypothesis import settings
 
 from orbitdet._child import KEEP_FREED_MEMORY
 
-# Two test workers on two cores leave none for BLAS threads, which would only spin.
+# The test workers leave no core for BLAS threads, which would only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.update(KEEP_FREED_MEMORY | os.environ)  # for the workers, which start after this
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since many tests spend part of their time waiting for a socket or a child."""
+    if "PYTEST_XDIST_AUTO_NUM_WORKERS" not in os.environ:
+        return len(os.sched_getaffinity(0)) + 1
 
 
 @pytest.fixture(autouse=True, scope="session")
