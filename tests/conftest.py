@@ -16,8 +16,7 @@ settings.load_profile("seeded")
 
 def pytest_xdist_auto_num_workers():
     """One more than there are cores, since many tests spend part of their time waiting for a socket or a child."""
-    if "PYTEST_XDIST_AUTO_NUM_WORKERS" not in os.environ:
-        return len(os.sched_getaffinity(0)) + 1
+    return int(os.environ.get("PYTEST_XDIST_AUTO_NUM_WORKERS", len(os.sched_getaffinity(0)) + 1))
 
 
 @pytest.fixture(autouse=True, scope="session")
