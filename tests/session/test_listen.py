@@ -158,6 +158,13 @@ def test_stopping_with_nothing_received_gives_the_reason(tmp_path):
     assert not (tmp_path / "orbit.opm").exists()
 
 
+def test_detections_that_give_no_orbit_are_shown(tmp_path):
+    two = PASS.select(slice(2))
+    found = listen_to(tmp_path, lambda to: send(to, two))
+    assert found.error.exit_status == 1 and not found.solution.fits
+    assert "holds the 2 detection(s)" in found.summary and f"has range {two.values[1, 0]:.2f} m" in found.summary
+
+
 def test_an_epoch_out_of_reach_is_named_and_the_orbit_kept(tmp_path):
     found = listen_to(tmp_path, lambda to: send(to, PASS), epoch_tai_ns=parse_time("2052-03-14"))
     assert found.error.exit_status == 1 and "2052-03-14" in str(found.error)

@@ -1,6 +1,6 @@
 """A solution in words and numbers, for the terminal and for the head of the report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import chdtri
@@ -12,7 +12,7 @@ from ...config.scenario import Scenario
 from ...estimation import Fit, Manoeuvre, Parameter
 from ...estimation.core.series import source
 from ...estimation.direct import DirectFit
-from ...observations import Quantity
+from ...observations import Observations, Quantity
 from ...tracking import Solution
 from ..terminal import printable
 from ..truth import TruthMatch, Truths, match_truths, target_name
@@ -184,3 +184,18 @@ def _listed(rtn_m: Floats) -> str:
 
 def _figure(value: float) -> str:
     return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def last_detection(detections: Sequence[Observations]) -> str:
+    """A note that shows what was measured, for a run whose `detections` gave no orbit."""
+    part = max(detections, key=lambda one: one.tai_ns.max())
+    row = int(part.tai_ns.argmax())
+    figures = [
+        f"{quantity.label} {value / quantity.si_per_unit:.2f} {unit(quantity)}"
+        for quantity, value in zip(part.quantities, part.values[row], strict=True)
+        if np.isfinite(value)
+    ]
+    if part.snr_db is not None and np.isfinite(part.snr_db[row]):
+        figures.append(f"SNR {part.snr_db[row]:.1f} dB")
+    count, time = sum(map(len, detections)), format_utc(part.tai_ns[row], 3)
+    return f"tracking.tdm holds the {count} detection(s); the last, at {time}, has {', '.join(figures)}"

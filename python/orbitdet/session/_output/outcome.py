@@ -23,6 +23,7 @@ from ...radar import RangeDopplerMap
 from ...radar.beacon.waterfall import Waterfall
 from ...report import summary, write_report
 from ...report.orbit.many import MOST_SHOWN_SINGLY, ManyObjectReport
+from ...report.orbit.text import last_detection
 from ...report.truth import Truths
 from ...simulation.truth import true_orbits
 from ...tracking import Solution
@@ -58,6 +59,8 @@ def write_outputs(
     objects = [(who.name, [share[index] for share in shares]) for index, who in enumerate(identities)]
     if received:
         write_tdm(folder / "tracking.tdm", objects or [("UNKNOWN", received)])
+        if not solution.fits:
+            solution = replace(solution, notes=(*solution.notes, last_detection(received)))
     truths, tles = simulated_truths(scenario), []
     if 0 < len(solution.fits) <= MOST_SHOWN_SINGLY and not solution.problems:
         tles = fit_tles(solution, _named(identities, solution, scenario))[0]
