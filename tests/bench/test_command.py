@@ -82,6 +82,26 @@ def test_a_real_radio_needs_permission(tmp_path):
         bench(load_scenario("zeromq").changed(BRIEF), tmp_path)
 
 
+def test_an_exception_in_a_stock_block_leaves_the_transmitter_turned_down(tmp_path):
+    log = tmp_path / "log"
+    variables = with_model(tmp_path, "pluto", log=str(log))
+    program = """
+from gnuradio import blocks, gr, zeromq
+from gnuradio.orbitdet._radio import Radio
+from orbitdet.config.scenario import load_scenario
+
+with Radio(load_scenario("pluto").changed({"radio.transmit": True})) as radio:
+    radio.receive_untimed(gr.top_block())
+    top, untagged = gr.top_block(catch_exceptions=False), zeromq.push_sink(8, 1, "tcp://127.0.0.1:*", 100, False)
+    top.connect(blocks.null_source(8), untagged)
+    top.connect(zeromq.pull_source(8, 1, untagged.last_endpoint(), 100, True), blocks.null_sink(8))
+    top.run()
+"""
+    done = subprocess.run([sys.executable, "-c", program], env=os.environ | variables, timeout=DEADLINE_S)
+    assert done.returncode == -signal.SIGABRT
+    assert log.read_text().splitlines()[-2:] == ["tx gain 59", "tx gain 0"]
+
+
 def test_ctrl_c_leaves_the_transmitter_stopped_and_turned_down(tmp_path):
     log = tmp_path / "log"
     variables = with_model(tmp_path, "pluto", log=str(log), latency=0, losses={100_000: 10**9})

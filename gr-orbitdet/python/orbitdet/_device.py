@@ -147,7 +147,7 @@ class Side:
             for port in self.used:
                 self.set("gain", port, self.gain_range_db(port)[0])
 
-        RunStatus.forming().radio.mutes.append(mute)
+        RunStatus.forming().radio.add_mute(mute)
 
     def describe(self) -> str:
         """What the device says that it does."""

@@ -9,6 +9,8 @@ from contextlib import suppress
 from orbitdet.astro import format_utc, parse_time
 from orbitdet.formats.records import Record
 
+from ._abort import before_abort
+
 _KEPT_STEPS = 4096
 _LEAST_STEP_NS = 50_000  # 0.4 m along a low orbit
 # The estimator starts again whenever a sigma grows, so it grows in steps.
@@ -38,7 +40,7 @@ class RadioState:
         self.transmits = False
         self.time_sigma_s: float | None = None  # of UTC, if that rests on the computer's clock
         self.drift, self.reference_shift = Steps(), Steps()
-        self.mutes: list[Callable[[], None]] = []
+        self._mutes: list[Callable[[], None]] = []
 
     def in_utc(self, record: Record) -> Record:
         """A detection with its time corrected by the computer's clock, and with the sigma of that time."""
@@ -49,8 +51,15 @@ class RadioState:
         tai_ns += self.drift.at(tai_ns) - self.reference_shift.at(tai_ns)
         return record | {"time": format_utc(tai_ns), "time_sigma_s": float(f"{sigma_s:.2g}")}
 
+    def add_mute(self, mute: Callable[[], None]) -> None:
+        """Have `mute` called when the flowgraph ends, however it does."""
+        self._mutes.append(mute)
+        before_abort(self.mute)
+
     def mute(self) -> None:
         """Turn the transmitter's gain down. Some leave their oscillator on after the stream, and after the program."""
-        while self.mutes:
+        while self._mutes:
             with suppress(RuntimeError, ValueError):  # the device may be gone
-                self.mutes.pop()()
+                self._mutes.pop()()
+            if not self._mutes:
+                before_abort(None)
