@@ -1,4 +1,3 @@
-import gc
 import os
 import threading
 
@@ -6,11 +5,12 @@ import pytest
 from hypothesis import settings
 
 from orbitdet._child import KEEP_FREED_MEMORY
+from orbitdet._collector import collect_rarely
 
 # The test workers leave no core for BLAS threads, which would only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.update(KEEP_FREED_MEMORY | os.environ)  # for the workers, which start after this
-gc.set_threshold(50_000)  # as the command line does: frequent searches for cycles cost time and find few
+collect_rarely()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")

@@ -5,7 +5,6 @@ the child is to run, and the two then import side by side. This module is that c
 """
 
 import ctypes
-import gc
 import importlib
 import json
 import os
@@ -17,6 +16,8 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
+
+from ._collector import collect_rarely
 
 PYTHON_MODULE = [sys.executable, "-P", "-m"]
 _PR_SET_PDEATHSIG = 1
@@ -83,7 +84,7 @@ def _die_with_parent() -> Callable[[], None] | None:
 
 
 def _stand_by(pipe: int) -> None:
-    gc.set_threshold(50_000)  # imports make few cycles
+    collect_rarely()
     importlib.import_module("orbitdet.pipeline.warm_up").load_propagator()
     if not select.select([pipe], [], [], 0)[0]:
         with suppress(ImportError):

@@ -2,6 +2,7 @@ import inspect
 import os
 import re
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -51,6 +52,11 @@ def test_a_companion_that_asks_for_its_prefix_is_given_it(monkeypatch):
     monkeypatch.setattr(Platform, "Config", CondaConfig)
     monkeypatch.setattr(Platform, "build_library", lambda _: None)
     assert companion_platform().config.install_prefix == gr.prefix()
+
+
+def test_loading_the_library_of_blocks_starts_no_reader_of_help_texts():
+    before = set(threading.enumerate())
+    assert "blocks_null_sink" in companion_platform().blocks and set(threading.enumerate()) <= before
 
 
 @pytest.fixture(scope="module")

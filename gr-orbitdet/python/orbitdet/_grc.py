@@ -10,7 +10,6 @@ import numpy as np
 
 from orbitdet._files import read_text
 from orbitdet.errors import InputError, warn
-from orbitdet.session.doctor.probes import companion_platform
 
 _PACKAGE = Path(__file__).resolve().parent
 _MAX_BYTES = 16 << 20
@@ -107,6 +106,8 @@ def _add_recorder(flowgraph: Any, path: Path) -> None:
 
 
 def _load(path: Path) -> Any:
+    from orbitdet.session.doctor.probes import companion_platform  # imported late: the standard chain has no use for it
+
     read_text(path, _MAX_BYTES)  # Names the cause if the file is missing or is not text.
     register_blocks()
     # The compiler logs a traceback for each fault that it also reports through the flowgraph.

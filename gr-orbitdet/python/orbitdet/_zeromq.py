@@ -14,7 +14,6 @@ import gnuradio.zeromq as zeromq
 from orbitdet.config.scenario import Scenario, write_scenario
 from orbitdet.errors import InputError, OrbitdetError
 from orbitdet.hardware.settings import RadioSettings
-from orbitdet.session._stream.flowgraph import FlowgraphProcess, gnuradio_command
 
 from ._status import RunStatus
 
@@ -41,6 +40,9 @@ def _stock_block(make: Any, channels: int, endpoint: str, key: str) -> Any:
 
 def start_virtual_radio(scenario: Scenario, is_loopback: bool, stack: ExitStack) -> RadioSettings:
     """Start it as a child that ends with the stack. Returns the settings that reach it."""
+    # Imported late: it brings in every command, which no other flowgraph needs.
+    from orbitdet.session._stream.flowgraph import FlowgraphProcess, gnuradio_command
+
     path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="orbitdet-"))) / "scenario.toml"
     write_scenario(path, scenario)
     command = [*gnuradio_command("virtual_radio"), "--scenario", str(path), *(["--loopback"] if is_loopback else [])]

@@ -19,6 +19,7 @@ from typing import Any, NoReturn
 
 import gnuradio.gr as gr
 
+from orbitdet._collector import collect_rarely
 from orbitdet.config.scenario import Scenario, load_scenario
 from orbitdet.errors import InputError, OrbitdetError
 from orbitdet.stream import DEFAULT_ENDPOINT
@@ -62,6 +63,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     parser.add_argument("--flowgraph", type=Path, help="a .grc file to run in place of the standard chain")
     parser.add_argument("--strongest-map", action="store_true", help="map only an echo that is the strongest so far")
     options = parser.parse_args(arguments)
+    collect_rarely()
     report_failures()
     outcome = RunStatus.forming()
     outcome.wants_only_strongest_map = options.strongest_map

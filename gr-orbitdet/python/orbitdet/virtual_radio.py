@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import gnuradio.gr as gr
 import gnuradio.zeromq as zeromq
 
+from orbitdet._collector import collect_rarely
 from orbitdet._numeric import Samples
 from orbitdet.config.scenario import Scenario, load_scenario
 from orbitdet.errors import InputError
@@ -53,6 +54,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     parser.add_argument("--scenario", required=True, help="a scenario file, or the name of a built-in one")
     parser.add_argument("--loopback", action="store_true", help="put a cable in place of the sky")
     options = parser.parse_args(arguments)
+    collect_rarely()
     report_failures()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     outcome = RunStatus.forming()

@@ -1,13 +1,12 @@
 """The list of commands, and how each one ends: with a status and a plain message, never a traceback."""
 
-import atexit
-import gc
 import os
 import sys
 import warnings
 
 import typer
 
+from .._collector import collect_rarely
 from ..errors import OrbitdetError
 from . import bench, calibrate, design, doctor, download, files, focus, keys, run, study
 from .terminal import say, show_warning
@@ -45,8 +44,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command in `arguments`, by default those of this process, and exit with its status."""
     # Our matrices are small: more threads only spin, on the cores that the flowgraph needs.
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    gc.set_threshold(50_000)  # imports make few cycles, and looking for them took a tenth of a second
-    atexit.register(gc.freeze)  # nor is it worth half a second to collect what the exit frees anyway
+    collect_rarely()
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         try:

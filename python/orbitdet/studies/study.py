@@ -8,8 +8,6 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from .._files import write_text
 from .runner import Runner
 
@@ -138,6 +136,8 @@ class Study:
 
         It has `rows` by `columns` panels, each `height_in` inches high. `options` go to `Figure.subplots`.
         """
+        from matplotlib.figure import Figure  # imported late, since the workers draw nothing
+
         figure = Figure(figsize=(10 if columns > 1 else 7, height_in * rows), layout="constrained")
         yield figure.subplots(rows, columns, **options)
         figure.savefig(self.folder / f"{name}.png", dpi=100)

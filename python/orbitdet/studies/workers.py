@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 
+from .._collector import collect_rarely
 from ..errors import InputError, OrbitdetWarning
 
 _CONNECT_S = 10
@@ -45,6 +46,7 @@ def _start_worker(lifeline: multiprocessing.connection.Connection) -> None:
         multiprocessing.connection.wait([lifeline])
         os._exit(1)
 
+    collect_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings.simplefilter("ignore", OrbitdetWarning)  # every trial would repeat it
     threading.Thread(target=watch, daemon=True).start()

@@ -7,12 +7,15 @@ import threading
 import time
 from typing import Any
 
+from ..._collector import collect_rarely
+
 _TOOLKITS = ("qtagg", "tkagg", "gtk3agg", "macosx")
 _POLL_MS = 100
 _REST_PER_DRAWING = 3  # so that drawing takes at most a quarter of a core
 
 
 def main() -> None:
+    collect_rarely()
     figure = _open_window()
     # Only now, so that a window that cannot open says so at once.
     from matplotlib import pyplot
@@ -67,7 +70,7 @@ def _open_window() -> Any:
     # Matplotlib's word for a display that it could not connect to.
     if any("headless" in cause for cause in causes):
         sys.exit(f"the display {os.environ.get('DISPLAY') or os.environ.get('WAYLAND_DISPLAY')} cannot be opened")
-    sys.exit("there is no GUI toolkit; install PyQt5 (on Debian or Ubuntu: sudo apt install python3-pyqt5)")
+    sys.exit("there is no GUI toolkit; install PyQt5 (on Debian or Ubuntu: sudo apt install python3-pyqt5.qtsvg)")
 
 
 if __name__ == "__main__":

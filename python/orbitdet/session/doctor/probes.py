@@ -14,6 +14,7 @@ import os
 import re
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 Found = dict[str, Any]
@@ -74,8 +75,14 @@ def companion_platform() -> Any:
     if "install_prefix" in inspect.signature(platforms.Platform.Config).parameters:
         options["install_prefix"] = gr.prefix()
     platform = platforms.Platform(name="orbitdet", prefs=gr.prefs(), version=gr.version(), **options)
+    # Companion would start a process that imports every module of GNU Radio, for help texts that nobody sees here.
+    platform._docstring_extractor = SimpleNamespace(start=_nothing, query=_nothing, finish=_nothing)
     platform.build_library()
     return platform
+
+
+def _nothing(*_: object) -> None:
+    pass
 
 
 def gtk() -> Found:
