@@ -219,7 +219,7 @@ def check_toolkits() -> Iterator[Finding]:
     if "error" in (qt := _probe("qt")):
         yield Finding(NOTE, "Qt", f"Qt flowgraphs cannot open: {qt['error']}", "sudo apt install python3-pyqt5")
     else:
-        yield Finding(OK, "Qt", "PyQt5 is there, for Qt flowgraphs and the live view")
+        yield Finding(OK, "Qt", "PyQt5 is there, for Qt flowgraphs")
 
 
 def check_zeromq() -> Finding:
