@@ -102,6 +102,19 @@ with Radio(load_scenario("pluto").changed({"radio.transmit": True})) as radio:
     assert log.read_text().splitlines()[-2:] == ["tx gain 59", "tx gain 0"]
 
 
+def test_a_device_that_no_longer_answers_cannot_hold_up_an_abort():
+    # GNU Radio's bindings keep Python's lock while they wait for a device, as PyDLL does here.
+    program = """
+import ctypes, os
+from gnuradio.orbitdet import _abort
+
+_abort._LIMIT_S = 0.1
+_abort.before_abort(ctypes.PyDLL(None).pause)
+os.abort()
+"""
+    assert subprocess.run([sys.executable, "-c", program], timeout=DEADLINE_S).returncode == -signal.SIGALRM
+
+
 def test_ctrl_c_leaves_the_transmitter_stopped_and_turned_down(tmp_path):
     log = tmp_path / "log"
     variables = with_model(tmp_path, "pluto", log=str(log), latency=0, losses={100_000: 10**9})

@@ -2,7 +2,6 @@
 
 import ctypes
 import signal
-import threading
 from collections.abc import Callable
 
 _LIMIT_S = 2.0
@@ -17,11 +16,15 @@ def before_abort(action: Callable[[], None] | None) -> None:
 
     def handle(signal_number: int) -> None:
         before_abort(None)
-        # The thread that threw may still hold the device's lock, so the action must not be able to hold up the end.
-        worker = threading.Thread(target=action, daemon=True)
-        worker.start()
-        worker.join(_LIMIT_S)
-        signal.raise_signal(signal_number)
+        # The thread that threw may still hold the device's lock. The action would then wait for ever, and keep
+        # Python's own lock meanwhile, so only the kernel can end the process.
+        _set_handler(int(signal.SIGALRM), None)
+        signal.setitimer(signal.ITIMER_REAL, _LIMIT_S)
+        try:
+            if action:
+                action()
+        finally:
+            signal.raise_signal(signal_number)
 
     _handlers.append(_Handler(handle) if action else None)
     _set_handler(int(signal.SIGABRT), _handlers[-1])
