@@ -30,7 +30,9 @@ STATUS = Status(100, None, 200, ORBITS, False, recent=[part.select([row]) for pa
 def display(monkeypatch):
     if shutil.which("Xvfb") is None:
         pytest.skip("Xvfb is not installed")
-    with subprocess.Popen(["Xvfb", "-displayfd", "1", "-nolisten", "tcp"], stdout=subprocess.PIPE, text=True) as server:
+    # Without -noreset it restarts whenever its last client leaves, and turns away one that comes just then.
+    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         monkeypatch.setenv("DISPLAY", f":{server.stdout.readline().strip()}")
         yield
         server.terminate()
