@@ -11,6 +11,7 @@ import tomli_w
 from pydantic import Field, ValidationError, model_validator
 
 from .._files import read_text, write_text
+from .._paths import converts_paths
 from ..astro import Dynamics, Earth, Forces, Spacecraft, Station
 from ..errors import InputError
 from ..estimation.settings import EstimatorSettings
@@ -197,6 +198,7 @@ def load_scenario(name_or_path: str | Path, overrides: Iterable[str] = ()) -> Sc
     return scenario
 
 
+@converts_paths
 def write_scenario(path: Path, scenario: Scenario) -> None:
     """Write the keys that are set in `scenario` to the file `path`, with absolute paths so that it works anywhere."""
     write_text(path, tomli_w.dumps(scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._files import read_text
 from .._numeric import Floats
+from .._paths import converts_paths
 from ..astro import Orbit, Tle
 from ..astro.constants import EARTH_FLATTENING, EARTH_RADIUS_M
 from ..astro.tabulated import TabulatedOrbit
@@ -30,6 +31,7 @@ _MAX_SPEED_M_S = 1e5
 MAX_ORBIT_BYTES = 256 << 20
 
 
+@converts_paths
 def read_initial(path: Path, norad_id: int | None = None, near_tai_ns: int | None = None) -> Orbit | Tle:
     """The orbit in the OPM, OEM, SP3, OMM, file of TLEs or `result.json` at `path`. `norad_id` picks one object.
 
@@ -37,7 +39,6 @@ def read_initial(path: Path, norad_id: int | None = None, near_tai_ns: int | Non
     object's element sets, the nearest to `near_tai_ns` is taken, or else the latest. A state is carried past the burns
     that its file puts between it and `near_tai_ns`. Raises `InputError` unless the file holds one sound orbit.
     """
-    path = Path(path)
     orbit, context = read_orbit(path, norad_id, near_tai_ns)
     if norad_id is not None and not isinstance(orbit, Tle):
         warn("holds one orbit and no TLEs, so --norad-id was not used", path)
@@ -150,12 +151,12 @@ def scenario_initial(scenario: Scenario) -> Orbit | Tle | None:
     )
 
 
+@converts_paths
 def read_catalogue(path: Path) -> list[Tle]:
     """Every element set at `path`: TLEs, with or without names, or OMMs as text, XML, JSON or CSV.
 
     A bad set is left out with a warning. Raises `InputError` if none is sound, or the file has over 256 MiB.
     """
-    path = Path(path)
     text = read_text(path, MAX_ORBIT_BYTES)
     if not is_catalogue(text):
         raise InputError(f"{describe(text)}; a catalogue must hold TLEs or OMMs", path)

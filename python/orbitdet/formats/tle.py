@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._files import numbered_lines, write_text
+from .._paths import converts_paths
 from ..astro import Tle
 from ..astro.tle import ALPHA_5, MAX_TLE_NUMBER
 from ..errors import InputError, warn
@@ -52,6 +53,7 @@ def catalogue_number(text: str) -> int | None:
     return int(match[0]) if match[1] is None else ALPHA_5.index(match[1]) * 10_000 + int(match[2])
 
 
+@converts_paths
 def write_tle(path: Path, tle: Tle) -> None:
     """Write the two lines of `tle` to the file `path`, below its name if it has one."""
     if tle.norad_id > MAX_TLE_NUMBER:

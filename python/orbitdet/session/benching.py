@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import chdtrc
 from threadpoolctl import threadpool_limits
 
+from .._paths import converts_paths
 from ..astro import format_utc
 from ..config.scenario import Scenario, write_scenario
 from ..errors import NoResultError, OrbitdetError
@@ -43,6 +44,7 @@ class BenchOutcome:
     error: OrbitdetError | None
 
 
+@converts_paths
 def bench(
     scenario: Scenario,
     folder: Path,

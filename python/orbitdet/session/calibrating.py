@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
+from .._paths import converts_paths
 from ..astro import format_utc
 from ..astro.constants import SPEED_OF_LIGHT_M_S
 from ..config.scenario import Scenario, write_scenario
@@ -20,6 +21,7 @@ __all__ = ["calibrate"]
 _FEWEST_DWELLS = 4
 
 
+@converts_paths
 def calibrate(
     scenario: Scenario,
     path: Path,

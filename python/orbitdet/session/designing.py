@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from .._paths import converts_paths
 from ..config.scenario import write_scenario
 from ..design import Design, Requirements, design_fence
 from ..design.fence.population_bands import band_counts
@@ -37,6 +38,7 @@ def requirements_from(options: Mapping[str, Any]) -> Requirements:
         raise InputError(re.sub(keys, lambda key: "--" + key[0].replace("_", "-"), text)) from None
 
 
+@converts_paths
 def design(
     needs: Requirements,
     folder: Path,

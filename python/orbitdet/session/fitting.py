@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from .._paths import converts_paths
 from ..astro import Orbit, Tle
 from ..astro.time import to_ns
 from ..config.scenario import Scenario
@@ -29,6 +30,7 @@ from ._stream.direct import read_dwells
 _FEW_REJECTED = 0.02
 
 
+@converts_paths
 def fit(
     paths: Sequence[Path],
     scenario: Scenario,
@@ -51,7 +53,7 @@ def fit(
     Raises InputError for bad input. A missing or doubtful orbit is returned in the outcome's `error`.
     """
     initial = initial or scenario.estimator.initial
-    inputs = [Path(path) for path in (*paths, initial) if path is not None]
+    inputs = [path for path in (*paths, initial) if path is not None]
     protect_inputs(folder, RESULTS, inputs)
     direct = read_dwells(paths, scenario) if scenario.estimator.method == "likelihood" else None
     if direct is None:

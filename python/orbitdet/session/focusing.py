@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from .._linalg import root_of
 from .._numeric import Floats, Integers
+from .._paths import converts_paths
 from ..astro import Orbit, Station, Tle
 from ..astro.time import format_utc_each, seconds_between, to_ns
 from ..config.scenario import Scenario
@@ -42,6 +43,7 @@ class FocusOutcome:
     summary: str
 
 
+@converts_paths
 def focus(
     path: Path,
     scenario: Scenario,

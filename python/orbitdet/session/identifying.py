@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from .._paths import converts_paths
 from ..config.scenario import Scenario
 from ..errors import NoResultError, OrbitdetError
 from ..formats import read_catalogue
@@ -26,6 +27,7 @@ class IdentifyOutcome:
     error: OrbitdetError | None
 
 
+@converts_paths
 def identify(
     paths: Sequence[Path],
     scenario: Scenario,
@@ -43,7 +45,7 @@ def identify(
 
     Raises InputError for bad input. A doubtful match is returned in the outcome's `error`.
     """
-    inputs = [*map(Path, paths), Path(catalogue)]
+    inputs = [*paths, catalogue]
     # matplotlib takes half a second to import.
     from ..report.identification import identification_summary, write_identification_report
 

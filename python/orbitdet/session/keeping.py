@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from .._paths import converts_paths
 from ..astro import Orbit, Tle
 from ..config.scenario import Scenario
 from ..errors import InputError, warn
@@ -21,6 +22,7 @@ _POLL_S = 0.1
 _FORGOTTEN_S = 3600.0  # of silence, after which a stream's account is dropped
 
 
+@converts_paths
 def listen_forever(
     scenario: Scenario,
     folder: Path,

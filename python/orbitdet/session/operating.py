@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._paths import converts_paths
 from ..astro import format_utc
 from ..astro.time import SECOND_NS, parse_time, to_ns
 from ..config.scenario import Scenario
@@ -28,6 +29,7 @@ from .running import run
 _START_UP_NS = 15 * SECOND_NS  # before a pass, for a flowgraph to open its radio
 
 
+@converts_paths
 def station(
     scenario: Scenario, folder: Path, *, stop: threading.Event | None = None, on_line: Callable[[str], None] = print
 ) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._files import read_text
 from .._numeric import Floats, Integers
+from .._paths import converts_paths
 from ..astro import Dynamics, Orbit, Tle, format_utc
 from ..astro.orbit import ForceErrors
 from ..astro.propagation import PropagationError
@@ -66,6 +67,7 @@ class PredictOutcome:
     summary: str
 
 
+@converts_paths
 def predict(
     path: Path,
     scenario: Scenario,
@@ -92,7 +94,7 @@ def predict(
     """
     span = start_tai_ns, stop_tai_ns, duration_s, step_s
     request = Request(scenario, *span, stations, min_elevation_rad, carrier_hz, overrides)
-    source, context = read_orbit(Path(path), norad_id, start_tai_ns, object_name)
+    source, context = read_orbit(path, norad_id, start_tai_ns, object_name)
     return predict_alone(folder, source, context, request, norad_id)
 
 

@@ -12,6 +12,7 @@ from typing import BinaryIO
 from threadpoolctl import threadpool_limits
 
 from .._child import PYTHON_MODULE
+from .._paths import converts_paths
 from ..astro import Orbit, Tle
 from ..config.scenario import Scenario
 from ..errors import InputError, NoResultError, OrbitdetError, warn
@@ -44,6 +45,7 @@ def _ignore(_: object) -> None:
     pass
 
 
+@converts_paths
 def listen(
     scenario: Scenario,
     folder: Path,
@@ -109,6 +111,7 @@ def listen(
         return session.finish(epoch_tai_ns, _stream_failure(listener), on_status)
 
 
+@converts_paths
 def run(
     scenario: Scenario,
     folder: Path,

@@ -12,12 +12,14 @@ import zmq
 from zmq.utils import z85
 
 from .._files import read_text
+from .._paths import converts_paths
 from ..errors import InputError, OrbitdetError
 
 _MAX_FILE_BYTES = 1 << 20
 _ZAP_ENDPOINT = "inproc://zeromq.zap.01"  # where ZeroMQ asks whether to admit a client (its RFC 27)
 
 
+@converts_paths
 def write_key_pair(name: Path) -> tuple[Path, Path]:
     """Make a CURVE key pair, and return the paths of its public and its secret file.
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
+from .._paths import converts_paths
 from ..errors import InputError, OrbitdetError, warn
 from ..formats.records import MAX_RECORD_BYTES
 
@@ -29,6 +30,7 @@ class Journal:
     `ends`, another journal, if there is one.
     """
 
+    @converts_paths
     def __init__(self, path: Path, *, resume: bool = False, ends: "Journal | None" = None) -> None:
         self.path, self.ends = path, ends
         try:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from .._paths import converts_paths
 from ..errors import InputError
 from .checkpoint import Checkpoint
 from .page import write_page
@@ -13,6 +14,7 @@ from .study import Study
 from .workers import workers
 
 
+@converts_paths
 def conduct(
     name: str,
     work: Callable[[Study], None],

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._files import write_text
+from .._paths import converts_paths
 from .runner import Runner
 
 STUDY_FORMAT = 1
@@ -50,6 +51,7 @@ class Study:
     every default number of trials.
     """
 
+    @converts_paths
     def __init__(self, name: str, folder: Path, runner: Runner, trials: int | None) -> None:
         self.name, self.folder, self.seed = name, folder, runner.seed
         self._runner, self._trials = runner, trials
@@ -143,6 +145,7 @@ class Study:
         figure.savefig(self.folder / f"{name}.png", dpi=100)
         self.sections[-1].figures.append((self.folder / f"{name}.png", caption))
 
+    @converts_paths
     def write_json(self, path: Path) -> None:
         """Write the study's name, seed and rows to the file `path`."""
         content = {

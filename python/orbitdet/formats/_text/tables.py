@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._files import numbered_lines, write_text
+from ..._paths import converts_paths
 from ...errors import InputError
 from .cells import Cells
 
@@ -25,6 +26,7 @@ _MAX_HEADER_CHARACTERS = 10_000
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
+@converts_paths
 def write_csv(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
     """Write the CSV file `path` from `columns`, which maps each header to its values. All must be of one length.
 

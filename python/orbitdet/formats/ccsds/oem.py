@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._files import write_text
 from ..._numeric import Floats, Integers
+from ..._paths import converts_paths
 from ...astro.tabulated import Segment, TabulatedOrbit, advised_interpolation
 from ...astro.time import format_utc_each
 from ...errors import InputError, warn
@@ -26,6 +27,7 @@ _STATE_FORMAT = "%s" + 3 * " %.9f" + 3 * " %.12f"
 _COVARIANCE_FORMAT = "\n".join(" ".join(["%.15e"] * count) for count in range(1, 7))
 
 
+@converts_paths
 def write_oem(
     path: Path,
     tai_ns: Integers,

@@ -9,6 +9,7 @@ from pathlib import Path
 from sgp4.api import WGS72, Satrec
 
 from ..._files import write_text
+from ..._paths import converts_paths
 from ...astro import Tle
 from ...astro.time import DAY_NS, unix_from_tai
 from ...astro.tle import MAX_TLE_NUMBER, REV_PER_DAY, check_ephemeris_type
@@ -37,6 +38,7 @@ _SGP4_EPOCH_TO_1970_DAYS = 7306
 _THEORIES = ("SGP4", "SGP/SGP4", "SGP", "SDP4", "SGP4/SDP4", "TLE")
 
 
+@converts_paths
 def write_omm(path: Path, tle: Tle, comments: Iterable[str] = ()) -> None:
     """Write `tle` to the file `path` as a CCSDS OMM, with `comments`. It keeps digits that a TLE has no room for."""
     satrec = tle.satrec

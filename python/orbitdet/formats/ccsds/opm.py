@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._files import write_text
+from ..._paths import converts_paths
 from ...astro import Orbit, Spacecraft
 from ...astro.orbit import ForceErrors
 from ...astro.time import to_ns
@@ -22,6 +23,7 @@ _ERROR_KEYS = [f"USER_DEFINED_FORCE_ERROR_{name.upper()}" for name in ForceError
 _LONGEST_BURN_S = 30 * 86_400
 
 
+@converts_paths
 def write_opm(
     path: Path,
     orbit: Orbit,

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._files import write_text
+from ..._paths import converts_paths
 from ...astro.constants import SPEED_OF_LIGHT_M_S
 from ...astro.time import format_utc_each
 from ...observations import FIXES, Link, Observations, Quantity, merge
@@ -27,6 +28,7 @@ _AZEL = {Quantity.AZIMUTH, Quantity.ELEVATION}
 _RADEC = {Quantity.RIGHT_ASCENSION, Quantity.DECLINATION}
 
 
+@converts_paths
 def write_tdm(path: Path, objects: Iterable[tuple[str, Iterable[Observations]]]) -> None:
     """Write the CCSDS TDM file `path` from `objects`, which are pairs of a name and that object's measurements.
 

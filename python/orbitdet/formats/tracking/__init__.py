@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._files import read_text
+from ..._paths import converts_paths
 from ...astro import Station, format_utc
 from ...config.scenario import Scenario
 from ...errors import InputError, warn
@@ -51,6 +52,7 @@ class Tracking:
     time_sigmas_s: dict[str, float] = field(default_factory=dict)
 
 
+@converts_paths
 def read_tracking(
     paths: Iterable[Path | str], scenario: Scenario | None = None, object_name: str | None = None
 ) -> Tracking:

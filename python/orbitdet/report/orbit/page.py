@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._paths import converts_paths
 from ...astro import Ephemeris, format_utc
 from ...astro.propagation import PropagationError
 from ...config.scenario import Scenario
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _MOST_LISTED = 5000  # rejected measurements; a browser labours over more
 
 
+@converts_paths
 def write_report(
     path: Path,
     solution: Solution,
