@@ -50,6 +50,7 @@ def test_only_paths_are_converted():
     assert given("a", "b") == (Path("a"), "b", (), None)
     assert given("a", "b", iter(["c", Path("d")]), spare="e") == (Path("a"), "b", [Path("c"), Path("d")], Path("e"))
     assert given(name="b", path="a", others="cd", spare=None) == (Path("a"), "b", [Path("cd")], None)
+    assert given(None, "b", None) == (None, "b", None, None)
 
 
 def test_a_file_is_written_and_read_by_its_name(tmp_path):

@@ -5,20 +5,27 @@ import inspect
 import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 
-def _as_paths(given: Any) -> list[Path]:
+def _as_path(given: object) -> object:
+    # Anything else is left for the function to judge, since it may accept more than its annotation says.
+    return Path(given) if isinstance(given, str | os.PathLike) else given
+
+
+def _as_paths(given: object) -> object:
     # Text is a sequence too, and would be taken for one path to each letter.
-    return [Path(given)] if isinstance(given, str | os.PathLike) else [Path(path) for path in given]
+    if isinstance(given, str | os.PathLike):
+        return [Path(given)]
+    return [_as_path(path) for path in given] if isinstance(given, Iterable) else given
 
 
-_CONVERSIONS: dict[object, Callable[[Any], object]] = {
-    Path: Path,
-    Path | None: lambda given: Path(given) if given else None,
+_CONVERSIONS: dict[object, Callable[[object], object]] = {
+    Path: _as_path,
+    Path | None: lambda given: _as_path(given) if given else None,
     Sequence[Path]: _as_paths,
     Iterable[Path | str]: _as_paths,
 }
