@@ -99,7 +99,7 @@ def test_a_cluster_gives_the_same_detections_and_its_failures_are_named(tmp_path
 
     scenario, *_ = recorded(tmp_path, 40, with_a_carrier_and_a_gap)
     options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "scheduler_port": 0}
-    with LocalCluster(**options, dashboard_address=None, worker_dashboard_address="127.0.0.1:0") as cluster:
+    with LocalCluster(**options, dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0") as cluster:
         with pytest.warns(match="cut short"):
             outcome = session.run(
                 scenario, tmp_path / "out", scheduler=cluster.scheduler_address, on_line=lambda _: None

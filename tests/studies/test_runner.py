@@ -52,7 +52,7 @@ def test_a_dask_cluster_gives_identical_numbers(swept, tmp_path):
         "threads_per_worker": 2,
         "host": "127.0.0.1",
         "scheduler_port": 0,
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",  # None would still serve HTTP, on port 8787
     }
     with LocalCluster(**options, worker_dashboard_address="127.0.0.1:0") as cluster:
         assert (
