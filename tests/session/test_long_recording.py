@@ -6,7 +6,6 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from distributed import LocalCluster
 
 from orbitdet import InputError, session
 from orbitdet.astro import format_utc
@@ -18,6 +17,7 @@ from orbitdet.radar import FrontEnd, MatchedFilter, PeakSearch
 from orbitdet.session import running
 from orbitdet.session._stream import replay_sender
 from orbitdet.studies.checkpoint import Checkpoint
+from support.clusters import local_cluster
 from support.flowgraphs import RATE_HZ, write_scenario_file
 from support.recordings import write_recording
 
@@ -98,8 +98,7 @@ def test_a_cluster_gives_the_same_detections_and_its_failures_are_named(tmp_path
         return samples
 
     scenario, *_ = recorded(tmp_path, 40, with_a_carrier_and_a_gap)
-    options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "scheduler_port": 0}
-    with LocalCluster(**options, dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0") as cluster:
+    with local_cluster(workers=1) as cluster:
         with pytest.warns(match="cut short"):
             outcome = session.run(
                 scenario, tmp_path / "out", scheduler=cluster.scheduler_address, on_line=lambda _: None

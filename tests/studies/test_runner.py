@@ -5,12 +5,12 @@ import subprocess
 import sys
 
 import pytest
-from distributed import LocalCluster
 
 from orbitdet import InputError, OrbitdetError
 from orbitdet.cli import main
 from orbitdet.studies import conduct
 from support import trials
+from support.clusters import local_cluster
 
 SWEEP = ["equatorial-circular", "--sweep", "target.snr_db=60,40", "--set", "estimator.grid_points=60"]
 SLOW_RADAR = ["--set", "radar.sample_rate_hz=2e5"]
@@ -47,14 +47,7 @@ def test_a_sweep_meets_its_bound_and_writes_every_file(swept):
 
 
 def test_a_dask_cluster_gives_identical_numbers(swept, tmp_path):
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 2,
-        "host": "127.0.0.1",
-        "scheduler_port": 0,
-        "dashboard_address": "127.0.0.1:0",  # None would still serve HTTP, on port 8787
-    }
-    with LocalCluster(**options, worker_dashboard_address="127.0.0.1:0") as cluster:
+    with local_cluster(workers=2) as cluster:
         assert (
             status(*SWEEP, *SLOW_RADAR, "--trials", 40, "--out", tmp_path, "--scheduler", cluster.scheduler_address)
             == 0
